@@ -1,0 +1,1 @@
+"""Temporal-logic safety filters for Crazyflie drones. This level imports no ROS."""

@@ -1,0 +1,49 @@
+"""Writing files so that a failure loses nothing, and finding the files that we ship."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from tl_filter_ros.errors import TLFilterError
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of `path` only once it is complete and on disk."""
+    target = Path(os.path.realpath(path))
+    draft = target.parent / f".{secrets.token_hex(8)}.part"
+    try:
+        if target.exists() and not target.is_file():
+            raise TLFilterError(f"{path}: this is not an ordinary file. Name a file to write.")
+        with open(draft, "xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(draft, target)
+    except OSError as error:
+        raise TLFilterError(
+            f"{path}: cannot write it ({error.strerror}). Choose a writable folder that exists."
+        ) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 atomically."""
+    with atomic_write(path) as stream:
+        stream.write(text.encode(errors="replace"))
+
+
+def shipped(name: str) -> Path:
+    """Find a shipped file such as 'maps/worksite.yaml', in a checkout or an installation."""
+    package = Path(__file__).resolve().parent
+    for folder in (package.parent, *(up / "share" / package.name for up in package.parents)):
+        if (folder / "package.xml").is_file() and (folder / name).exists():
+            return folder / name
+    raise TLFilterError(f"{name} is missing from this installation. Install tl_filter_ros again.")

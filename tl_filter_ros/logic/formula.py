@@ -1,0 +1,245 @@
+"""Formulas in negation normal form.
+
+The functions here are the only way to make one. Equal formulas are the same object, and their
+`text` parses back to it. Every rewrite keeps the robustness, so `a | !a` is not `true`.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+from weakref import WeakValueDictionary
+
+from tl_filter_ros import limits
+from tl_filter_ros.errors import LimitError
+
+RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
+    ">=": operator.ge,
+    ">": operator.gt,
+    "<=": operator.le,
+    "<": operator.lt,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+
+
+class Op(Enum):
+    TRUE = auto()
+    FALSE = auto()
+    SCORE = auto()  # a region or a field
+    MARGIN = auto()
+    DIST = auto()  # between the drones `name` and `who`; only ever inside COMPARE
+    COMPARE = auto()
+    NOT = auto()  # only ever around SCORE, MARGIN or COMPARE
+    AND = auto()
+    OR = auto()
+    NEXT = auto()
+    UNTIL = auto()  # F r is true U r
+    RELEASE = auto()  # G r is false R r
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Formula:
+    op: Op
+    text: str
+    args: tuple[Formula, ...]
+    depth: int
+    temporal: bool
+    name: str = ""
+    who: str = ""  # a drone, "all" or "any"; empty means "any" until all() or cf1. binds it
+    relation: str = ""
+    number: float = 0.0
+    lo: int = 0
+    hi: int | None = None  # inclusive, in steps; None is no bound
+
+    def __repr__(self) -> str:
+        return self.text
+
+    @property
+    def is_always(self) -> bool:
+        """Whether this is `G r` with no bound."""
+        return self.op is Op.RELEASE and self.args[0] is FALSE and (self.lo, self.hi) == (0, None)
+
+    @property
+    def is_open_until(self) -> bool:
+        """Whether this is an Until that could be put off for ever."""
+        return self.op is Op.UNTIL and self.hi is None
+
+    @property
+    def is_recurrence(self) -> bool:
+        """Whether this is `GF r`."""
+        return self.is_always and self.args[1].is_open_until
+
+    def walk(self) -> Iterator[Formula]:
+        """This formula and all that it contains, in reading order."""
+        yield self
+        for arg in self.args:
+            yield from arg.walk()
+
+
+_made: WeakValueDictionary[str, Formula] = WeakValueDictionary()
+
+
+def _make(op: Op, text: str, args: tuple[Formula, ...] = (), **details: Any) -> Formula:
+    if (known := _made.get(text)) is not None:
+        return known
+    depth = 1 + max((arg.depth for arg in args), default=0)
+    if len(text) > limits.FORMULA_LENGTH or depth > limits.FORMULA_DEPTH:
+        raise LimitError(
+            f"written out, the formula is longer than {limits.FORMULA_LENGTH:,} characters or "
+            f"deeper than {limits.FORMULA_DEPTH} levels. Shorten it."
+        )
+    temporal = op in (Op.NEXT, Op.UNTIL, Op.RELEASE) or any(arg.temporal for arg in args)
+    return _made.setdefault(text, Formula(op, text, args, depth, temporal, **details))
+
+
+TRUE = _make(Op.TRUE, "true")
+FALSE = _make(Op.FALSE, "false")
+
+
+def tight(formula: Formula) -> str:
+    """The text, in brackets where an operator beside it would otherwise take it apart."""
+    binary = formula.op in (Op.UNTIL, Op.RELEASE) and formula.args[0] not in (TRUE, FALSE)
+    loose = binary or formula.op in (Op.AND, Op.OR, Op.COMPARE)
+    return f"({formula.text})" if loose else formula.text
+
+
+def atom(op: Op, name: str, who: str = "") -> Formula:
+    """A SCORE or a MARGIN."""
+    text = f"margin({name})" if op is Op.MARGIN else name
+    if who:
+        text = f"{who}({text})" if who in ("all", "any") else f"{who}.{text}"
+    return _make(op, text, name=name, who=who)
+
+
+def distance(first: str, second: str) -> Formula:
+    return _make(Op.DIST, f"dist({first}, {second})", name=first, who=second)
+
+
+def compare(term: Formula, relation: str, number: float) -> Formula:
+    text = f"{tight(term)} {relation} {repr(number).removesuffix('.0')}"
+    return _make(Op.COMPARE, text, (term,), relation=relation, number=number)
+
+
+def all_of(parts: Iterable[Formula]) -> Formula:
+    return _join(Op.AND, " & ", parts, neutral=TRUE, absorbing=FALSE)
+
+
+def any_of(parts: Iterable[Formula]) -> Formula:
+    return _join(Op.OR, " | ", parts, neutral=FALSE, absorbing=TRUE)
+
+
+def _join(
+    op: Op, sign: str, parts: Iterable[Formula], neutral: Formula, absorbing: Formula
+) -> Formula:
+    flat = dict.fromkeys(each for part in parts for each in operands(part, op))
+    flat.pop(neutral, None)
+    if absorbing in flat:
+        return absorbing
+    if len(flat) < 2:
+        return next(iter(flat), neutral)
+    return _make(op, sign.join(map(tight, flat)), tuple(flat))
+
+
+def operands(formula: Formula, op: Op) -> tuple[Formula, ...]:
+    """The formula's parts as an AND or an OR: just itself, if it is something else."""
+    return formula.args if formula.op is op else (formula,)
+
+
+def next_step(formula: Formula) -> Formula:
+    """`X formula`, moved into the bounds of F and G so that their witnesses are seen early."""
+    if formula in (TRUE, FALSE):
+        return formula
+    if formula.op in (Op.UNTIL, Op.RELEASE) and formula.args[0] in (TRUE, FALSE):
+        return rebound(formula, formula.lo + 1, None if formula.hi is None else formula.hi + 1)
+    if formula.op in (Op.AND, Op.OR) and formula.temporal:
+        return _with_args(formula, map(next_step, formula.args))
+    return _make(Op.NEXT, f"X {tight(formula)}", (formula,))
+
+
+def until(q: Formula, r: Formula, lo: int = 0, hi: int | None = None) -> Formula:
+    if r is FALSE or hi == 0 or (r is TRUE and (lo == 0 or q is TRUE)):
+        return r
+    if q is FALSE:
+        return r if lo == 0 else FALSE
+    return _binary(Op.UNTIL, q, r, lo, hi)
+
+
+def release(q: Formula, r: Formula, lo: int = 0, hi: int | None = None) -> Formula:
+    if r is TRUE or hi == 0 or (r is FALSE and (lo == 0 or q is FALSE)):
+        return r
+    if q is TRUE:
+        return r if lo == 0 else TRUE
+    if q is FALSE and (lo, hi) == (0, None):
+        return always(r)
+    return _binary(Op.RELEASE, q, r, lo, hi)
+
+
+def always(r: Formula) -> Formula:
+    """`G r`, split so that every Until directly inside it becomes a `GF`."""
+    if r in (TRUE, FALSE) or r.is_always:
+        return r
+    if r.op is Op.AND and r.temporal:
+        return all_of(map(always, r.args))
+    if r.is_open_until and (r.args[0] is not TRUE or r.lo > 0):
+        q, goal = r.args
+        meanwhile = any_of((q, goal)) if r.lo == 0 else q
+        return all_of((always(meanwhile), always(until(TRUE, goal))))
+    return _binary(Op.RELEASE, FALSE, r, 0, None)
+
+
+def rebound(formula: Formula, lo: int, hi: int | None) -> Formula:
+    """The same Until or Release with other bounds, and no rewriting."""
+    return _binary(formula.op, formula.args[0], formula.args[1], lo, hi)
+
+
+def _binary(op: Op, q: Formula, r: Formula, lo: int, hi: int | None) -> Formula:
+    bound = "" if (lo, hi) == (0, None) else f"[{lo},{'inf' if hi is None else hi}]"
+    prefix, infix = "FU" if op is Op.UNTIL else "GR"
+    head = prefix if q in (TRUE, FALSE) else f"{tight(q)} {infix}"
+    return _make(op, f"{head}{bound} {tight(r)}", (q, r), lo=lo, hi=hi)
+
+
+def negate(formula: Formula) -> Formula:
+    op, args = formula.op, formula.args
+    if op in (Op.TRUE, Op.FALSE):
+        return FALSE if op is Op.TRUE else TRUE
+    if op is Op.NOT:
+        return args[0]
+    if op in (Op.AND, Op.OR):
+        return (any_of if op is Op.AND else all_of)(map(negate, args))
+    if op is Op.NEXT:
+        return next_step(negate(args[0]))
+    if op in (Op.UNTIL, Op.RELEASE):
+        dual = release if op is Op.UNTIL else until
+        return dual(negate(args[0]), negate(args[1]), formula.lo, formula.hi)
+    return _make(Op.NOT, f"!{tight(formula)}", (formula,))
+
+
+def bind(formula: Formula, who: str) -> Formula:
+    """Read every predicate that names no drone as being about `who`."""
+    if formula.op in (Op.SCORE, Op.MARGIN):
+        return atom(formula.op, formula.name, formula.who or who)
+    if not formula.args:
+        return formula
+    return _with_args(formula, (bind(arg, who) for arg in formula.args))
+
+
+def _with_args(formula: Formula, new: Iterable[Formula]) -> Formula:
+    op, args = formula.op, tuple(new)
+    if op in (Op.AND, Op.OR):
+        return (all_of if op is Op.AND else any_of)(args)
+    if op in (Op.UNTIL, Op.RELEASE):
+        return (until if op is Op.UNTIL else release)(args[0], args[1], formula.lo, formula.hi)
+    if op is Op.COMPARE:
+        return compare(args[0], formula.relation, formula.number)
+    return (negate if op is Op.NOT else next_step)(args[0])
+
+
+def invariant(formula: Formula) -> Formula:
+    """What the formula's top-level `G p` conjuncts demand of every single state."""
+    held = (part.args[1] for part in operands(formula, Op.AND) if part.is_always)
+    return all_of(p for p in held if not p.temporal)

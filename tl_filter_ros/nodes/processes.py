@@ -1,0 +1,94 @@
+"""Running nodes as child processes on a private ROS domain, for the demo and the tests."""
+
+import json
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tl_filter_ros.errors import TLFilterError
+
+DOMAINS = range(1, 90)  # 0 is everybody's default
+_DISCOVERY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_LOCALHOST_ONLY": "1"}
+_FOREIGN = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
+
+
+class NodeGroup:
+    """A context manager. Its processes see only this machine and end when the block does."""
+
+    def __init__(self, logs: Path) -> None:
+        self.logs = logs
+        self.processes: list[subprocess.Popen[bytes]] = []
+        self.domain, self._claim = _claim_domain()
+        self.environment = {key: value for key, value in os.environ.items() if key not in _FOREIGN}
+        self.environment |= _DISCOVERY
+        self.environment |= {"ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(logs)}
+
+    def __enter__(self) -> "NodeGroup":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            for process in reversed(self.processes):
+                self.stop(process)
+        finally:
+            for process in self.processes:
+                process.kill()
+                process.wait()
+            self._claim.close()
+
+    def start(
+        self, node: str, parameters: Mapping[str, Any], name: str | None = None
+    ) -> "subprocess.Popen[bytes]":
+        """Start `tl_filter_ros.nodes.<node>`. Its output goes to `log_of(name or node)`."""
+        command = [sys.executable, "-m", f"{__package__}.{node}", "--ros-args"]
+        if name:
+            command += ["-r", f"__node:={name}"]
+        for key, value in parameters.items():
+            command += ["-p", f"{key}:={json.dumps(value, default=str, ensure_ascii=False)}"]
+        self.logs.mkdir(parents=True, exist_ok=True)
+        with open(self.log_of(name or node), "ab") as log:
+            process = subprocess.Popen(
+                command,
+                env=self.environment,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,  # so that Ctrl-C reaches them in our order, once
+            )
+        self.processes.append(process)
+        return process
+
+    def log_of(self, name: str) -> Path:
+        return self.logs / f"{name}.log"
+
+    @staticmethod
+    def stop(process: "subprocess.Popen[bytes]", patience: float = 10) -> None:
+        """Ask as Ctrl-C does, and kill after `patience` seconds."""
+        process.send_signal(signal.SIGINT)
+        deadline = time.monotonic() + patience
+        while process.poll() is None and time.monotonic() < deadline:
+            time.sleep(0.02)
+        process.kill()
+
+
+def _claim_domain() -> tuple[int, socket.socket]:
+    """A domain id that no DDS participant and no other group on this machine is using."""
+    for domain in random.SystemRandom().sample(DOMAINS, len(DOMAINS)):
+        first_port = 7400 + 250 * domain  # the RTPS port mapping
+        claim = socket.socket()
+        try:
+            claim.bind(("127.0.0.1", first_port + 249))
+            with socket.socket(type=socket.SOCK_DGRAM) as probe:
+                probe.bind(("127.0.0.1", first_port + 10))
+        except OSError:
+            claim.close()
+        else:
+            return domain, claim
+    raise TLFilterError("Every ROS domain id on this machine is in use. Stop some ROS processes.")

@@ -1,0 +1,1 @@
+"""The map, the drones' motion on it, and the mission file that describes both."""

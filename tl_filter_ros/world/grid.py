@@ -1,0 +1,61 @@
+"""The grid: the only place that converts between metres and cells."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+Cell = tuple[int, ...]  # (x, y), or (x, y, z) on a layered map
+State = tuple[Cell, ...]  # one cell per drone, in the mission's order
+Point = tuple[float, float, float]  # metres, in the map's frame
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Arrays over the grid have this `shape`, and are indexed by cell."""
+
+    shape: tuple[int, ...]
+    cell_size: float = 0.25  # metres; also the height of a layer
+    origin: tuple[float, float] = (0.0, 0.0)  # the lower-left corner of cell (0, 0)
+    altitude: float = 0.6  # the centre of the lowest layer
+    frame: str = "world"
+
+    @property
+    def layered(self) -> bool:
+        return len(self.shape) == 3
+
+    def contains(self, cell: Cell) -> bool:
+        return len(cell) == len(self.shape) and all(
+            0 <= i < size for i, size in zip(cell, self.shape, strict=True)
+        )
+
+    def centre(self, cell: Cell) -> Point:
+        return (
+            self.origin[0] + (cell[0] + 0.5) * self.cell_size,
+            self.origin[1] + (cell[1] + 0.5) * self.cell_size,
+            self.altitude + (cell[2] * self.cell_size if self.layered else 0.0),
+        )
+
+    def coordinates(self, point: Sequence[float]) -> tuple[float, ...]:
+        """A point in units of cells, where cell i spans [i, i + 1). A flat map ignores height."""
+        x = (point[0] - self.origin[0]) / self.cell_size
+        y = (point[1] - self.origin[1]) / self.cell_size
+        return (x, y, (point[2] - self.altitude) / self.cell_size + 0.5) if self.layered else (x, y)
+
+    def cell_at(self, point: Sequence[float]) -> Cell | None:
+        """The cell that holds a point, or None if the point is off the map or not finite."""
+        at = self.coordinates(point)
+        if all(0 <= i < size for i, size in zip(at, self.shape, strict=True)):
+            return tuple(map(int, at))
+        return None
+
+    def nearest_cell(self, point: Sequence[float]) -> Cell:
+        """The map's closest cell to a finite point. For goals, never for measurements."""
+        at = self.coordinates(point)
+        return tuple(int(min(max(i, 0), size - 1)) for i, size in zip(at, self.shape, strict=True))
+
+    def offset(self, point: Sequence[float], cell: Cell) -> float:
+        """Metres from a cell's centre, along the axis where that is most."""
+        at = self.coordinates(point)
+        if not all(map(math.isfinite, at)):
+            return math.inf
+        return self.cell_size * max(abs(i - j - 0.5) for i, j in zip(at, cell, strict=True))
