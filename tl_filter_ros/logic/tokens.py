@@ -7,20 +7,21 @@ from typing import NamedTuple
 from tl_filter_ros import limits
 from tl_filter_ros.errors import TLFilterError
 
-_SPELLINGS = {
-    **{"&&": "&", "∧": "&", "||": "|", "∨": "|", "~": "!", "¬": "!", "→": "->", "↔": "<->"},
-    **{
-        "◇": "F",
-        "◊": "F",
-        "□": "G",
-        "○": "X",
-        "≥": ">=",
-        "≤": "<=",
-        "≠": "!=",
-        ":": ",",
-        "..": ",",
-    },
+_OTHER_SPELLINGS = {
+    "&": "&& ∧",
+    "|": "|| ∨",
+    "!": "~ ¬",
+    "->": "→",
+    "<->": "↔",
+    "F": "◇ ◊",
+    "G": "□",
+    "X": "○",
+    ">=": "≥",
+    "<=": "≤",
+    "!=": "≠",
+    ",": ": ..",
 }
+_SPELLINGS = {word: sign for sign, words in _OTHER_SPELLINGS.items() for word in words.split()}
 _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>[-+]?(?:[0-9]+(?:\.(?!\.)[0-9]*)?|(?<!\.)\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
