@@ -1,0 +1,21 @@
+# The defaults of driver_node. Give it `table` or `mission` too: the path of either file.
+tl_driver:
+  ros__parameters:
+    backend: sim            # sim, cflib, crazyswarm2 or gazebo
+    uris: ""                # cflib: "cf1=URI,cf2=URI", or just the URIs in the mission's order
+    pose_source: pose       # crazyswarm2: pose for hardware, tf for its simulator
+    pose_noise: 0.0         # sim: standard deviation on each axis, in metres
+    seed: 0                 # sim: of the noise
+    speed: 0.0              # sim: above 0, publish /clock at up to this multiple of real time
+
+    move_duration: 1.0      # seconds for one cell; d metres peak at 7.5 d / duration^2 m/s^2
+    takeoff_duration: 2.5   # seconds
+    land_duration: 2.5      # seconds
+    settle_time: 1.5        # seconds after a command's end before it counts as ignored
+    retries: 3              # how often an ignored command is sent again
+    yaw: 0.0                # radians; the heading of every move
+    pose_timeout: 0.5       # seconds; an older pose is stale
+    filter_timeout: 1.0     # seconds without the filter's heartbeat before it counts as silent
+    land_after: 10.0        # seconds of hovering with a stale pose or without a flying filter
+    min_battery: 3.2        # volts; 0 turns the check off
+    floor: 0.0              # metres; the height of the ground in the map's frame

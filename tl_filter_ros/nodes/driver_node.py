@@ -1,0 +1,231 @@
+"""`driver_node`: one driver for each drone of a mission, all on the same kind of back end."""
+
+import math
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import PoseStamped
+from rclpy.clock import Clock, ClockType
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock as ClockMessage
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+import tl_filter_ros
+from tl_filter_ros import extras
+from tl_filter_ros.errors import TLFilterError, suggest
+from tl_filter_ros.flight import protocol
+from tl_filter_ros.flight.driver import Driver, DriverSettings
+from tl_filter_ros.flight.protocol import Backend, DriverState, Phase
+from tl_filter_ros.nodes.running import LATCHED, NEWEST, RELIABLE, BaseNode, point_of, run
+from tl_filter_ros.world.mission import Mission
+
+TICK = 0.02  # seconds of wall time
+SIMULATED_TICK = 0.05  # seconds of simulated time; every other node must hear each one
+HEARTBEATS_PER_DIAGNOSTIC = 10
+DOWN = (DriverState.LANDED, DriverState.FAILED)
+
+
+@dataclass(frozen=True)
+class BackendSettings:
+    """config/driver.yaml explains each."""
+
+    backend: str = "sim"
+    uris: str = ""
+    pose_source: str = "pose"
+    pose_noise: float = 0.0
+    seed: int = 0
+    speed: float = 0.0
+
+    def __post_init__(self) -> None:
+        choices = {
+            "backend": ("sim", "cflib", "crazyswarm2", "gazebo"),
+            "pose_source": ("pose", "tf"),
+        }
+        for name, known in choices.items():
+            if (value := getattr(self, name)) not in known:
+                raise TLFilterError(f"parameter '{name}' is '{value}'. {suggest(value, known)}")
+        for name in ("pose_noise", "speed"):
+            if not 0 <= (value := getattr(self, name)) < math.inf:
+                raise TLFilterError(f"parameter '{name}' is {value}. Give 0 or more.")
+        if self.speed and self.backend != "sim":
+            raise TLFilterError("parameter 'speed' is only for backend 'sim'. Leave it at 0.")
+        if self.uris and self.backend != "cflib":
+            raise TLFilterError("parameter 'uris' is only for backend 'cflib'. Set 'backend'.")
+
+
+class DriverNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("tl_driver")
+        self.drivers: dict[str, Driver] = {}
+        mission = self._load_mission()
+        self._frame = mission.grid.frame
+        self._options = options = self.settings(BackendSettings)
+        self._settings = settings = self.settings(DriverSettings)
+        self._ticks = 0
+        self._ticked_at = self._phase_time = -math.inf  # on the wall clock, and on the node's
+        self._winding_down = False
+        self._reported: dict[str, str] = {}
+        self._pose_times: dict[str, float | None] = {}
+        self._states, self._poses = {}, {}
+        for name, backend in zip(mission.drones, self._backends(mission), strict=True):
+            height = mission.grid.centre(mission.drones[name])[2]
+            self.drivers[name] = Driver(backend, mission.grid, settings, height)
+            topic = protocol.CERTIFIED_TOPIC.format(drone=name)
+            self.create_subscription(PoseStamped, topic, partial(self._on_waypoint, name), RELIABLE)
+            topic = protocol.DRIVER_TOPIC.format(drone=name)
+            self._states[name] = self.create_publisher(String, topic, LATCHED)
+            if (options.backend, options.pose_source) != ("crazyswarm2", "pose"):
+                topic = protocol.POSE_TOPIC.format(drone=name)
+                self._poses[name] = self.create_publisher(PoseStamped, topic, RELIABLE)
+        self.create_subscription(String, protocol.PHASE_TOPIC, self._on_phase, NEWEST)
+        self.create_service(Trigger, "~/emergency", self._on_emergency)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", RELIABLE)
+        tick = SIMULATED_TICK if options.speed else TICK
+        self._ticks_per_heartbeat = round(protocol.HEARTBEAT_PERIOD / tick)
+        if options.speed:
+            self._clock_publisher = self.create_publisher(ClockMessage, "/clock", 1)
+        # On the wall clock, so that the drivers still report while a simulator's clock is absent.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(tick / (options.speed or 1), self._tick, clock=steady)
+
+    def now(self) -> float:
+        return self._ticks * SIMULATED_TICK if self._options.speed else super().now()
+
+    def wind_down(self) -> None:
+        self._winding_down = True
+
+    def destroy_node(self) -> None:
+        for driver in self.drivers.values():
+            driver.backend.close()
+        super().destroy_node()
+
+    def _load_mission(self) -> Mission:
+        table, mission = self.parameter("table", ""), self.parameter("mission", "")
+        if not (table or mission):
+            raise TLFilterError("no mission. Set parameter 'table' or 'mission' to a file's path.")
+        return (
+            tl_filter_ros.load_table(table).mission
+            if table
+            else tl_filter_ros.load_mission(mission)
+        )
+
+    def _backends(self, mission: Mission) -> Sequence[Backend]:
+        options, names = self._options, list(mission.drones)
+        extras.require("sim")
+        from tl_filter_ros.flight.backends.simulated import SimulatedBackend
+
+        starts = [(*mission.grid.centre(cell)[:2], self._settings.floor) for cell in mission.start]
+        return [
+            SimulatedBackend(start, options.pose_noise, options.seed * len(names) + index)
+            for index, start in enumerate(starts)
+        ]
+
+    def _on_phase(self, message: String) -> None:
+        try:
+            phase = Phase(message.data)
+        except ValueError:
+            self.get_logger().warning(f"unknown phase {message.data[:40]!r}", once=True)
+            return
+        self._phase_time = self.now()
+        for driver in self.drivers.values():
+            driver.hear_phase(phase, self._phase_time)
+
+    def _on_waypoint(self, name: str, message: PoseStamped) -> None:
+        self.drivers[name].hear_waypoint(point_of(message.pose.position), self.now())
+
+    def _on_emergency(self, _: Any, response: Any) -> Any:
+        for driver in self.drivers.values():
+            driver.emergency_stop(self.now())
+        response.success, response.message = True, f"sent a stop to {', '.join(self.drivers)}"
+        return response
+
+    def _tick(self) -> None:
+        if self._options.speed and self._ahead_of_filter():
+            return
+        self._ticks += 1
+        self._ticked_at, now = time.monotonic(), self.now()
+        stamp = Time(nanoseconds=round(now * 1e9)).to_msg()
+        if self._options.speed:
+            self._clock_publisher.publish(ClockMessage(clock=stamp))
+        for name, driver in self.drivers.items():
+            driver.tick(now)
+            if self._winding_down:
+                driver.land("the driver was asked to stop", now)
+            self._publish_pose(name, stamp)
+        self._report(stamp)
+        self.finished = self._winding_down and all(d.state in DOWN for d in self.drivers.values())
+
+    def _ahead_of_filter(self) -> bool:
+        """Simulated time slows to real time while the filter lags, so load causes no timeouts."""
+        lagging = self.now() - self._phase_time > self._settings.filter_timeout / 2
+        early = time.monotonic() - self._ticked_at < SIMULATED_TICK
+        return lagging and early and self._options.speed > 1 and not self._winding_down
+
+    def _publish_pose(self, name: str, stamp: Any) -> None:
+        news = self.drivers[name].telemetry
+        if (
+            name in self._poses
+            and news.position
+            and news.position_time != self._pose_times.get(name)
+        ):
+            self._pose_times[name] = news.position_time
+            message = self.pose_message(news.position, self._frame)
+            message.header.stamp = stamp
+            self._poses[name].publish(message)
+
+    def _report(self, stamp: Any) -> None:
+        before = self._reported
+        self._reported = {name: _describe(driver) for name, driver in self.drivers.items()}
+        beat, off_beat = divmod(self._ticks, self._ticks_per_heartbeat)
+        for name, text in self._reported.items():
+            if text != before.get(name):
+                self.get_logger().info(f"{name}: {text}")
+            if text != before.get(name) or not off_beat:
+                self._states[name].publish(String(data=text))
+        if self._reported != before or not (off_beat or beat % HEARTBEATS_PER_DIAGNOSTIC):
+            message = DiagnosticArray(status=[self._diagnose(name) for name in self.drivers])
+            message.header.stamp = stamp
+            self._diagnostics.publish(message)
+
+    def _diagnose(self, name: str) -> DiagnosticStatus:
+        driver = self.drivers[name]
+        news = driver.telemetry
+        level = DiagnosticStatus.WARN if driver.reason else DiagnosticStatus.OK
+        values = {
+            "state": driver.state.value,
+            "reason": driver.reason,
+            "backend": self._options.backend,
+            "pose_age": None if news.position_time is None else self.now() - news.position_time,
+            "battery": news.battery,
+            "can_fly": news.can_fly,
+            "fault": news.fault,
+        }
+        return DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if driver.state is DriverState.FAILED else level,
+            name=f"{self.get_name()}: {name}",
+            hardware_id=name,
+            message=_describe(driver),
+            values=[
+                KeyValue(key=key, value=f"{value:.2f}" if type(value) is float else str(value))
+                for key, value in values.items()
+                if value is not None
+            ],
+        )
+
+
+def _describe(driver: Driver) -> str:
+    return driver.state.value + (f": {driver.reason}" if driver.reason else "")
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    return run(DriverNode, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
