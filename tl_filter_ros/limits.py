@@ -1,13 +1,23 @@
-"""Sizes past which input is refused. Each is well above real use; docs/missions.md lists them."""
+"""Sizes past which input is refused, each well above real use. docs/mission-file.md lists them."""
 
 FILE_BYTES = 16 * 2**20  # a mission or text map
 YAML_ALIASES = 100
+YAML_DEPTH = 20
+YAML_VALUES = 1_000_000  # with aliases written out
+NAMES = 1_000  # regions, fields and definitions together
+BOXES = 1_000  # in one region
 MAP_CELLS = 16_000_000
-IMAGE_PIXELS = 100_000_000
+MAP_ROWS = 100_000  # lines in a text grid
+MAP_BYTES = 256 * 2**20  # 1 for each cell of each region, 8 for each cell of each field
+IMAGE_PIXELS = 50_000_000
+INFLATION_WORK = 2_000_000_000  # cells or pixels x the radius in them
+METRES = 100_000_000  # any length or coordinate
+LEAST_CELL_SIZE = 0.0001  # metres; also of a pixel
 DRONES = 5  # a joint move must fit 16 bits: 7 ** 5 in 3-D
 
 FORMULA_DEPTH = 100
 FORMULA_LENGTH = 20_000  # characters, with definitions written out
+FORMULA_TEXT = 200_000  # characters in all definitions together
 BOUND = 1_000_000  # steps
 
 GRAPH_NODES = 20_000

@@ -1,0 +1,118 @@
+"""What must hold of any mission, whether it was typed or came out of a table."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from tl_filter_ros import limits
+from tl_filter_ros.errors import LimitError, TLFilterError
+from tl_filter_ros.logic.parser import parse
+from tl_filter_ros.logic.tokens import name_problem
+from tl_filter_ros.world.grid import Cell, Grid
+from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.world.text import quoted
+
+_ROS_NAME = re.compile(r"(?!.*__)[A-Za-z_][A-Za-z0-9_]{0,99}")
+
+
+class Flaw(TLFilterError):
+    """A problem that the caller places in its file. `keys` lead to it, as in a mission file."""
+
+    def __init__(self, problem: str, *keys: str, kind: type[TLFilterError] = TLFilterError) -> None:
+        super().__init__(problem)
+        self.keys, self.kind = keys, kind
+
+
+def check_size(shape: Sequence[int], regions: int = 0, fields: int = 0) -> None:
+    """Call this before making arrays."""
+    cells, size = math.prod(shape), " x ".join(map(str, shape))
+    if cells > limits.MAP_CELLS:
+        problem = f"the map has {size} cells, more than {limits.MAP_CELLS:,}."
+        raise Flaw(f"{problem} Crop it, or use a larger cell_size.", "map", kind=LimitError)
+    if cells * (regions + 8 * fields) > limits.MAP_BYTES:
+        problem = f"regions and fields of {size} cells need over {limits.MAP_BYTES >> 20} MiB."
+        raise Flaw(f"{problem} Use fewer, or a smaller map.", "map", kind=LimitError)
+    _check_name_count(regions + fields, "map")
+
+
+def check_placement(cell_size: float, origin: Sequence[float], altitude: float) -> None:
+    if not limits.LEAST_CELL_SIZE <= cell_size <= limits.METRES:
+        problem = f"cell_size must be from {limits.LEAST_CELL_SIZE} to {limits.METRES:,} metres."
+        raise Flaw(f"{problem} A usual size is 0.25.", "map", "cell_size")
+    for key, lengths in (("origin", origin), ("altitude", [altitude])):
+        if not all(abs(length) <= limits.METRES for length in lengths):
+            raise Flaw(f"{key} is more than {limits.METRES:,} metres. Bring it closer.", "map", key)
+
+
+def off_map(cell: Cell, grid: Grid) -> str:
+    """Finish a sentence about a cell that the grid does not contain."""
+    ranges = ", ".join(
+        f"{axis} from 0 to {n - 1}" for axis, n in zip("xyz", grid.shape, strict=False)
+    )
+    return f"{list(cell)} is outside the map. Give a cell with {ranges}."
+
+
+def check_mission(mission: Mission) -> None:
+    """Raises Flaw or FormulaError."""
+    if not re.fullmatch(r"\S{1,200}", frame := mission.grid.frame) or not frame.isprintable():
+        raise Flaw(
+            f"{quoted(frame)} cannot name a frame. Use one word, like world.", "map", "frame"
+        )
+    _check_names(mission)
+    _check_drones(mission)
+    if sum(map(len, mission.definitions.values())) > limits.FORMULA_TEXT:
+        problem = f"the definitions have more than {limits.FORMULA_TEXT:,} characters. Use fewer."
+        raise Flaw(problem, "define", kind=LimitError)
+    _ = mission.formula
+    for name, text in mission.definitions.items():
+        if name not in mission.vocabulary.parsed:
+            parse(text, mission.vocabulary, name)
+
+
+def _check_name_count(count: int, key: str) -> None:
+    if count > limits.NAMES:
+        problem = f"there are more than {limits.NAMES:,} regions, fields and definitions."
+        raise Flaw(f"{problem} Use fewer.", key, kind=LimitError)
+
+
+def _check_names(mission: Mission) -> None:
+    sections = (
+        ("regions", "region", mission.regions),
+        ("fields", "field", mission.fields),
+        ("define", "definition", mission.definitions),
+    )
+    _check_name_count(sum(len(names) for _, _, names in sections), "define")
+    taken: dict[str, str] = {}
+    for key, noun, names in sections:
+        for name in names:
+            if problem := name_problem(name):
+                raise Flaw(f"{quoted(name)} cannot name a {noun}: {problem}. Rename it.", key, name)
+            if taken.setdefault(name, noun) != noun:
+                problem = f"{quoted(name)} is both a {taken[name]} and a {noun}. Rename one."
+                raise Flaw(problem, key, name)
+
+
+def _check_drones(mission: Mission) -> None:
+    if not mission.drones:
+        raise Flaw("there is no drone. Add one, like cf1: {start: [1, 1]}.", "drones")
+    if len(mission.drones) > limits.DRONES:
+        problem = f"there are more than {limits.DRONES} drones. Split the team between missions."
+        raise Flaw(problem, "drones", kind=LimitError)
+    for name, cell in mission.drones.items():
+        problem = (
+            name_problem(name)
+            if _ROS_NAME.fullmatch(name)
+            else (
+                "a ROS name has up to 100 letters from A to Z, digits and single underscores, "
+                "and starts with no digit"
+            )
+        )
+        if problem:
+            problem = f"{quoted(name)} cannot name a drone: {problem}. Use a name like cf1."
+            raise Flaw(problem, "drones", name)
+        keys = ("drones", name, "start")
+        if not mission.grid.contains(cell):
+            raise Flaw(f"{name}'s start {off_map(cell, mission.grid)}", *keys)
+        if "wall" in mission.regions and mission.regions["wall"][cell]:
+            mend = "Choose a free cell: x counts from the left and y from the bottom, both from 0."
+            raise Flaw(f"{name}'s start {list(cell)} is in a wall. {mend}", *keys)
