@@ -151,6 +151,8 @@ class Driver:
         allowed = {}
         if self.telemetry.fault:
             allowed[self.telemetry.fault] = 0.0
+        if self.state is DriverState.AIRBORNE and self._on_floor():
+            allowed["the drone fell to the floor"] = 0.0
         if self._position is None:
             allowed["no fresh pose"] = self.settings.land_after
         if not self._filter_says(*Phase):
@@ -164,6 +166,7 @@ class Driver:
         for trouble, seconds in allowed.items():
             if self._now - self._since[trouble] >= seconds:
                 self.land(trouble, self._now)
+                return
 
     def _prepare(self) -> None:
         news = self.telemetry
@@ -246,8 +249,7 @@ class Driver:
             self._attempts = 0
             return
         self._next = None
-        down = self._position and self._position[2] <= self.settings.floor + self._tolerance
-        if self._attempts and down:
+        if self._attempts and self._on_floor():
             self._enter(DriverState.LANDED, self._notice)
         elif not self._attempts or self._overdue():
             if self._attempts > self.settings.retries:
@@ -280,6 +282,10 @@ class Driver:
     def _battery_low(self) -> bool:
         volts = self.telemetry.battery
         return volts is not None and volts < self.settings.min_battery
+
+    def _on_floor(self) -> bool:
+        top = self.settings.floor + self._tolerance
+        return self._position is not None and self._position[2] <= top
 
     def _at_goal(self, position: Point) -> bool:
         cell = self.grid.nearest_cell(self._goal)
