@@ -227,7 +227,9 @@ class Driver:
         goal = self._next
         if goal is None or self._position is None or self._now < self._rest_at:
             return False
-        if not (self._arrived or self._beside(self.grid.nearest_cell(goal), self._position)):
+        if not self._beside(self.grid.nearest_cell(goal), self._position):
+            if self._arrived:  # or else the move before is about to be retried
+                self._notice = "the waypoint is more than one cell from the drone"
             return False
         self._next, self._attempts = None, 0
         self._move(goal)

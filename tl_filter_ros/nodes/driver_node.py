@@ -4,7 +4,6 @@ import math
 import sys
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -16,12 +15,12 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-import tl_filter_ros
-from tl_filter_ros import extras
-from tl_filter_ros.errors import TLFilterError, suggest
+from tl_filter_ros import load_mission, load_table
+from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.driver import Driver, DriverSettings
-from tl_filter_ros.flight.protocol import Backend, DriverState, Phase
+from tl_filter_ros.flight.protocol import DriverState, Phase
+from tl_filter_ros.nodes.driver_backends import BackendSettings, make_backends
 from tl_filter_ros.nodes.running import LATCHED, NEWEST, RELIABLE, BaseNode, point_of, run
 from tl_filter_ros.world.mission import Mission
 
@@ -29,34 +28,6 @@ TICK = 0.02  # seconds of wall time
 SIMULATED_TICK = 0.05  # seconds of simulated time; every other node must hear each one
 HEARTBEATS_PER_DIAGNOSTIC = 10
 DOWN = (DriverState.LANDED, DriverState.FAILED)
-
-
-@dataclass(frozen=True)
-class BackendSettings:
-    """config/driver.yaml explains each."""
-
-    backend: str = "sim"
-    uris: str = ""
-    pose_source: str = "pose"
-    pose_noise: float = 0.0
-    seed: int = 0
-    speed: float = 0.0
-
-    def __post_init__(self) -> None:
-        choices = {
-            "backend": ("sim", "cflib", "crazyswarm2", "gazebo"),
-            "pose_source": ("pose", "tf"),
-        }
-        for name, known in choices.items():
-            if (value := getattr(self, name)) not in known:
-                raise TLFilterError(f"parameter '{name}' is '{value}'. {suggest(value, known)}")
-        for name in ("pose_noise", "speed"):
-            if not 0 <= (value := getattr(self, name)) < math.inf:
-                raise TLFilterError(f"parameter '{name}' is {value}. Give 0 or more.")
-        if self.speed and self.backend != "sim":
-            raise TLFilterError("parameter 'speed' is only for backend 'sim'. Leave it at 0.")
-        if self.uris and self.backend != "cflib":
-            raise TLFilterError("parameter 'uris' is only for backend 'cflib'. Set 'backend'.")
 
 
 class DriverNode(BaseNode):
@@ -73,7 +44,8 @@ class DriverNode(BaseNode):
         self._reported: dict[str, str] = {}
         self._pose_times: dict[str, float | None] = {}
         self._states, self._poses = {}, {}
-        for name, backend in zip(mission.drones, self._backends(mission), strict=True):
+        backends = make_backends(self, mission, options, settings)
+        for name, backend in zip(mission.drones, backends, strict=True):
             height = mission.grid.centre(mission.drones[name])[2]
             self.drivers[name] = Driver(backend, mission.grid, settings, height)
             topic = protocol.CERTIFIED_TOPIC.format(drone=name)
@@ -109,22 +81,7 @@ class DriverNode(BaseNode):
         table, mission = self.parameter("table", ""), self.parameter("mission", "")
         if not (table or mission):
             raise TLFilterError("no mission. Set parameter 'table' or 'mission' to a file's path.")
-        return (
-            tl_filter_ros.load_table(table).mission
-            if table
-            else tl_filter_ros.load_mission(mission)
-        )
-
-    def _backends(self, mission: Mission) -> Sequence[Backend]:
-        options, names = self._options, list(mission.drones)
-        extras.require("sim")
-        from tl_filter_ros.flight.backends.simulated import SimulatedBackend
-
-        starts = [(*mission.grid.centre(cell)[:2], self._settings.floor) for cell in mission.start]
-        return [
-            SimulatedBackend(start, options.pose_noise, options.seed * len(names) + index)
-            for index, start in enumerate(starts)
-        ]
+        return load_table(table).mission if table else load_mission(mission)
 
     def _on_phase(self, message: String) -> None:
         try:

@@ -15,26 +15,29 @@ from tl_filter_ros.world.grid import Point
 STEP = 0.025  # seconds between controller updates
 MAX_CATCH_UP = 1.0  # seconds; a longer gap between polls is a jump of the clock, not flight
 ATTITUDE_GAINS = {"kp_att": 150.0, "kd_att": 20.0}  # stable at STEP with the 72 ms motors
-# RotorPy's controller has no feed-forward of body rates, so tilt lags by about this many
-# seconds. Asking for sideways acceleration that much early takes 5 cm of overshoot away.
-TILT_LAG = 0.11
+# RotorPy's controller ignores that tilt and thrust follow their commands about this many seconds
+# late. Asking for acceleration that much early takes 5 cm of overshoot off a 0.25 m move.
+TILT_LAG, THRUST_LAG = 0.11, 0.07
 # Tolerances so loose that each STEP is one third-order Runge-Kutta step.
 INTEGRATOR = {"method": "RK23", "first_step": STEP, "rtol": 1e3, "atol": 1e3}
 
 
 class SimulatedBackend:
-    """It starts on the floor at `start`. `pose_noise` is a standard deviation per axis."""
+    """It starts on the floor at `start`, facing `yaw`. `pose_noise` is each axis's sigma."""
 
-    def __init__(self, start: Point, pose_noise: float = 0.0, seed: int = 0) -> None:
+    def __init__(
+        self, start: Point, pose_noise: float = 0.0, seed: int = 0, yaw: float = 0.0
+    ) -> None:
         self._vehicle = Multirotor(quad_params, enable_ground=True, integrator_kwargs=INTEGRATOR)
         self._controller = SE3Control(quad_params | ATTITUDE_GAINS)
         self._origin = np.array(start)  # RotorPy's ground is at z = 0
         self._state = {name: np.zeros(3) for name in ("x", "v", "w", "wind")}
-        self._state |= {"q": np.array([0.0, 0.0, 0.0, 1.0]), "rotor_speeds": np.zeros(4)}
+        self._state["q"] = np.array([0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)])
+        self._state["rotor_speeds"] = np.zeros(4)
         self._noise, self._random = pose_noise, random.Random(seed)
         self._time = -math.inf
         self._move: Move | None = None  # None: the motors are off
-        self._turn = Move((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 1.0)  # roll, pitch and yaw
+        self._turn = Move((0.0, 0.0, yaw), (0.0, 0.0, yaw), 0.0, 1.0)  # roll, pitch and yaw
         self._cut_at = math.inf
         self._locked = False
         self._telemetry = Telemetry(connected=True)
@@ -96,7 +99,7 @@ class SimulatedBackend:
             reference = {
                 "x": self._move.position(t) - self._origin,
                 "x_dot": np.array(self._move.velocity(t)),
-                "x_ddot": np.array([*ahead[:2], self._move.acceleration(t)[2]]),
+                "x_ddot": np.array([*ahead[:2], self._move.acceleration(t + THRUST_LAG)[2]]),
                 "yaw": self._turn.position(t)[2],
                 "yaw_dot": self._turn.velocity(t)[2],
             }

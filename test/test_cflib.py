@@ -1,0 +1,192 @@
+"""Real cflib, and the real driver, against a fake Crazyflie on loopback."""
+
+import math
+import time
+from contextlib import ExitStack
+
+import pytest
+
+pytest.importorskip("cflib", reason="cflib is not installed")
+
+from support.fake_crazyflie import LOG, FakeCrazyflie
+from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.flight.backends.cflib_link import CflibBackend, parse_uris
+from tl_filter_ros.flight.driver import Driver, DriverSettings
+from tl_filter_ros.flight.protocol import DriverState, Phase
+from tl_filter_ros.world.grid import Grid
+
+GRID = Grid((4, 4))
+START = (0.375, 0.375, 0.0)
+QUICK = {"move_duration": 0.2, "takeoff_duration": 0.2, "land_duration": 0.2, "settle_time": 0.6}
+
+
+class Flight:
+    def __init__(self, fake, patience=20, **settings):
+        self.fake = fake
+        self.backend = CflibBackend(fake.uri, START, patience)
+        self.driver = Driver(self.backend, GRID, DriverSettings(**QUICK, **settings))
+
+    def until(self, condition, phase=Phase.STARTING):
+        deadline = time.monotonic() + 30
+        while not condition():
+            assert time.monotonic() < deadline, (self.driver.state, self.driver.reason)
+            self.driver.hear_phase(phase, time.monotonic())
+            self.driver.tick(time.monotonic())
+            time.sleep(0.01)
+
+    def until_state(self, state, phase=Phase.STARTING):
+        self.until(lambda: self.driver.state is state, phase)
+
+    def fly_to(self, cell):
+        self.driver.hear_waypoint(GRID.centre(cell), time.monotonic())
+        self.until(lambda: math.dist(self.fake.position, GRID.centre(cell)) < 1e-3, Phase.FLYING)
+
+
+@pytest.fixture
+def fake():
+    with FakeCrazyflie(START) as drone:
+        yield drone
+
+
+@pytest.fixture
+def connect():
+    with ExitStack() as stack:
+
+        def make(*arguments, **options):
+            flight = Flight(*arguments, **options)
+            stack.callback(flight.backend.close)
+            return flight
+
+        yield make
+
+
+def test_a_whole_flight_with_the_yaw_in_radians(fake, connect):
+    flight = connect(fake, yaw=math.pi / 2)
+    flight.until_state(DriverState.AIRBORNE)
+    flight.fly_to((2, 1))
+    flight.until_state(DriverState.LANDED, Phase.LANDING)
+    assert fake.names() == [
+        *("reset", "arm", "notify_stop", "takeoff", "go_to", "notify_stop", "land")
+    ]
+    assert fake.arguments("reset") == [START]
+    assert fake.arguments("go_to") == [pytest.approx((0.625, 0.375, 0.6, 1.571, 0.2), abs=1e-3)]
+    assert flight.driver.telemetry.battery == 4.0
+
+
+def test_lost_commands_are_sent_again(fake, connect):
+    fake.drop.update(["takeoff", "go_to", "land"])
+    flight = connect(fake)
+    flight.until_state(DriverState.AIRBORNE)
+    flight.fly_to((1, 2))
+    flight.until_state(DriverState.LANDED, Phase.LANDING)
+    assert not +fake.drop
+    assert fake.position == pytest.approx((0.375, 0.625, 0.0))
+
+
+def test_takeoff_and_landing_work_after_streamed_setpoints(fake, connect):
+    from cflib.crazyflie import Crazyflie
+
+    flight = connect(fake)
+    flight.until_state(DriverState.GROUNDED, Phase.READY)
+    flight.backend.close()
+    other_program = Crazyflie()
+    other_program.open_link(fake.uri)
+    flight.until(other_program.is_connected, Phase.READY)
+    other_program.close_link()
+    flight.until(lambda: fake.masked, Phase.READY)
+
+    flight = connect(fake)
+    flight.until_state(DriverState.AIRBORNE)
+    fake.masked = True
+    flight.until_state(DriverState.LANDED, Phase.LANDING)
+    assert fake.position[2] < 0.01
+
+
+def test_closing_and_reconnecting_leave_a_flying_drone_flying(fake, connect):
+    flight = connect(fake)
+    flight.until_state(DriverState.AIRBORNE)
+    flight.backend.close()
+    connect(fake).until_state(DriverState.GROUNDED, Phase.READY)
+    assert "setpoint" not in fake.names()
+    assert fake.names().count("reset") == 1
+    assert fake.position[2] == pytest.approx(0.6)
+
+
+def test_silence_while_connecting_fails_with_a_reason(fake, connect):
+    fake.silent = True
+    flight = connect(fake, patience=0.3)
+    flight.until_state(DriverState.FAILED)
+    assert flight.driver.reason.startswith(f"{fake.uri} did not answer")
+
+
+def test_silence_during_the_estimator_reset_fails_with_a_reason(fake, connect):
+    fake.silent_after = "reset"
+    flight = connect(fake, patience=2)
+    flight.until_state(DriverState.FAILED)
+    assert "did not find its position" in flight.driver.reason
+    assert fake.names() == ["reset"]
+
+
+def test_silence_in_flight_fails_and_the_landing_is_sent_when_the_link_returns(fake, connect):
+    flight = connect(fake, patience=1.5, retries=0)
+    flight.until_state(DriverState.AIRBORNE)
+    fake.silent = True
+    flight.driver.hear_waypoint(GRID.centre((2, 1)), time.monotonic())
+    flight.until_state(DriverState.FAILED)
+    assert "not seen to land" in flight.driver.reason
+    assert fake.position[2] == pytest.approx(0.6)
+    fake.silent = False
+    flight.until(lambda: fake.move is None)
+    assert fake.names()[-1] == "land"
+    assert "go_to" not in fake.names()
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"), [({"bits": 32}, "tumbled"), ({"battery": 3.0}, "low battery")]
+)
+def test_the_drone_s_own_troubles_land_it(fake, connect, change, reason):
+    flight = connect(fake)
+    flight.until_state(DriverState.AIRBORNE)
+    vars(fake).update(change)
+    flight.until_state(DriverState.LANDED)
+    assert flight.driver.reason == reason
+
+
+def test_an_emergency_stop_survives_a_lost_packet(fake, connect):
+    fake.drop["emergency"] = 1
+    flight = connect(fake)
+    flight.until_state(DriverState.AIRBORNE)
+    flight.driver.emergency_stop(time.monotonic())
+    flight.until(lambda: flight.driver.telemetry.fault == "locked until rebooted")
+    assert fake.move is None
+
+
+def test_old_firmware_is_named(connect):
+    with FakeCrazyflie(log={k: v for k, v in LOG.items() if k != "supervisor.info"}) as fake:
+        flight = connect(fake)
+        flight.until_state(DriverState.FAILED)
+    assert "supervisor.info" in flight.driver.reason
+    assert "Update the drone's firmware" in flight.driver.reason
+
+
+@pytest.mark.parametrize(
+    "text", ["a://1?n=2,b://2", " a://1?n=2 , b://2,", "cf2=b://2,cf1=a://1?n=2"]
+)
+def test_uris_by_name_or_in_order(text):
+    assert parse_uris(text, ["cf1", "cf2"]) == ["a://1?n=2", "b://2"]
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("", "0 URIs for 2 drones"),
+        ("a://1", "1 URI for 2 drones"),
+        ("a://1,80", "no URI"),
+        ("a://1,a://1", "twice"),
+        ("cf2=a://1,b://2", "twice"),
+        ("cf1=a://1,CF2=b://2", "Did you mean 'cf2'"),
+    ],
+)
+def test_bad_uris_are_refused(text, complaint):
+    with pytest.raises(TLFilterError, match=complaint):
+        parse_uris(text, ["cf1", "cf2"])

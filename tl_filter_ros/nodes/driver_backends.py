@@ -1,0 +1,66 @@
+"""Choosing the driver node's back end. Each one's libraries are imported only if it is chosen."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tl_filter_ros import extras
+from tl_filter_ros.errors import TLFilterError, suggest
+from tl_filter_ros.flight.driver import DriverSettings
+from tl_filter_ros.flight.protocol import Backend
+from tl_filter_ros.nodes.crazyswarm2 import Crazyswarm2Backend
+from tl_filter_ros.nodes.running import BaseNode
+from tl_filter_ros.world.mission import Mission
+
+
+@dataclass(frozen=True)
+class BackendSettings:
+    """config/driver.yaml explains each."""
+
+    backend: str = "sim"
+    uris: str = ""
+    pose_source: str = "pose"
+    pose_noise: float = 0.0
+    seed: int = 0
+    speed: float = 0.0
+
+    def __post_init__(self) -> None:
+        choices = {
+            "backend": ("sim", "cflib", "crazyswarm2", "gazebo"),
+            "pose_source": ("pose", "tf"),
+        }
+        for name, known in choices.items():
+            if (value := getattr(self, name)) not in known:
+                raise TLFilterError(f"parameter '{name}' is '{value}'. {suggest(value, known)}")
+        for name in ("pose_noise", "speed"):
+            if not 0 <= (value := getattr(self, name)) < math.inf:
+                raise TLFilterError(f"parameter '{name}' is {value}. Give 0 or more.")
+        if self.speed and self.backend != "sim":
+            raise TLFilterError("parameter 'speed' is only for backend 'sim'. Leave it at 0.")
+        if self.uris and self.backend != "cflib":
+            raise TLFilterError("parameter 'uris' is only for backend 'cflib'. Set 'backend'.")
+
+
+def make_backends(
+    node: BaseNode, mission: Mission, options: BackendSettings, settings: DriverSettings
+) -> Sequence[Backend]:
+    """One for each drone, in the mission's order."""
+    names, grid = list(mission.drones), mission.grid
+    starts = [(*grid.centre(cell)[:2], settings.floor) for cell in mission.start]
+    if options.backend == "crazyswarm2":
+        return [Crazyswarm2Backend(node, name, grid.frame, options.pose_source) for name in names]
+    if options.backend == "gazebo":
+        from tl_filter_ros.nodes.gazebo import GazeboBackend
+
+        return [GazeboBackend(node, name) for name in names]
+    extras.require(options.backend)
+    if options.backend == "cflib":
+        from tl_filter_ros.flight.backends.cflib_link import CflibBackend, parse_uris
+
+        return list(map(CflibBackend, parse_uris(options.uris, names), starts))
+    from tl_filter_ros.flight.backends.simulated import SimulatedBackend
+
+    return [
+        SimulatedBackend(start, options.pose_noise, options.seed * len(names) + index, settings.yaw)
+        for index, start in enumerate(starts)
+    ]
