@@ -3,8 +3,9 @@
 FILE_BYTES = 16 * 2**20  # a mission or text map
 YAML_ALIASES = 100
 YAML_DEPTH = 20
-YAML_VALUES = 1_000_000  # with aliases written out
-NAMES = 1_000  # regions, fields and definitions together
+YAML_VALUES = 1_000_000  # with aliases written out; a long text counts once per 32 characters
+NAMES = 1_000  # regions, fields and definitions together; also characters in a legend
+NAME_LENGTH = 100  # characters
 BOXES = 1_000  # in one region
 MAP_CELLS = 16_000_000
 MAP_ROWS = 100_000  # lines in a text grid

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.logic.parser import parse
@@ -12,7 +14,7 @@ from tl_filter_ros.world.grid import Cell, Grid
 from tl_filter_ros.world.mission import Mission
 from tl_filter_ros.world.text import quoted
 
-_ROS_NAME = re.compile(r"(?!.*__)[A-Za-z_][A-Za-z0-9_]{0,99}")
+_ROS_NAME = re.compile(r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*")
 
 
 class Flaw(TLFilterError):
@@ -75,6 +77,17 @@ def _check_name_count(count: int, key: str) -> None:
         raise Flaw(f"{problem} Use fewer.", key, kind=LimitError)
 
 
+def _check_name(name: str, noun: str, key: str) -> None:
+    problem = name_problem(name)
+    if len(name) > limits.NAME_LENGTH:
+        problem = f"it is longer than {limits.NAME_LENGTH} characters"
+    elif key == "drones" and not _ROS_NAME.fullmatch(name):
+        problem = "a ROS name, such as cf1, has only the letters A to Z, digits and single "
+        problem += "underscores, and starts with no digit"
+    if problem:
+        raise Flaw(f"{quoted(name)} cannot name a {noun}: {problem}. Rename it.", key, name)
+
+
 def _check_names(mission: Mission) -> None:
     sections = (
         ("regions", "region", mission.regions),
@@ -85,8 +98,7 @@ def _check_names(mission: Mission) -> None:
     taken: dict[str, str] = {}
     for key, noun, names in sections:
         for name in names:
-            if problem := name_problem(name):
-                raise Flaw(f"{quoted(name)} cannot name a {noun}: {problem}. Rename it.", key, name)
+            _check_name(name, noun, key)
             if taken.setdefault(name, noun) != noun:
                 problem = f"{quoted(name)} is both a {taken[name]} and a {noun}. Rename one."
                 raise Flaw(problem, key, name)
@@ -99,20 +111,19 @@ def _check_drones(mission: Mission) -> None:
         problem = f"there are more than {limits.DRONES} drones. Split the team between missions."
         raise Flaw(problem, "drones", kind=LimitError)
     for name, cell in mission.drones.items():
-        problem = (
-            name_problem(name)
-            if _ROS_NAME.fullmatch(name)
-            else (
-                "a ROS name has up to 100 letters from A to Z, digits and single underscores, "
-                "and starts with no digit"
-            )
-        )
-        if problem:
-            problem = f"{quoted(name)} cannot name a drone: {problem}. Use a name like cf1."
-            raise Flaw(problem, "drones", name)
+        _check_name(name, "drone", "drones")
         keys = ("drones", name, "start")
         if not mission.grid.contains(cell):
             raise Flaw(f"{name}'s start {off_map(cell, mission.grid)}", *keys)
         if "wall" in mission.regions and mission.regions["wall"][cell]:
-            mend = "Choose a free cell: x counts from the left and y from the bottom, both from 0."
+            mend = _free_cell_near(cell, mission.regions["wall"])
             raise Flaw(f"{name}'s start {list(cell)} is in a wall. {mend}", *keys)
+
+
+def _free_cell_near(cell: Cell, wall: np.ndarray, reach: int = 50) -> str:
+    window = tuple(slice(max(0, i - reach), i + reach) for i in cell)
+    free = np.argwhere(~wall[window]) + [axis.start for axis in window]
+    example = (
+        f", such as {free[abs(free - cell).sum(axis=1).argmin()].tolist()}" if len(free) else ""
+    )
+    return f"Choose a free cell{example}: x counts from the left and y from the bottom, from 0."

@@ -76,7 +76,7 @@ def _rebuild(document: dict[str, Any], source: str) -> Mission:
         spec=_typed(document["spec"], str),
         threshold=_number(document["threshold"]),
         source=source,
-        warnings=_sequence(document["warnings"], str),
+        warnings=tuple(map(_printable, _sequence(document["warnings"], str))),
     )
 
 
@@ -101,6 +101,11 @@ def _number(value: Any) -> float:
     if type(value) not in (int, float) or not math.isfinite(value):
         raise ValueError("a finite number is missing")
     return value
+
+
+def _printable(text: str) -> str:
+    """Keep a stranger's control characters off the terminal."""
+    return text if text.isprintable() else repr(text)[1:-1]
 
 
 def _pack(array: np.ndarray) -> str:

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -36,12 +37,16 @@ def is_map_server(source: Source) -> bool:
 def read_map_server(source: Source) -> Raster:
     """A pixel is blocked unless it is opaque and map_server would call it free."""
     root = read_yaml(source)
-    others = [key for key in root.pairs("the map", _EXAMPLE) if key not in (*_REQUIRED, "mode")]
-    for key in others:  # mapping tools add keys of their own, but a misspelt mode must not pass
-        root.pairs("the map", _EXAMPLE)[key][0].warn(
-            f"map_server has no key {quoted(key)}, so it was not used. "
-            + suggest(key[:100], (*_REQUIRED, "mode"))
-        )
+    pairs, known = root.pairs("a map_server map", _EXAMPLE), (*_REQUIRED, "mode")
+    # Mapping tools add a few keys of their own, but a misspelt one must not pass in silence.
+    others = [name for name in pairs if name not in known][:20]
+    for name in others:
+        key, problem = pairs[name][0], f"map_server has no key {quoted(name)}"
+        if (meant := get_close_matches(name[:100].lower(), known, 1, 0.75)) and meant[
+            0
+        ] not in pairs:
+            raise key.error(f"{problem}. Did you mean '{meant[0]}'?")
+        key.warn(f"{problem}, so it was not used. Remove it.")
     keys = root.record("a map_server map", _EXAMPLE, _REQUIRED, ("mode", *others))
     resolution = keys["resolution"].number("resolution")
     if not limits.LEAST_CELL_SIZE <= resolution <= limits.METRES:
@@ -81,10 +86,11 @@ def _free_shades(keys: dict[str, Value]) -> np.ndarray:
             "Usual values are 0.196 and 0.65."
         )
     brightness = np.arange(_WHITE + 1) / _WHITE
-    if mode == "raw":  # the pixel is the occupancy in percent, and negate plays no part
-        percent = np.round(brightness * 255)
-        return (percent == 0) | (percent / 100 < free)
-    return (brightness if negate else 1 - brightness) < free
+    # In raw mode the pixel is the occupancy in percent, and negate plays no part.
+    raw = np.round(brightness * 255) / 100
+    occupancy = raw if mode == "raw" else brightness if negate else 1 - brightness
+    # Versions of map_server differ on a pixel just at the threshold. We take the careful one.
+    return (occupancy < free) | (occupancy == 0)
 
 
 def _read_image(path: Path) -> tuple[np.ndarray, np.ndarray | bool]:

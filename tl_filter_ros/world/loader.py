@@ -93,8 +93,9 @@ def _frozen(array: np.ndarray) -> np.ndarray:
 
 
 def _summary(warnings: list[str], shown: int = 20) -> tuple[str, ...]:
-    rest = [f"There are {len(warnings) - shown:,} more warnings."] if warnings[shown + 1 :] else []
-    return (*warnings[:shown], *(rest or warnings[shown:]))
+    if len(warnings) <= shown:
+        return tuple(warnings)
+    return (*warnings[:shown], f"And {plural(len(warnings) - shown, 'more warning')}.")
 
 
 def _cell(what: str, value: Value, grid: Grid) -> Cell:
@@ -165,13 +166,14 @@ def _field(name: str, value: Value, shape: tuple[int, ...]) -> np.ndarray:
 
 def _formula(what: str, value: Value) -> str:
     text = value.text(what)
+    # A comment that holds an operator may be the rest of the formula.
     if not value.style and re.match(r"\s+#.*([&|∧∨→]|->|\b[FGUXRW]\b)", value.rest_of_line):
         value.source.warn(
             value.end_line,
             f"# starts a comment, so {what} ends at {quoted(text[-40:])}. "
             "Remove the #, or put the formula in quotes if it does end there.",
         )
-    return text.strip() or text
+    return text.strip()
 
 
 def _find(root: Value, keys: Sequence[str]) -> tuple[Value, Value]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tl_filter_ros import limits
+from tl_filter_ros.errors import LimitError
 from tl_filter_ros.world import image_maps, raster, text_maps
 from tl_filter_ros.world.checks import check_placement
 from tl_filter_ros.world.grid import Grid
@@ -74,13 +75,19 @@ def _inflation(value: Value | None) -> float:
 
 def _legend(section: Value, named_at: dict[str, Value]) -> Legend:
     legend = {}
-    for character, (key, value) in section.pairs("legend", '{"#": wall, k: key}').items():
+    entries = section.pairs("legend", '{"#": wall, k: key}')
+    if len(entries) > limits.NAMES:
+        problem = f"the legend has more than {limits.NAMES:,} characters. Use fewer."
+        raise section.error(problem, LimitError)
+    for character, (key, value) in entries.items():
         if len(character) != 1:
             problem = f"a legend's key is one character, but this is {quoted(character)}."
             raise key.error(f'{problem} Write it like "#": wall, or w: [site, wood].')
         if value.empty:
             problem = f"the legend gives {quoted(character)} no region."
             raise key.error(f"{problem} Name one, or write [] for a free cell.")
+        if isinstance(value.content, str) and "," in value.content:
+            raise value.error("several regions go in brackets. Write them like w: [site, wood].")
         names = value.content if isinstance(value.content, list) else [value]
         legend[character] = [name.text("a region's name") for name in names]
         named_at.update(zip(legend[character], names, strict=True))

@@ -1,7 +1,7 @@
 """Maps drawn in characters: a mission's own grid, a text file, or a MovingAI benchmark map."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import mode
 
@@ -50,7 +50,7 @@ def inline_drawing(value: Value, legend: Legend) -> Drawing:
     for line in range(drawing.lines[-1] + 1, len(source.lines)):
         if row := source.lines[line - 1].strip():
             indented, width = source.lines[line - 1].startswith(" "), drawing.shape[0]
-            fits = len(row) == width or (indented and len(row) > width and row[1] != " ")
+            fits = len(row) == width or (indented and len(row) > width)
             if fits and row[0] == "#" and set(row) <= {"#", *FREE, *legend}:
                 raise source.error(
                     line,
@@ -104,7 +104,7 @@ def paint(layers: Sequence[Drawing], legend: Legend) -> dict[str, np.ndarray]:
     for character, its_regions in legend.items():
         if character in text:
             cells = codes == ord(character)
-            unexplained -= np.count_nonzero(cells)
+            unexplained -= int(np.count_nonzero(cells))
             for name in its_regions:
                 regions[name] |= cells
     if unexplained:
@@ -135,8 +135,8 @@ def _is_mangled(value: Value, text: str) -> bool:
     if value.style:
         return value.style == ">"
     lines = value.source.lines
-    after = value.rest_of_line + "".join(lines[value.end_line : value.end_line + 1])
-    beside_key = lines[value.line - 1][: value.column].strip()
+    after = value.rest_of_line + lines[min(value.end_line, len(lines) - 1)][:500]
+    beside_key = lines[value.line - 1][max(0, value.column - 100) : value.column].strip()
     return not (text and one_line and beside_key) or after.lstrip().startswith("#")
 
 
@@ -147,12 +147,13 @@ def _drawing(source: Source, text: str, first: int, step: int) -> Drawing:
         raise source.error(first, problem, LimitError)
     typed = text.split("\n")
     trimmed = [row.rstrip(_BLANKS) for row in typed]
-    kept = [i for i, row in enumerate(trimmed) if row]
-    if not kept:
-        raise source.error(
-            first - step or 1, "the grid is empty. Draw its rows, with '.' for free cells."
-        )
+    drawn = [i for i, row in enumerate(trimmed) if row]
+    if not drawn:
+        problem = "the grid is empty. Draw its rows, with '.' for free cells."
+        raise source.error(first - step or 1, problem)
     width = max(map(len, trimmed))
+    spaced = any(" " in typed[i][:width] for i in drawn)
+    kept = [i for i, row in enumerate(typed) if trimmed[i] or (spaced and len(row) >= width)]
     check_size((width, len(kept)))
     lines = [first + step * i for i in kept]
     rows = [typed[i][:width] for i in kept]
@@ -165,24 +166,24 @@ def _drawing(source: Source, text: str, first: int, step: int) -> Drawing:
         odd = next(i for i, length in enumerate(lengths) if length != usual)
         problem = f"this row has {plural(lengths[odd], 'cell')}, but others have {usual}."
         raise source.error(lines[odd], f"{problem} Make them equal, with '.' for free cells.")
-    drawing = Drawing(source, rows, lines)
-    _warn_of_spaces(drawing, typed, first, step)
-    return drawing
+    for i, doubt in _doubts(typed, kept, width):
+        source.warn(first + step * i, f"{doubt}. Write '.' for free cells, and no other spaces.")
+    return Drawing(source, rows, lines)
 
 
-def _warn_of_spaces(drawing: Drawing, typed: Sequence[str], first: int, step: int) -> None:
-    """Say how white space was read wherever it could have been meant the other way."""
-    source, width = drawing.source, drawing.shape[0]
-    mend = "Write '.' for free cells."
-    spaces_are_cells = any(" " in row.rstrip() for row in drawing.rows)
-    drawn = [i for i, row in enumerate(typed) if row.strip(_BLANKS)]
+def _doubts(typed: Sequence[str], kept: Sequence[int], width: int) -> Iterator[tuple[int, str]]:
+    """How white space was read wherever it could have been meant the other way, by row."""
+    rows = {i: typed[i] for i in kept}
+    spaced = any(" " in row.strip() for row in rows.values())
     for i, row in enumerate(typed):
-        if not row.strip(_BLANKS) and (drawn[0] < i < drawn[-1] or len(row) >= width):
-            source.warn(first + step * i, f"a blank line is not a row, and was skipped. {mend}")
+        if i not in rows and (kept[0] < i < kept[-1] or len(row) >= width):
+            yield i, "this blank line was skipped"
             break
-    for row, line in zip(drawing.rows, drawing.lines, strict=True):
-        if row.endswith(" ") and not spaces_are_cells:
-            source.warn(line, f"the spaces that fill out this row were read as cells. {mend}")
+    for i, row in rows.items():
+        if row[width - 1] == " " and not (spaced and len(row) == width and row.strip()):
+            yield i, "the spaces that fill out this row were read as cells"
             break
-    if spaces_are_cells and all(len(typed[i]) > width for i in drawn):
-        source.warn(first, f"the spaces that end every row were not read as cells. {mend}")
+    if all(row[0] == " " for row in rows.values()):
+        yield kept[0], "the spaces that start every row were read as cells"
+    if spaced and all(len(row) > width for row in rows.values()):
+        yield kept[0], "the spaces that end every row were not read as cells"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import yaml
@@ -11,23 +12,34 @@ from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.world.text import compose, quoted
 from tl_filter_ros.world.yaml_values import Source, Value
 
-_PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # libyaml is ten times as fast
+_PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # libyaml, where there is one
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "seq", "map")}
 _QUOTE_FORMULA = 'Put the whole formula in quotes, as in spec: "!door U key".'
+_TOO_MANY = (
+    f"with aliases written out, there are more than {limits.YAML_VALUES:,} values. "
+    "Use fewer aliases, or smaller fields."
+)
+_KEY_MENDS = (  # these turn a key into text, which the parser notices only on the next line
+    (r"(^ *|:)[\xa0\u2000-\u200b\u202f\u3000]", "Retype this line's spaces as ordinary ones."),
+    (r"(^|[{,]) *[^\W\d]\w*:\S", "Put a space after the colon."),
+)
 _MENDS = (  # by what a line near the error looks like
     (r"^ *\t", "Indent with spaces, not tabs."),
-    (r"^ *[\xa0\u2000-\u200b\u3000]", "Retype the indentation with ordinary spaces."),
+    (r"^ *```", "Remove the lines of backticks, which belong to Markdown."),
+    (r"^ *[&|]+ ", "Indent a formula's later lines more than its key."),
     (r"[{,] *# *:", 'A bare # starts a comment. Write "#" in quotes.'),
     (r"(^|[{,]) *[-!&*?|>%@`:,\[\]{}] *: ", 'Put a legend\'s character in quotes, as in "*": key.'),
     (r"^ *(file|image): *\".*\\", "Write the path with / in place of \\."),
-    (r"^ *spec: *[^\"'>| ]|: +[!&*]|[FGUR]\[", _QUOTE_FORMULA),
+    (r"^ *spec: +[^>| ]|: +[!&*]|[FGUR]\[", _QUOTE_FORMULA),
     (r"\t", "Use spaces, not tabs."),
-    (r"^ *\w+:[^\s]", "Put a space after the colon."),
+    *_KEY_MENDS,
 )
 
 
 def read_yaml(source: Source) -> Value:
     """The file's one document."""
+    if source.text.count(",") > limits.YAML_VALUES:  # reading that far would take seconds
+        raise LimitError(f"{source.name}: {_TOO_MANY}")
     events = yaml.parse(source.text, _PARSER)
     try:
         return _Builder(source, events).document()
@@ -59,13 +71,14 @@ class _Builder:
         start, end, before = event.start_mark, event.end_mark, self.values
         value = Value(self.source, "", start.line + 1, start.column, end.line + 1, end.column)
         if isinstance(event, yaml.AliasEvent):
-            return self.alias(event.anchor, value)
+            return self.alias(str(event.anchor), value)
         self.count(1, value)
         if event.tag is not None and event.tag not in _PLAIN_TAGS:
             mend = f'{_QUOTE_FORMULA} In a legend write "!".'
             raise value.error(f"YAML takes a bare ! for the start of a tag. {mend}")
         if isinstance(event, yaml.ScalarEvent):
             value.content, value.style = compose(event.value), event.style or ""
+            self.count(len(event.value) // 32, value)
         elif depth > limits.YAML_DEPTH:
             problem = f"this nests deeper than {limits.YAML_DEPTH} levels. Flatten it."
             raise value.error(problem, LimitError)
@@ -109,18 +122,15 @@ class _Builder:
     def count(self, values: int, place: Value) -> None:
         self.values += values
         if self.values > limits.YAML_VALUES:
-            problem = (
-                f"with aliases written out, there are more than {limits.YAML_VALUES:,} values."
-            )
-            raise place.error(f"{problem} Use fewer or smaller fields.", LimitError)
+            raise place.error(_TOO_MANY, LimitError)
 
 
 def _syntax_error(source: Source, error: yaml.MarkedYAMLError) -> TLFilterError:
     marks = [mark for mark in (error.problem_mark, error.context_mark) if mark]
     lines = [min(mark.line + 1, len(source.lines) - 1) for mark in marks] or [1]
     problem = f"this is not valid YAML ({error.problem})."
-    for pattern, mend in _MENDS:
-        for line in (*lines, max(lines[0] - 1, 1)):
+    for suspects, mends in ((lines, _MENDS), ([max(lines[0] - 1, 1)], _KEY_MENDS)):
+        for (pattern, mend), line in product(mends, suspects):
             if re.search(pattern, source.lines[line - 1][:1000]):
                 return source.error(line, f"{problem} {mend}")
     start = f" from line {lines[-1]} to here" if lines[-1] != lines[0] else ""

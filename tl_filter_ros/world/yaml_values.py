@@ -68,7 +68,8 @@ class Value:
 
     @property
     def rest_of_line(self) -> str:
-        return self.source.lines[self.end_line - 1][self.end_column :]
+        """The start of what follows the value on its last line."""
+        return self.source.lines[self.end_line - 1][self.end_column : self.end_column + 500]
 
     def mismatch(self, what: str, wanted: str, mend: str = "") -> TLFilterError:
         if not isinstance(self.content, str):
@@ -105,7 +106,10 @@ class Value:
 
     def text(self, what: str) -> str:
         if self.empty or not isinstance(self.content, str):
-            raise self.mismatch(what, "text", "Write it in quotes.")
+            mend = (
+                "Fill it in, in quotes if it starts with #." if self.empty else "Put it in quotes."
+            )
+            raise self.mismatch(what, "text", mend)
         return self.content
 
     def number(self, what: str) -> float:
@@ -119,14 +123,13 @@ class Value:
         """A list of one of these lengths. YAML splits a decimal comma: [0,5, 1] has 3 items."""
         items = self.items(what, example)
         numbers = [item.number(f"each item of {what}") for item in items]
-        tight = sum(a.line == b.line and b.column == a.end_column + 1 for a, b in pairwise(items))
+        gaps = [b.column - a.end_column for a, b in pairwise(items) if a.line == b.line]
+        tight = gaps.count(1)  # commas with no space
         if len(items) not in counts:
             wanted = " or ".join(map(str, counts))
             mend = _POINT if tight and len(items) > min(counts) else f"Write it like {example}."
             raise self.error(f"{what} has {plural(len(items), 'number')}, not {wanted}. {mend}")
-        if tight and any(
-            a.line == b.line and b.column > a.end_column + 1 for a, b in pairwise(items)
-        ):
+        if tight and max(gaps) > 1:
             doubt = f"only some commas in {what} have a space after them"
             mend = f"Space them all. {_POINT}"
             if len(items) - tight in counts:
