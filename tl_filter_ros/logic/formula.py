@@ -71,7 +71,7 @@ class Formula:
     @property
     def is_recurrence(self) -> bool:
         """Whether this is `GF r`."""
-        return self.is_always and self.args[1].is_open_until
+        return self.is_always and self.args[1].is_open_until and self.args[1].args[0] is TRUE
 
     def walk(self) -> Iterator[Formula]:
         """This formula and all that it contains, in reading order."""
@@ -243,3 +243,19 @@ def invariant(formula: Formula) -> Formula:
     """What the formula's top-level `G p` conjuncts demand of every single state."""
     held = (part.args[1] for part in operands(formula, Op.AND) if part.is_always)
     return all_of(p for p in held if not p.temporal)
+
+
+def split(formula: Formula) -> tuple[Formula, ...]:
+    """The operands of an AND or an OR, with those that look only at the present joined into one."""
+    present = _with_args(formula, (arg for arg in formula.args if not arg.temporal))
+    later = (arg for arg in formula.args if arg.temporal)
+    return tuple(later) if present in (TRUE, FALSE) else (present, *later)
+
+
+def propositions(formula: Formula) -> Iterator[Formula]:
+    """The largest parts that look only at the present: all that a solver needs of a state."""
+    if formula.temporal:
+        for part in split(formula) if formula.op in (Op.AND, Op.OR) else formula.args:
+            yield from propositions(part)
+    elif formula not in (TRUE, FALSE):
+        yield formula

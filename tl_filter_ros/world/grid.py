@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import lt
 
 Cell = tuple[int, ...]  # (x, y), or (x, y, z) on a layered map
 State = tuple[Cell, ...]  # one cell per drone, in the mission's order
@@ -24,9 +25,7 @@ class Grid:
         return len(self.shape) == 3
 
     def contains(self, cell: Cell) -> bool:
-        return len(cell) == len(self.shape) and all(
-            0 <= i < size for i, size in zip(cell, self.shape, strict=True)
-        )
+        return len(cell) == len(self.shape) and min(cell) >= 0 and all(map(lt, cell, self.shape))
 
     def centre(self, cell: Cell) -> Point:
         return (

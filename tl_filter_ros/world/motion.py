@@ -1,6 +1,6 @@
 """How drones move: each stays or goes one cell along one axis, and no two trade places."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 from operator import add, index, sub
 from typing import Any
@@ -15,24 +15,31 @@ MOVES: dict[int, tuple[Cell, ...]] = {
 }
 
 
-def as_state(cells: Any, grid: Grid, drones: int) -> State:
-    """Check a caller's state, and give it as tuples of ints."""
+def as_cells(cells: Any, grid: Grid, drones: int) -> State:
+    """A caller's state as tuples of ints. It may lie off the map."""
     try:
         state = tuple([tuple(map(index, cell)) for cell in cells])
     except TypeError:
         state = ()
-    if len(state) != drones or not all(map(grid.contains, state)):
-        size = " x ".join(map(str, grid.shape))
-        example = ((0,) * len(grid.shape),) * drones
+    if len(state) != drones or set(map(len, state)) != {len(grid.shape)}:
         raise TLFilterError(
-            f"{cells!r} is not a state of {plural(drones, 'drone')} on the {size} map. "
-            f"Give one cell per drone, as in {example}."
+            f"{cells!r} is not a state of {plural(drones, 'drone')}. "
+            f"Give one cell per drone, as in {((0,) * len(grid.shape),) * drones}."
         )
     return state
 
 
-def cells_apart(a: Cell, b: Cell) -> int:
-    """The L1 distance."""
+def as_state(cells: Any, grid: Grid, drones: int) -> State:
+    """A caller's state as tuples of ints, on the map."""
+    state = as_cells(cells, grid, drones)
+    if not all(map(grid.contains, state)):
+        last = tuple(size - 1 for size in grid.shape)
+        raise TLFilterError(f"{state} is off the map, whose cells go from zero to {last}.")
+    return state
+
+
+def cells_apart(a: Sequence[Any], b: Sequence[Any]) -> Any:
+    """The L1 distance. Coordinates may be arrays."""
     return sum(map(abs, map(sub, a, b)))
 
 

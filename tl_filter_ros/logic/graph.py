@@ -1,0 +1,189 @@
+"""The obligation graph: on the paper's fragment, its decomposed value graph.
+
+A node is a set of things still owed, and an edge is a way through one step. Open Untils are served
+in rounds: a round awaits those that are pending when it begins, and ends at a *witness* edge. Each
+`GF r` adds an `F r` to a round in its turn. A run satisfies the formula exactly when some path
+along it meets its deadlines and takes witness edges for ever.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from tl_filter_ros import limits
+from tl_filter_ros.logic.formula import Formula, Op, operands
+from tl_filter_ros.logic.obligations import (
+    Obligation,
+    Role,
+    Unroller,
+    Way,
+    opening,
+    owes_no_more,
+    too_intricate,
+)
+
+ROOT = -1  # the node that reads step 0; no edge returns to it
+FULL_CREDIT = 2**31 - 1
+
+
+class Edge(NamedTuple):
+    guard: tuple[int, ...]  # positions in `Graph.propositions`; the edge scores the least of them
+    target: int
+    witness: bool
+    lighter: tuple[int, ...]  # earlier edges of the same node that leave no more owed
+
+
+@dataclass(frozen=True)
+class Node:
+    obligations: tuple[Obligation, ...]
+    edges: tuple[Edge, ...]
+    relaxed: int | None = None  # the same without its deadlines, if it also awaits an open Until
+
+    @cached_property
+    def deadline(self) -> int | None:
+        """The step by which its most urgent deadline must be met."""
+        due = (o.formula.hi or 0 for o in self.obligations if o.role is Role.DEADLINE)
+        return min(due, default=None)
+
+    @cached_property
+    def awaits(self) -> bool:
+        """Whether it waits for a witness that could be put off for ever."""
+        return _has(self.obligations, Role.AWAITED)
+
+
+@dataclass(frozen=True)
+class Graph:
+    propositions: tuple[Formula, ...]
+    nodes: tuple[Node, ...]
+    root: Node
+
+    def __getitem__(self, node: int) -> Node:
+        return self.root if node == ROOT else self.nodes[node]
+
+    def credit(self, source: int, edge: Edge) -> int:
+        """How many of the target's steps to its witness do not count toward the source's.
+
+        A node with a deadline counts steps against that deadline, so a later one earns the gap.
+        """
+        deadline = None if source == ROOT else self.nodes[source].deadline
+        if deadline is None:
+            return FULL_CREDIT if edge.witness else 0
+        later = self.nodes[edge.target].deadline
+        return FULL_CREDIT if later is None else later - deadline
+
+
+def build_graph(formula: Formula, where: Mapping[Formula, int]) -> Graph:
+    """`where` gives each of the formula's propositions a bit set of the places where it can hold."""
+    return _Builder(formula, where).build()
+
+
+class _Key(NamedTuple):
+    obligations: frozenset[Obligation]
+    turn: int  # the reading-order position of the `F r` of the last `GF r` served
+
+
+def _has(obligations: Iterable[Obligation], role: Role) -> bool:
+    return any(obligation.role is role for obligation in obligations)
+
+
+class _Builder:
+    def __init__(self, formula: Formula, where: Mapping[Formula, int]) -> None:
+        self.formula = formula
+        self.unroller = Unroller(where)
+        self.positions = {proposition: i for i, proposition in enumerate(where)}
+        parts = dict.fromkeys(formula.walk())
+        self.order = {part: i for i, part in enumerate(parts)}
+        # Untils that may be taken up again and again, known by their two sides.
+        self.recurring = {
+            inner.args
+            for part in parts
+            if part.op is Op.RELEASE and part.hi is None
+            for inner in part.walk()
+            if inner.is_open_until
+        }
+        self.keys: list[_Key] = []
+        self.numbers: dict[_Key, int] = {}
+        self.edge_count = 0
+
+    def build(self) -> Graph:
+        root = self.node(self.settle(frozenset(map(opening, operands(self.formula, Op.AND))), -1))
+        nodes = []
+        for key in self.keys:  # grows as new targets are found
+            node = self.node(key)
+            if node.deadline is not None and node.awaits:
+                kept = frozenset(o for o in key.obligations if o.role is not Role.DEADLINE)
+                node = Node(node.obligations, node.edges, self.number(_Key(kept, key.turn)))
+            nodes.append(node)
+        return Graph(tuple(self.positions), tuple(nodes), root)
+
+    def number(self, key: _Key) -> int:
+        if key not in self.numbers:
+            if len(self.keys) == limits.GRAPH_NODES:
+                raise too_intricate(f"more than {limits.GRAPH_NODES:,} graph nodes")
+            self.numbers[key] = len(self.keys)
+            self.keys.append(key)
+        return self.numbers[key]
+
+    def settle(self, owed: frozenset[Obligation], turn: int) -> _Key:
+        """Begin a new round if the last one is over."""
+        if _has(owed, Role.AWAITED):
+            return _Key(owed, turn)
+        pending = {o.formula for o in owed if o.formula.is_open_until}
+        turns = {self.order[f.args[1]]: f.args[1] for f, _ in owed if f.is_recurrence}
+        # Goals that come up only finitely often go first, which keeps turns out of their nodes.
+        if turns and (not pending or any(until.args in self.recurring for until in pending)):
+            turn = min(turns, key=lambda position: (position <= turn, position))
+            pending.add(turns[turn])
+        others = (o for o in owed if o.formula not in pending)
+        return _Key(frozenset([*others, *(Obligation(f, Role.AWAITED) for f in pending)]), turn)
+
+    def node(self, key: _Key) -> Node:
+        obligations = tuple(sorted(key.obligations, key=lambda o: (o.formula.text, o.role)))
+        ways, lighter = self.useful(self.unroller.ways(obligations))
+        self.edge_count += len(ways)
+        if self.edge_count > limits.GRAPH_EDGES:
+            raise too_intricate(f"more than {limits.GRAPH_EDGES:,} graph edges")
+        edges = (
+            Edge(
+                tuple(sorted(self.positions[proposition] for proposition in way.guard)),
+                self.number(self.settle(way.owed, key.turn)),
+                _is_witness(obligations, way.owed),
+                tuple(i for i, other in enumerate(ways[:position]) if other in lighter[way]),
+            )
+            for position, way in enumerate(ways)
+        )
+        return Node(obligations, tuple(edges))
+
+    def useful(self, ways: list[Way]) -> tuple[list[Way], dict[Way, set[Way]]]:
+        """The ways that no other beats outright, lightest first, and those lighter than each."""
+        self.unroller.spend(len(ways) ** 2)
+        lighter = {b: {a for a in ways if a is b or owes_no_more(a, b)} for b in ways}
+        kept: list[Way] = []
+        for way in sorted(ways, key=lambda way: (len(lighter[way]), len(way.guard))):
+            if not any(other.guard <= way.guard and other in lighter[way] for other in kept):
+                kept.append(way)
+        return kept, lighter
+
+
+def _is_witness(before: tuple[Obligation, ...], after: frozenset[Obligation]) -> bool:
+    def deadlines(obligations: Iterable[Obligation]) -> int:
+        return sum(obligation.role is Role.DEADLINE for obligation in obligations)
+
+    if _has(before, Role.OPENING):
+        return not deadlines(after) and not _has(after, Role.AWAITED)
+    if deadlines(after) < deadlines(before):
+        return True
+    if _has(before, Role.AWAITED):
+        return not _has(after, Role.AWAITED)
+    if deadlines(before):
+        return False
+    # With nothing else to wait for, the policy heads for the most urgent bounded Until.
+    bounded = [o for o in before if o.formula.op is Op.UNTIL]
+    urgent = min(bounded, key=lambda o: o.formula.hi or 0, default=None)
+    return (
+        urgent is None
+        or urgent.formula.hi == 0
+        or urgent.put_off() not in after
+        or any(o.formula.is_open_until or o.formula.is_recurrence for o in after)
+    )

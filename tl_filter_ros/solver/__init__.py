@@ -1,0 +1,1 @@
+"""From a mission to its table, and explanations of the result."""

@@ -1,0 +1,58 @@
+"""Refusing a mission that is too large, before it is allocated."""
+
+import os
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+from tl_filter_ros import limits
+from tl_filter_ros.errors import LimitError, plural
+from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.world.space import StateSpace
+
+# Peak bytes, from the arrays that the solver holds at once.
+_PER_STATE = 48  # scores, codes and labels
+_PER_PLAN = 12  # steps and action, as worked on and as stored
+_PER_PLAN_WITH_LEVELS = 26  # also the best so far, and the previous level's steps
+_PER_SEARCHED_PLAN = 22  # queue, seeds and marks, for the components being searched
+_ALWAYS_FITS = 2**26
+
+
+def check(mission: Mission, space: StateSpace, nodes: int, levels: int, searched: int = 1) -> None:
+    """`searched` is the most graph nodes that are worked on at once."""
+    per_plan = _PER_PLAN if levels == 1 else _PER_PLAN_WITH_LEVELS
+    needed = space.size * (_PER_STATE + nodes * per_plan + searched * _PER_SEARCHED_PLAN)
+    size = f"{space.size:,} joint states ({' x '.join(f'{n:,}' for n in space.shape)} cells)"
+    if nodes > 1:
+        size += f" x {plural(nodes, 'graph node')}"
+    if needed > _ALWAYS_FITS and needed > (free := free_memory()):
+        problem = f"{size} need at least {needed / 1e9:,.1f} GB, and {free / 1e9:.1f} GB is free"
+    elif space.size > limits.JOINT_STATES:
+        problem = f"{size} are past the limit of {limits.JOINT_STATES:,}"
+    elif space.size * nodes * levels > limits.SOLVER_WORK:
+        problem = f"{size} x {plural(levels, 'level')} are past the limit of {limits.SOLVER_WORK:,}"
+    else:
+        return
+    mends = ["a larger cell_size or a smaller map"]
+    mends += ["fewer drones"] * (len(mission.drones) > 1)
+    mends += ["fewer goals or shorter nested bounds"] * (nodes > 1)
+    mends += ["fields rounded to fewer values, or compared as in 'signal > 0.5'"] * (levels > 1)
+    raise LimitError(f"the mission is too large: {problem}. Use {'; or '.join(mends)}.")
+
+
+def free_memory() -> int:
+    """Bytes, within the limits of the machine, the container and this process."""
+    page = os.sysconf("SC_PAGE_SIZE")
+    free = [page * os.sysconf("SC_PHYS_PAGES")]
+    with suppress(OSError, ValueError, IndexError):
+        free.append(
+            1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
+        )
+    for cap in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            free.append(int(Path(cap).read_text()))
+    address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if address_space != resource.RLIM_INFINITY:
+        with suppress(OSError):
+            free.append(address_space - page * int(Path("/proc/self/statm").read_text().split()[0]))
+    return min(free)

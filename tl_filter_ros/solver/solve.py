@@ -1,0 +1,134 @@
+"""Solving a mission, level by level from the best."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from tl_filter_ros.errors import LimitError, TLFilterError
+from tl_filter_ros.solver import budget
+from tl_filter_ros.solver.problem import Problem, pose_problem
+from tl_filter_ros.table.table import Table
+from tl_filter_ros.table.values import FLOOR, Arrays
+from tl_filter_ros.world.mission import Mission
+
+Progress = Callable[[int, int], None]
+_WORKERS = min(4, os.cpu_count() or 1)
+_THREADED_STATES = 40_000  # below this, handing a component to a thread costs more than it saves
+
+
+def solve(mission: Mission, progress: Progress | None = None) -> Table:
+    """Solve exactly. An unsatisfiable mission still gives a table.
+
+    `progress` is told how many parts are done, and how many there are.
+    """
+    if not isinstance(mission, Mission):
+        raise TLFilterError(f"solve takes a mission, not {mission!r}. Use load_mission(path).")
+    problem = pose_problem(mission)
+    try:
+        return Table(mission, problem.graph, _solve(problem, progress or (lambda *_: None)))
+    except LimitError as error:
+        raise LimitError(f"{mission.source}: {error}") from None
+
+
+def _solve(problem: Problem, progress: Progress) -> Arrays:
+    from tl_filter_ros.solver.components import waves
+
+    graph, top = problem.graph, len(problem.levels) - 1
+    distinct = dict.fromkeys(edge.guard for node in graph.nodes for edge in node.edges)
+    guards = {guard: i for i, guard in enumerate(distinct)}
+    order = waves(graph, guards)
+    # A level that no state has is won exactly when the next one up is.
+    levels = sorted({top, *np.unique(problem.label_levels).tolist()} - {FLOOR}, reverse=True)
+    at_once = (sorted(len(component.members) for component in wave)[-_WORKERS:] for wave in order)
+    searched = max(map(sum, at_once), default=0)
+    budget.check(problem.mission, problem.space, len(graph.nodes), len(levels), searched)
+
+    from tl_filter_ros.solver.search import Search  # loads Numba, so only once the mission fits
+
+    guard_levels = np.empty((len(guards), problem.label_levels.shape[1]), np.min_scalar_type(top))
+    for guard, i in guards.items():
+        guard_levels[i] = problem.label_levels[list(guard)].min(axis=0, initial=top)
+    search, plans = Search(problem), _Plans(problem)
+    done, total = 0, len(levels) * sum(map(len, order))
+    with ThreadPoolExecutor(_WORKERS) as pool:
+        # Threads also leave this one free to notice Ctrl-C during a long search.
+        each = pool.map if problem.space.size >= _THREADED_STATES else map
+        try:
+            for level in levels:
+                if level != top:
+                    search.steps.fill(0)
+                solve_one = partial(search.solve, enabled=guard_levels >= level)
+                for wave in order:
+                    for _ in each(solve_one, wave):
+                        done += 1
+                        progress(done, total)
+                plans.add(level, search.steps, search.action, last=level == levels[-1])
+        finally:
+            search.stop[0] = True
+    return plans.arrays()
+
+
+class _Plans:
+    """Keeps the first plan found for each node and state, and each later one that is quicker."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._top = len(problem.levels) - 1
+        size = (len(problem.graph.nodes), problem.space.size)
+        self._level = np.zeros(size, np.min_scalar_type(self._top))
+        self._steps = self._action = self._previous = self._level
+        self._shortcuts = [[np.zeros(0, kind)] for kind in (np.int64, np.uint8, np.uint8, np.uint8)]
+        self._room: int | None = None  # bytes left for shortcuts
+
+    def add(self, level: int, steps: np.ndarray, action: np.ndarray, last: bool) -> None:
+        if level == self._top:
+            np.multiply(
+                steps > 0, level, out=self._level, casting="unsafe", dtype=self._level.dtype
+            )
+            self._steps, self._action = (steps, action) if last else (steps.copy(), action.copy())
+        else:
+            changed = np.flatnonzero(steps != self._previous)
+            known = self._previous.reshape(-1)[changed] > 0
+            for column, found in zip(
+                (self._level, self._steps, self._action), (level, steps, action), strict=True
+            ):
+                np.put(column, changed[~known], _take(found, changed[~known]))
+            places = changed[known]
+            self._reserve(len(places))
+            found = (places, *(_narrow(_take(each, places)) for each in (level, steps, action)))
+            for shortcuts, part in zip(self._shortcuts, found, strict=True):
+                shortcuts.append(part)
+        if not last:
+            self._previous = steps.copy()
+
+    def _reserve(self, shortcuts: int) -> None:
+        self._room = (budget.free_memory() if self._room is None else self._room) - 48 * shortcuts
+        if self._room < 0:
+            raise LimitError(
+                "the plans for all its levels do not fit in memory. Round its fields to fewer "
+                "values, or compare them as in 'signal > 0.5'."
+            )
+
+    def arrays(self) -> Arrays:
+        columns = [np.concatenate(parts) for parts in self._shortcuts]
+        order = np.argsort(columns[0], kind="stable")
+        return Arrays(
+            self._problem.levels,
+            self._problem.space.usable,
+            self._level,
+            _narrow(self._steps),
+            _narrow(self._action),
+            *(column[order] for column in columns),
+        )
+
+
+def _take(source: np.ndarray | int, places: np.ndarray) -> np.ndarray:
+    return np.full(len(places), source) if isinstance(source, int) else np.take(source, places)
+
+
+def _narrow(array: np.ndarray) -> np.ndarray:
+    """In the smallest unsigned type that holds it."""
+    return array.astype(np.min_scalar_type(int(array.max(initial=0))), copy=False)

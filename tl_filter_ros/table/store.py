@@ -1,0 +1,173 @@
+"""The table's file, as docs/table-format.md describes it.
+
+Versions: 1, the first.
+"""
+
+import hashlib
+import json
+import math
+import os
+import struct
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.files import PathLike
+from tl_filter_ros.logic.graph import Edge, Graph, Node
+from tl_filter_ros.logic.obligations import Obligation, Role
+from tl_filter_ros.logic.parser import parse
+from tl_filter_ros.table.values import Arrays, Values
+from tl_filter_ros.world.document import from_document, to_document
+from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.world.motion import MOVES
+from tl_filter_ros.world.scores import Scores
+
+MAGIC = b"TLFTABLE"
+VERSION = 1
+_PREAMBLE = struct.Struct("<8sII")  # magic, version, bytes of header
+_CHECKSUM_BYTES = 32
+_ALIGNMENT = 8
+_COUNTS = ("|u1", "<u2", "<u4")
+_TYPES = {"levels": ("<f8",), "usable": ("|b1",), "shortcut_place": ("<i8",)}
+
+
+def checksum(chunks: Iterable[Any]) -> bytes:
+    digest = hashlib.sha256()
+    for chunk in chunks:
+        digest.update(chunk)
+    return digest.digest()
+
+
+def encode(table: Values) -> list[Any]:
+    """The file's bytes up to its checksum, in pieces that share the arrays' memory."""
+    arrays = {field.name: getattr(table.arrays, field.name) for field in fields(Arrays)}
+    graph = table.graph
+    header = {
+        "mission": to_document(table.mission),
+        "propositions": [proposition.text for proposition in graph.propositions],
+        "nodes": [
+            {
+                "owes": [(formula.text, role.value) for formula, role in node.obligations],
+                "edges": node.edges,
+                "relaxed": node.relaxed,
+                "deadline": node.deadline,
+            }
+            for node in (graph.root, *graph.nodes)
+        ],
+        "arrays": {name: (array.dtype.str, array.shape) for name, array in arrays.items()},
+    }
+    text = json.dumps(header, separators=(",", ":")).encode()
+    text += b" " * (-len(text) % _ALIGNMENT)
+    chunks = [_PREAMBLE.pack(MAGIC, VERSION, len(text)), text]
+    for array in arrays.values():
+        chunks += [array.reshape(-1).view(np.uint8).data, bytes(-array.nbytes % _ALIGNMENT)]
+    return chunks
+
+
+def is_table(path: PathLike) -> bool:
+    """Whether a file begins as a table does."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as stream:
+        return stream.read(len(MAGIC)) == MAGIC
+
+
+def read(path: PathLike) -> tuple[Mission, Graph, Arrays, bytes]:
+    mend = "Make it again with: tl-filter solve MISSION -o TABLE"
+    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
+        raise TLFilterError(f"{path}: there is no such table file. Check the path.")
+    if not is_table(path):
+        raise TLFilterError(f"{path}: this is not a readable tl-filter table. {mend}")
+    with open(path, "rb") as stream:
+        data = memoryview(stream.read())
+    damaged = TLFilterError(f"{path}: the table is cut short or damaged (wrong checksum). {mend}")
+    if len(data) < _PREAMBLE.size + _CHECKSUM_BYTES:
+        raise damaged
+    _, version, header_bytes = _PREAMBLE.unpack_from(data)
+    if version > VERSION:
+        raise TLFilterError(
+            f"{path}: the table has format {version}, newer than the {VERSION} that this release "
+            "reads. Upgrade tl_filter_ros, or solve the mission again."
+        )
+    body, stored = data[:-_CHECKSUM_BYTES], bytes(data[-_CHECKSUM_BYTES:])
+    if checksum([body]) != stored:
+        raise damaged
+    try:
+        _need(version == VERSION, "its version")
+        end = _PREAMBLE.size + header_bytes
+        header = json.loads(bytes(body[_PREAMBLE.size : end]))
+        mission = from_document(header["mission"], str(path))
+        graph, arrays = _graph(header, mission), _arrays(header["arrays"], body[end:])
+        _check_fit(mission, graph, arrays)
+    except (TLFilterError, ValueError, LookupError, TypeError, RecursionError) as error:
+        raise TLFilterError(f"{path}: the table is malformed ({error}). {mend}") from error
+    return mission, graph, arrays, stored
+
+
+def _need(condition: Any, what: str) -> None:
+    if not condition:
+        raise ValueError(f"{what} cannot be right")
+
+
+def _below(number: Any, end: int) -> int:
+    _need(type(number) is int and 0 <= number < end, f"the number {number!r}")
+    return int(number)
+
+
+def _graph(header: Any, mission: Mission) -> Graph:
+    texts = [*header["propositions"], *(t for node in header["nodes"] for t, _ in node["owes"])]
+    _need(all(isinstance(text, str) for text in texts), "a formula")
+    formulas = {text: parse(text, mission.vocabulary) for text in set(texts)}
+    propositions = tuple(formulas[text] for text in header["propositions"])
+    _need(not any(proposition.temporal for proposition in propositions), "a proposition")
+    count = len(header["nodes"]) - 1
+    nodes = []
+    for stored in header["nodes"]:
+        edges = tuple(
+            Edge(
+                tuple(_below(i, len(propositions)) for i in guard),
+                _below(target, count),
+                bool(witness),
+                tuple(_below(i, position) for i in lighter),
+            )
+            for position, (guard, target, witness, lighter) in enumerate(stored["edges"])
+        )
+        owes = tuple(Obligation(formulas[text], Role(role)) for text, role in stored["owes"])
+        relaxed = None if stored["relaxed"] is None else _below(stored["relaxed"], count)
+        nodes.append(Node(owes, edges, relaxed))
+        _need(nodes[-1].deadline == stored["deadline"], "a deadline")
+    return Graph(propositions, tuple(nodes[1:]), nodes[0])
+
+
+def _arrays(layout: Any, data: memoryview) -> Arrays:
+    arrays, offset = {}, 0
+    for name in (field.name for field in fields(Arrays)):
+        kind, shape = layout[name]
+        _need(kind in _TYPES.get(name, _COUNTS), f"the type of {name}")
+        count = math.prod(_below(size, 2**31) for size in shape)
+        _need(count <= len(data), f"the size of {name}")
+        arrays[name] = array = np.frombuffer(data, kind, count, offset).reshape(shape)
+        offset += array.nbytes + -array.nbytes % _ALIGNMENT
+    _need(offset == len(data), "its length")
+    return Arrays(**arrays)
+
+
+def _check_fit(mission: Mission, graph: Graph, a: Arrays) -> None:
+    """That every look-up will stay in range. Whether the numbers are true is for `verify`."""
+    drones, shape = len(mission.drones), mission.grid.shape
+    _need(np.array_equal(a.levels, Scores(mission).levels(graph.propositions)), "the levels")
+    _need(a.usable.shape == (drones, *shape), "the usable cells")
+    plans = (len(graph.nodes), math.prod(int(np.count_nonzero(mask)) for mask in a.usable))
+    _need(a.level.shape == a.steps.shape == a.action.shape == plans, "the size of the plans")
+    shortcuts = (a.shortcut_place, a.shortcut_level, a.shortcut_steps, a.shortcut_action)
+    _need(all(column.shape == (a.shortcut_place.size,) for column in shortcuts), "the shortcuts")
+    _need(a.shortcut_place.min(initial=0) >= 0, "a shortcut's place")
+    for what, columns, end in (
+        ("a shortcut's place", [a.shortcut_place], max(1, a.level.size)),
+        ("a level", [a.level, a.shortcut_level], len(a.levels)),
+        ("an action", [a.action, a.shortcut_action], len(MOVES[len(shape)]) ** drones),
+    ):
+        _need(all(column.max(initial=0) < end for column in columns), what)
