@@ -1,1 +1,20 @@
 """Temporal-logic safety filters for Crazyflie drones. This level imports no ROS."""
+
+from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
+from tl_filter_ros.solver.solve import solve
+from tl_filter_ros.table.table import Table, load_table
+from tl_filter_ros.world.loader import load_mission, parse_mission
+from tl_filter_ros.world.mission import Mission
+
+__all__ = [
+    "Decision",
+    "Mission",
+    "SafetyFilter",
+    "TLFilterError",
+    "Table",
+    "load_mission",
+    "load_table",
+    "parse_mission",
+    "solve",
+]

@@ -1,0 +1,216 @@
+"""The filter: pass the nominal move unless the mission would be lost or put off for too long."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from numbers import Integral
+from operator import ne
+from typing import Any, NamedTuple
+
+from tl_filter_ros.errors import TLFilterError, plural, suggest
+from tl_filter_ros.filter.patience import Timers
+from tl_filter_ros.filter.reasons import Loss, Reasons
+from tl_filter_ros.table.history import History
+from tl_filter_ros.table.table import Table
+from tl_filter_ros.table.values import FLOOR
+from tl_filter_ros.world.grid import State
+from tl_filter_ros.world.motion import as_cells, as_state, cells_apart, is_step, successors
+
+FALLBACKS = ("policy", "closest", "fewest")
+DEFAULT_PATIENCE = 20
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One step. The last four describe the history once it has taken `state`."""
+
+    step: int
+    nominal: State
+    state: State
+    intervened: bool
+    reason: str
+    value: float
+    slack: int | None  # steps to spare before a deadline; None if there is none
+    patience_left: int | None  # None if patience is off, or no witness is awaited
+    flags: Mapping[str, str]  # by conjunct: pending, holding, done or lost
+
+
+class Standing(NamedTuple):
+    """All of the filter that changes. Keep one to go back to it."""
+
+    history: History
+    timers: Timers | None  # None if patience is off, or has nothing to keep
+    loss: Loss | None
+
+    @property
+    def allowed(self) -> bool:
+        return self.loss is None and (self.timers is None or bool(self.timers.spare))
+
+
+class SafetyFilter:
+    """Filters one flight, from `start` at step 0.
+
+    With `patience` None, a move passes exactly when Q reaches the mission's threshold. Otherwise
+    at most `patience` steps may also be wasted on the way to each witness, so that the mission is
+    met whatever the nominal policy does.
+
+    An override is by `fallback`: the witness-time "policy", the allowed move "closest" to the
+    nominal one, or one that overrides the "fewest" drones.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        start: Any = None,
+        patience: int | None = DEFAULT_PATIENCE,
+        fallback: str = "policy",
+    ) -> None:
+        if not isinstance(table, Table):
+            raise TLFilterError(f"{table!r} is no table. Use solve(mission) or load_table(path).")
+        check_options(patience, fallback)
+        self.table, self.patience, self.fallback = table, patience, fallback
+        self._grid, self._drones = table.mission.grid, list(table.mission.drones)
+        self._reasons = Reasons(table)
+        history = table.follow([table.mission.start if start is None else start])
+        loss = self._reasons.loss(None, history.state) if history.lost else None
+        self.standing = Standing(history, self._timers(history, patience or 0), loss)
+
+    @property
+    def history(self) -> History:
+        return self.standing.history
+
+    @property
+    def state(self) -> State:
+        return self.history.state
+
+    @property
+    def value(self) -> float:
+        return self.history.value
+
+    @property
+    def loss(self) -> Loss | None:
+        """How the mission was lost, if it has been."""
+        return self.standing.loss
+
+    def step(self, nominal: Any) -> Decision:
+        """Take the nominal next state, or another in its place."""
+        wanted = as_cells(nominal, self._grid, len(self._drones))
+        if max(map(cells_apart, self.state, wanted)) > 1:
+            raise TLFilterError(
+                f"The nominal state {wanted} is more than one step from {self.state}. "
+                "Each drone stays or goes one cell along one axis."
+            )
+        tried = self._try(wanted)
+        if tried is not None and tried.allowed:
+            self.standing = tried
+            return self.describe(wanted, False, "nominal move keeps the mission")
+        reason = self._objection(wanted, tried)
+        self.standing = self._fall_back(wanted)
+        return self.describe(wanted, True, reason)
+
+    def observe(self, state: Any) -> Decision:
+        """Take a state that the drones were in, however they got there."""
+        seen = as_state(state, self._grid, len(self._drones))
+        self.standing = self._accept(seen)
+        return self.describe(seen, False, self._lost() if self.loss else "observed")
+
+    def describe(self, nominal: State, intervened: bool, reason: str) -> Decision:
+        """A record of the present standing."""
+        history, timers, _ = self.standing
+        return Decision(
+            history.step,
+            nominal,
+            history.state,
+            intervened,
+            reason,
+            history.value,
+            history.slack,
+            None if timers is None else timers.left(self.table),
+            self._reasons.flags(history),
+        )
+
+    def _timers(self, history: History, spare: int) -> Timers | None:
+        if self.patience is None or history.lost or self.table.goal == FLOOR:
+            return None
+        return Timers.begin(history, self.patience, spare)
+
+    def _try(self, state: State) -> Standing | None:
+        """None for a move that drones cannot make."""
+        possible = all(map(self._grid.contains, state)) and is_step(self.state, state)
+        return self._after(state) if possible else None
+
+    def _after(self, state: State) -> Standing:
+        before, timers, loss = self.standing
+        after = before.after(state)
+        if after.lost:
+            return Standing(after, None, loss or self._reasons.loss(before, state))
+        return Standing(after, None if timers is None else timers.after(before, after), None)
+
+    def _accept(self, state: State) -> Standing:
+        """Take a state come what may. If it outlasts every timer, they restart with none to spare."""
+        standing = self._after(state)
+        if standing.allowed or standing.loss:
+            return standing
+        return standing._replace(timers=self._timers(standing.history, 0))
+
+    def _lost(self) -> str:
+        return f"mission lost: {self.loss.reason}" if self.loss else ""
+
+    def _objection(self, wanted: State, tried: Standing | None) -> str:
+        if self.loss:
+            return self._lost()
+        if tried is None:
+            on_map = all(map(self._grid.contains, wanted))
+            return "drones would trade places" if on_map else "off the map"
+        if tried.loss:
+            return tried.loss.reason
+        left = self.standing.timers.left(self.table) if self.standing.timers else None
+        return (
+            f"patience for {self._reasons.awaited(self.history)}: {plural(left or 0, 'step')} left"
+        )
+
+    def _fall_back(self, wanted: State) -> Standing:
+        history, timers, loss = self.standing
+        advised = history.next_state()
+        if loss:
+            return self._accept(advised)
+        found = None if self.fallback == "policy" else self._nearest(wanted, advised)
+        found = found or self._after(advised)
+        if found.allowed:
+            return found
+        # The policy's own branch has used up its patience, and another has not.
+        for plan in timers.plans(history) if timers else ():
+            other = self._try(self.table.act(history.state, plan.action))
+            if other is not None and other.allowed:
+                return other
+        raise TLFilterError(
+            f"{self.table.mission.source}: the table's policy does not keep the mission from "
+            f"{history.state}. Check it with tl-filter verify, and solve the mission again."
+        )
+
+    def _nearest(self, wanted: State, advised: State) -> Standing | None:
+        """Of the allowed moves nearest to the nominal one, that which is most like the policy's."""
+        apart = ne if self.fallback == "fewest" else _squared_distance
+
+        def gap(state: State) -> int:
+            return sum(map(apart, state, wanted))
+
+        for _, equals in groupby(sorted(successors(self._grid, self.state), key=gap), key=gap):
+            for state in sorted(equals, key=lambda s: sum(map(_squared_distance, s, advised))):
+                if (standing := self._after(state)).allowed:
+                    return standing
+        return None
+
+
+def _squared_distance(a: tuple[int, ...], b: tuple[int, ...]) -> int:
+    return sum((i - j) ** 2 for i, j in zip(a, b, strict=True))
+
+
+def check_options(patience: Any, fallback: Any) -> None:
+    whole = isinstance(patience, Integral) and not isinstance(patience, bool)
+    if patience is not None and not (whole and patience >= 0):
+        raise TLFilterError(f"patience is {patience!r}. Give 0 or more steps, or None for off.")
+    if fallback not in FALLBACKS:
+        raise TLFilterError(
+            f"There is no fallback {fallback!r}. {suggest(str(fallback), FALLBACKS)}"
+        )

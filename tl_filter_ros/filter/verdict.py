@@ -1,0 +1,100 @@
+"""Did a run meet its mission?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tl_filter_ros.filter.reasons import is_debt
+from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
+from tl_filter_ros.logic.formula import Formula, Op
+from tl_filter_ros.table.history import History
+from tl_filter_ros.table.table import Table
+from tl_filter_ros.table.values import FLOOR
+from tl_filter_ros.world.grid import State
+from tl_filter_ros.world.scores import Scores
+
+SATISFIED, PENDING, VIOLATED = "satisfied", "pending", "violated"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    name: str
+    value: float
+    reason: str = ""
+    violated_at: int | None = None  # the first step from which the mission was lost
+    conjuncts: tuple[str, ...] = ()  # those violated
+    owed: tuple[str, ...] = ()  # what a pending run has yet to do
+
+    def __str__(self) -> str:
+        when = "" if self.violated_at is None else f" at step {self.violated_at}"
+        return f"{self.name}{when}: {self.reason}"
+
+
+def judge(table: Table, states: Sequence[State]) -> tuple[Verdict, list[Decision]]:
+    """Judge a finite run, and give its standing at every step. States need not be adjacent.
+
+    It is *satisfied* if nothing is left to bring about, only things to go on avoiding; *violated*
+    if no continuation could meet the mission; and otherwise *pending*, as `GF r` always is.
+    """
+    monitor = SafetyFilter(table, states[0], patience=None)
+    records = [monitor.describe(monitor.state, False, "start"), *map(monitor.observe, states[1:])]
+    if monitor.loss:
+        at = next(record.step for record in records if record.value < table.mission.threshold)
+        verdict = Verdict(VIOLATED, monitor.value, monitor.loss.reason, at, monitor.loss.conjuncts)
+    elif owed := still_owed(monitor.history):
+        verdict = Verdict(PENDING, monitor.value, f"still owes {', '.join(owed)}", owed=owed)
+    else:
+        verdict = Verdict(SATISFIED, monitor.value, "nothing is left to do")
+    return verdict, records
+
+
+def still_owed(history: History) -> tuple[str, ...]:
+    """The debts of the live branch that has the fewest."""
+    values = history.values
+    debts = [
+        tuple(f.text for f, _ in values.graph.nodes[node].obligations if is_debt(f))
+        for node, level in history.branches.items()
+        if level >= values.goal > FLOOR
+    ]
+    return min(debts, key=len, default=())
+
+
+def judge_loop(table: Table, states: Sequence[State], loop_start: int) -> Verdict:
+    """Judge the infinite run that repeats `states[loop_start:]` for ever."""
+    finite, _ = judge(table, states)
+    if finite.name == VIOLATED:
+        return finite
+    scores = {
+        text: float(_robustness(formula, table.scores, states, loop_start)[0])
+        for text, formula in table.mission.conjuncts
+    }
+    value, period = min(scores.values()), len(states) - loop_start
+    habit = "stays put" if period == 1 else f"repeats a loop of {period} steps"
+    habit += f" from step {loop_start}"
+    unmet = tuple(text for text, score in scores.items() if score < table.mission.threshold)
+    if unmet:
+        return Verdict(VIOLATED, value, f"{habit} and never meets {' & '.join(unmet)}", None, unmet)
+    return Verdict(SATISFIED, value, habit)
+
+
+def _robustness(formula: Formula, scores: Scores, states: Sequence[State], loop: int) -> np.ndarray:
+    """At every position of the run, straight from the definition and without the table."""
+    if not formula.temporal:
+        return np.array(list(map(scores.scorer(formula), states)), float)
+    parts = [_robustness(arg, scores, states, loop) for arg in formula.args]
+    following = np.append(np.arange(1, len(states)), loop)
+    if formula.op is Op.NEXT:
+        return parts[0][following]
+    if formula.op in (Op.AND, Op.OR):
+        return np.min(parts, axis=0) if formula.op is Op.AND else np.max(parts, axis=0)
+    sign = 1 if formula.op is Op.UNTIL else -1  # q R r is !(!q U !r)
+    q, r = sign * parts[0], sign * parts[1]
+    best = r
+    for _ in range(
+        len(states) if formula.hi is None else min(len(states), formula.hi - formula.lo)
+    ):
+        best = np.maximum(r, np.minimum(q, best[following]))
+    for _ in range(formula.lo):
+        best = np.minimum(q, best[following])
+    return sign * best
