@@ -27,7 +27,7 @@ from tl_filter_ros.world.mission import Mission
 TICK = 0.02  # seconds of wall time
 SIMULATED_TICK = 0.05  # seconds of simulated time; every other node must hear each one
 HEARTBEATS_PER_DIAGNOSTIC = 10
-DOWN = (DriverState.LANDED, DriverState.FAILED)
+IN_FLIGHT = (DriverState.TAKING_OFF, DriverState.AIRBORNE, DriverState.LANDING)
 
 
 class DriverNode(BaseNode):
@@ -73,7 +73,9 @@ class DriverNode(BaseNode):
         self._winding_down = True
 
     def destroy_node(self) -> None:
-        for driver in self.drivers.values():
+        for name, driver in self.drivers.items():
+            if driver.state in IN_FLIGHT:
+                self.get_logger().error(f"{name} may still be in the air ({_describe(driver)})")
             driver.backend.close()
         super().destroy_node()
 
@@ -116,7 +118,8 @@ class DriverNode(BaseNode):
                 driver.land("the driver was asked to stop", now)
             self._publish_pose(name, stamp)
         self._report(stamp)
-        self.finished = self._winding_down and all(d.state in DOWN for d in self.drivers.values())
+        if self._winding_down:
+            self.finished = not any(driver.state in IN_FLIGHT for driver in self.drivers.values())
 
     def _ahead_of_filter(self) -> bool:
         """Simulated time slows to real time while the filter lags, so load causes no timeouts."""

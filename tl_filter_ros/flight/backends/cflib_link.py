@@ -130,6 +130,8 @@ class CflibBackend:
                     self._fault = str(error)
                 except KeyError as error:
                     self._fault = f"{self._uri}: {error.args[0]}. Update the drone's firmware."
+                except Exception as error:  # cflib has no error types; the thread must go on
+                    self._fault = f"{self._uri}: cflib failed with {error!r}"
                 finally:
                     self._ready = False
                     _close_quietly(cf)
