@@ -147,7 +147,7 @@ class SafetyFilter:
         return Standing(after, None if timers is None else timers.after(before, after), None)
 
     def _accept(self, state: State) -> Standing:
-        """Take a state come what may. If it outlasts every timer, they restart with none to spare."""
+        """Take a state come what may. If no timer outlasts it, they restart with none to spare."""
         standing = self._after(state)
         if standing.allowed or standing.loss:
             return standing

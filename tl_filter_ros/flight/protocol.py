@@ -11,6 +11,8 @@ DRIVER_TOPIC = "/{drone}/driver_state"  # std_msgs/String: a DriverState, then "
 POSE_TOPIC = "/{drone}/pose"
 NOMINAL_TOPIC = "/{drone}/nominal_waypoint"
 CERTIFIED_TOPIC = "/{drone}/certified_waypoint"
+FLIGHT_TOPIC = "/tl_filter/flight"  # std_msgs/String, latched: a records.Flight as JSON
+DECISION_TOPIC = "/tl_filter/decision"  # std_msgs/String: each records.Event as JSON
 HEARTBEAT_PERIOD = 0.1  # seconds, for the first two topics
 
 

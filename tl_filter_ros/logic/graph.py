@@ -74,7 +74,7 @@ class Graph:
 
 
 def build_graph(formula: Formula, where: Mapping[Formula, int]) -> Graph:
-    """`where` gives each of the formula's propositions a bit set of the places where it can hold."""
+    """`where` gives each of its propositions a bit set of the places where that can hold."""
     return _Builder(formula, where).build()
 
 

@@ -52,7 +52,7 @@ def seed(
 
 @_compiled
 def sort_by_key(keys: ndarray, most: int) -> tuple[ndarray, ndarray]:
-    """The positions whose keys are 0 to `most`, in order of key, and where each key's run starts."""
+    """The positions whose keys are 0 to `most`, in order of key, and where each key starts."""
     starts = np.zeros(most + 3, np.int64)
     for key in keys:
         if key <= most:
@@ -172,7 +172,7 @@ def withdraw(
     steps: ndarray,
     assumed: ndarray,
 ) -> bool:
-    """Stop assuming wins that the search relied on and did not find. Says whether there were any."""
+    """Stop assuming wins that the search relied on and did not find. Says if there were any."""
     withdrawn = False
     for row in range(len(exits)):
         guard, target, inside = exits[row, 1], exits[row, 2], exits[row, 4]

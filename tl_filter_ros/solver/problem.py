@@ -1,6 +1,7 @@
 """A mission made ready to solve: its states, their labels and its obligation graph."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def pose_problem(mission: Mission) -> Problem:
 def _labels(
     present: list[Formula], scores: Scores, space: StateSpace, levels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    def level_of(proposition: Formula, states: list[tuple[np.ndarray, ...]]) -> np.ndarray:
+    def level_of(proposition: Formula, states: list[tuple[np.ndarray, ...]]) -> Any:
         score = scores.scorer(proposition, many=True)(states)
         return score > levels[0] if len(levels) == 2 else np.searchsorted(levels, score)
 

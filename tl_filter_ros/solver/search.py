@@ -48,8 +48,7 @@ def _motion(space: StateSpace) -> tuple[np.ndarray, ...]:
     """The kernel's `cells`, `jumps`, `strides` and `shifts`."""
     moves = np.array(MOVES[space.usable.ndim - 1])
     # A rim of unusable cells stops moves at the map's edge.
-    ranks = np.full([len(space.ranks), *(n + 2 for n in space.ranks.shape[1:])], NOWHERE, np.int32)
-    ranks[(slice(None), *[slice(1, -1)] * moves.shape[1])] = space.ranks
+    ranks = np.pad(space.ranks, [(0, 0)] + [(1, 1)] * moves.shape[1], constant_values=NOWHERE)
     shifts = moves @ np.array(ranks.strides[1:]) // ranks.itemsize
     cells = np.zeros((len(ranks), max(space.shape)), np.int32)
     jumps = np.zeros((*cells.shape, len(moves)), np.int32)

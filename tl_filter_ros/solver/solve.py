@@ -92,15 +92,14 @@ class _Plans:
         else:
             changed = np.flatnonzero(steps != self._previous)
             known = self._previous.reshape(-1)[changed] > 0
-            for column, found in zip(
-                (self._level, self._steps, self._action), (level, steps, action), strict=True
-            ):
-                np.put(column, changed[~known], _take(found, changed[~known]))
-            places = changed[known]
+            won, places = changed[~known], changed[known]
+            self._level.put(won, level)
+            self._steps.put(won, steps.take(won))
+            self._action.put(won, action.take(won))
             self._reserve(len(places))
-            found = (places, *(_narrow(_take(each, places)) for each in (level, steps, action)))
-            for shortcuts, part in zip(self._shortcuts, found, strict=True):
-                shortcuts.append(part)
+            found = (np.full(len(places), level), steps.take(places), action.take(places))
+            for column, part in zip(self._shortcuts, (places, *map(_narrow, found)), strict=True):
+                column.append(part)
         if not last:
             self._previous = steps.copy()
 
@@ -123,10 +122,6 @@ class _Plans:
             _narrow(self._action),
             *(column[order] for column in columns),
         )
-
-
-def _take(source: np.ndarray | int, places: np.ndarray) -> np.ndarray:
-    return np.full(len(places), source) if isinstance(source, int) else np.take(source, places)
 
 
 def _narrow(array: np.ndarray) -> np.ndarray:

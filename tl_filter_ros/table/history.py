@@ -52,7 +52,7 @@ class History(NamedTuple):
 
     @property
     def slack(self) -> int | None:
-        """Steps that can be wasted before a deadline loses the mission. None if that never happens."""
+        """Steps that can be wasted before a deadline loses the mission, if one ever would."""
         values, slack = self.values, None
         for node, level in self.branches.items():
             if level >= values.goal > FLOOR:

@@ -64,14 +64,14 @@ class Table(Values):
         for step in range(1, len(states)):
             if not is_step(states[step - 1], states[step]):
                 raise TLFilterError(
-                    f"Step {step} of the history, {states[step - 1]} to {states[step]}, is no move. "
+                    f"Step {step}, from {states[step - 1]} to {states[step]}, is no move. "
                     "Each drone stays or goes one cell along one axis, and no two trade places."
                 )
         return states
 
 
 def load_table(path: PathLike) -> Table:
-    """Open a file written by `Table.save`. A damaged one, or one from a newer release, is refused."""
+    """Open a file written by `Table.save`. A damaged one, or a newer format, is refused."""
     mission, graph, arrays, checksum = store.read(path)
     table = Table(mission, graph, arrays)
     table.checksum = checksum.hex()

@@ -115,7 +115,7 @@ class Values:
         return NO_PLAN
 
     def quickest(self, node: int, index: int, step: int, level: int) -> Plan:
-        """The plan with the earliest witness among those of at least this level that are in time."""
+        """The plan with the earliest witness at this level or above, if that is in time."""
         deadline = self.graph.nodes[node].deadline
         for plan in reversed(self.plans(node, index)):
             if plan.level >= level:

@@ -40,8 +40,8 @@ def verify(table: Values) -> str | None:
     }
     if graph != build_graph(mission.formula, where):
         return "the stored graph is not the mission's"
-    if fault := _disorder(table):
-        return fault
+    if disorder := _disorder(table):
+        return disorder
     for level, steps, action in _plans_by_level(table):
         holds = [score >= table.levels[level] for score in scores.values()]
         fault = _wrong_plan(table, holds, steps, action) or _missed_win(table, holds, steps)
@@ -146,9 +146,9 @@ def _missed_win(
         return None
     sources, targets = [np.concatenate(entering)], [np.concatenate(entered)]
     enterable, being = np.unique(sources[0]), np.unique(targets[0])
-    node, index = np.divmod(being // 2, size)
+    nodes, index = np.divmod(being // 2, size)
     for _, ends in _moves(table):
-        about_to = 2 * (node * size + ends[index]) + 1
+        about_to = 2 * (nodes * size + ends[index]) + 1
         useful = (ends[index] != NOWHERE) & np.isin(about_to, enterable)
         sources.append(being[useful])
         targets.append(about_to[useful])

@@ -52,6 +52,21 @@ class Grid:
         at = self.coordinates(point)
         return tuple(int(min(max(i, 0), size - 1)) for i, size in zip(at, self.shape, strict=True))
 
+    def cells_along(self, start: Sequence[float], end: Sequence[float]) -> list[Cell]:
+        """The cells that a straight line between two points on the map visits, in order."""
+        a, b = self.coordinates(start), self.coordinates(end)
+        crossings = sorted(
+            ((border - i) / (j - i), axis, 1 if j > i else -1)
+            for axis, (i, j) in enumerate(zip(a, b, strict=True))
+            for border in range(int(min(i, j)) + 1, int(max(i, j)) + 1)
+        )
+        cell = list(map(int, a))
+        cells = [tuple(cell)]
+        for _, axis, direction in crossings:
+            cell[axis] += direction
+            cells.append(tuple(cell))
+        return cells
+
     def offset(self, point: Sequence[float], cell: Cell) -> float:
         """Metres from a cell's centre, along the axis where that is most."""
         at = self.coordinates(point)

@@ -1,0 +1,81 @@
+"""A flight's history, kept true to where the drones were measured."""
+
+from collections.abc import Iterator, Sequence
+
+from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
+from tl_filter_ros.flight.records import OBSERVED, RETRACTED, STEP, Event
+from tl_filter_ros.world.grid import Cell, Point, State
+from tl_filter_ros.world.motion import step_toward
+
+
+class Course:
+    """A step enters the history when it is certified, and leaves it again if it is not flown.
+
+    During a step each drone has two certified cells: its `origin` and its cell in `guard.state`.
+    """
+
+    def __init__(self, guard: SafetyFilter) -> None:
+        self.guard = guard
+        self._grid = guard.table.mission.grid
+        self._before = guard.standing
+        self._reached = [True] * len(guard.state)  # measured in its cell since the step began
+
+    @property
+    def origin(self) -> State:
+        return self._before.history.state
+
+    def step(self, goals: Sequence[Point | None]) -> Decision:
+        """Filter one step toward the nominal waypoints."""
+        nominal = tuple(
+            cell if goal is None else step_toward(cell, self._grid.nearest_cell(goal))
+            for cell, goal in zip(self.guard.state, goals, strict=True)
+        )
+        before = self.guard.standing
+        decision = self.guard.step(nominal)
+        self._before, self._reached = before, [False] * len(nominal)
+        return decision
+
+    def observe(self, state: State) -> Decision:
+        self._before, self._reached = self.guard.standing, [True] * len(state)
+        return self.guard.observe(state)
+
+    def retract(self) -> Decision:
+        self.guard.standing = self._before
+        self._reached = [True] * len(self.origin)
+        return self.guard.describe(self.origin, False, "the step was not flown")
+
+    def restore(self, event: Event) -> None:
+        """Redo a recorded event without deciding anything anew."""
+        if event.kind in (STEP, OBSERVED):
+            self.observe(event.decision.state)
+            self._reached = [event.kind == OBSERVED] * len(self.origin)
+        elif event.kind == RETRACTED:
+            self.retract()
+        history = self.guard.history
+        if (history.step, history.state) != (event.decision.step, event.decision.state):
+            raise TLFilterError(f"step {event.decision.step} does not follow from those before it.")
+
+    def strays(self, cells: State) -> list[int]:
+        """Note where the drones are, and give those outside their certified cells."""
+        strays = []
+        for drone, (cell, target) in enumerate(zip(cells, self.guard.state, strict=True)):
+            if cell == target:
+                self._reached[drone] = True
+            elif cell != self.origin[drone]:
+                strays.append(drone)
+        return strays
+
+    def correct(self, paths: Sequence[list[Cell]]) -> Iterator[tuple[str, Decision]]:
+        """Make the history follow the cells that each drone went through since it was last seen."""
+        if not all(self._reached):
+            ends = zip(self.origin, self.guard.state, self._reached, strict=True)
+            flown = tuple(target if reached else origin for origin, target, reached in ends)
+            if flown != self.guard.state:
+                yield RETRACTED, self.retract()
+            if flown != self.guard.state:
+                yield OBSERVED, self.observe(flown)
+        ahead = [p[1:] if p[0] == c else p for p, c in zip(paths, self.guard.state, strict=True)]
+        for i in range(max(map(len, ahead))):
+            now = zip(ahead, self.guard.state, strict=True)
+            yield OBSERVED, self.observe(tuple(p[i] if i < len(p) else cell for p, cell in now))

@@ -1,0 +1,115 @@
+"""The file that lets a restarted filter resume.
+
+Each line is a CRC-32 in hexadecimal, a space and a record: first a Flight, then its Events.
+"""
+
+import fcntl
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.files import PathLike, atomic_write
+from tl_filter_ros.flight.records import START, Event, Flight
+from tl_filter_ros.world.text import open_ordinary
+
+_LONGEST_LINE = 2**28  # bytes; the first line holds the whole map
+
+
+class Journal:
+    """Only one process at a time may have a journal open."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path).expanduser()
+        self._file: int | None = None
+        self._length = 0  # bytes of whole records
+        with self._writing():
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock = os.open(f"{self.path}.lock", os.O_CREAT | os.O_RDWR, 0o666)
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(self._lock)
+            raise TLFilterError(
+                f"{path}: another filter is using this journal. Stop it, or name another file."
+            ) from None
+
+    def read(self) -> tuple[Flight, list[Event]] | None:
+        """None if there is no flight. A torn last record was never acted on, and is dropped."""
+        if not self.path.exists():
+            return None
+        flight, events, self._length = None, [], 0
+        with open_ordinary(self.path) as stream:
+            for number in count(1):
+                line, place = stream.readline(_LONGEST_LINE), f"{self.path}, line {number}"
+                record = line[9:-1]
+                if line != _line(record):
+                    if (line and len(events) == 0) or stream.read(1):
+                        raise TLFilterError(f"{place}: this is no journal, or it is damaged.")
+                    break
+                if flight is None:
+                    flight = Flight.from_json(record, place)
+                else:
+                    events.append(Event.from_json(record, flight.mission, place))
+                self._length += len(line)
+        if flight is not None and [event.kind for event in events[:1]] != [START]:
+            raise TLFilterError(f"{self.path}, line 2: the flight's start is missing.")
+        return None if flight is None else (flight, events)
+
+    def begin(self, flight: Flight, start: Event) -> None:
+        """Start a new flight. Whatever the file held is kept under a numbered name."""
+        self.set_aside()
+        opening = _line(flight.to_json().encode()) + _line(start.to_json().encode())
+        with atomic_write(self.path) as stream:
+            stream.write(opening)
+        self._length = len(opening)
+
+    def append(self, event: Event) -> None:
+        """Once this returns, the record survives the death of the process."""
+        line = _line(event.to_json().encode())
+        with self._writing():
+            if self._file is None:
+                self._file = os.open(self.path, os.O_WRONLY)
+                os.ftruncate(self._file, self._length)
+            if os.pwrite(self._file, line, self._length) < len(line):
+                raise OSError(0, "the disk is full")
+        self._length += len(line)
+
+    def sync(self) -> None:
+        """Once this returns, the records also survive a power cut."""
+        if self._file is not None:
+            with self._writing():
+                os.fdatasync(self._file)
+
+    def set_aside(self) -> None:
+        self._close_file()
+        with self._writing():
+            if self.path.is_file() and self.path.stat().st_size:
+                names = (Path(f"{self.path}.{number}") for number in count(1))
+                self.path.rename(next(name for name in names if not name.exists()))
+
+    def close(self) -> None:
+        self._close_file()
+        os.close(self._lock)
+
+    def _close_file(self) -> None:
+        if self._file is not None:
+            os.close(self._file)
+            self._file = None
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise TLFilterError(
+                f"{self.path}: cannot write the journal ({error.strerror}). "
+                "Free some space, or choose a writable folder."
+            ) from error
+
+
+def _line(record: bytes) -> bytes:
+    return b"%08x %s\n" % (zlib.crc32(record), record)

@@ -1,0 +1,126 @@
+"""What a flight leaves behind. The journal and the bag hold the same two kinds of JSON record.
+
+Versions: 1, the first. docs/nodes.md describes the fields.
+"""
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.filter.safety_filter import Decision
+from tl_filter_ros.flight.settings import FlightSettings
+from tl_filter_ros.world.document import from_document, to_document
+from tl_filter_ros.world.grid import Point
+from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.world.motion import as_cells, as_state
+
+VERSION = 1
+
+START = "start"  # step 0, where the drones were found
+STEP = "step"  # a filtered step; its state went out as the certified waypoints
+OBSERVED = "observed"  # a step that the drones were measured to take, and nobody certified
+RETRACTED = "retracted"  # the last STEP was never flown, and is taken out of the history
+HOLD, RESUME, END = "hold", "resume", "end"  # these leave the history as it is
+KINDS = (START, STEP, OBSERVED, RETRACTED, HOLD, RESUME, END)
+
+
+@dataclass(frozen=True)
+class Flight:
+    """All that is needed to run a flight's filter again."""
+
+    id: str
+    table: str  # its checksum
+    mission: Mission
+    settings: FlightSettings
+
+    def to_json(self) -> str:
+        settings = asdict(self.settings)
+        del settings["journal"]  # a path on one machine, of no use elsewhere
+        record = {"version": VERSION, "id": self.id, "table": self.table, "settings": settings}
+        return json.dumps({**record, "mission": to_document(self.mission)})
+
+    @staticmethod
+    def from_json(text: str | bytes, source: str) -> "Flight":
+        with _reading(source):
+            record = json.loads(text)
+            if _typed(record["version"], int) > VERSION:
+                raise TLFilterError(
+                    f"its format, {record['version']}, is newer than the {VERSION} that this "
+                    "release reads. Upgrade tl_filter_ros"
+                )
+            known = {field.name: type(field.default) for field in fields(FlightSettings)}
+            stored = record["settings"]
+            settings = {key: _typed(stored[key], known[key]) for key in known if key in stored}
+            mission = from_document(record["mission"], source)
+            identity = _typed(record["id"], str), _typed(record["table"], str)
+            return Flight(*identity, mission, FlightSettings(**settings))
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened in a flight, with the history's standing after it."""
+
+    flight: str
+    kind: str
+    time: float  # seconds on the filter's clock
+    decision: Decision
+    goals: tuple[Point | None, ...]  # the nominal waypoints in force; None is hover
+    late: float = 0.0  # for a STEP: seconds by which the one before it overran `step_period`
+
+    def to_json(self) -> str:
+        decision = self.decision
+        record = {"flight": self.flight, "kind": self.kind, "time": self.time, **vars(decision)}
+        record |= {"flags": dict(decision.flags), "value": json_number(decision.value)}
+        return json.dumps({**record, "goals": self.goals, "late": self.late})
+
+    @staticmethod
+    def from_json(text: str | bytes, mission: Mission, source: str) -> "Event":
+        with _reading(source):
+            record, shape = json.loads(text), (mission.grid, len(mission.drones))
+            slack, left = record["slack"], record["patience_left"]
+            decision = Decision(
+                _typed(record["step"], int),
+                as_cells(record["nominal"], *shape),
+                as_state(record["state"], *shape),
+                _typed(record["intervened"], bool),
+                _typed(record["reason"], str),
+                float(record["value"]),
+                None if slack is None else _typed(slack, int),
+                None if left is None else _typed(left, int),
+                {text: _typed(flag, str) for text, flag in _typed(record["flags"], dict).items()},
+            )
+            goals = tuple(None if goal is None else _point(goal) for goal in record["goals"])
+            if record["kind"] not in KINDS or len(goals) != len(mission.drones):
+                raise ValueError("its kind or its goals are wrong")
+            time, late = _typed(record["time"], float), _typed(record["late"], float)
+            return Event(_typed(record["flight"], str), record["kind"], time, decision, goals, late)
+
+
+def json_number(value: float) -> float | str:
+    """JSON has no infinity, so that is written "inf" or "-inf"."""
+    return value if math.isfinite(value) else str(value)
+
+
+def _point(goal: Any) -> Point:
+    x, y, z = (_typed(number, float) for number in goal)
+    return x, y, z
+
+
+def _typed(value: Any, kind: type) -> Any:
+    if kind is float and type(value) is int:
+        value = float(value)
+    if type(value) is not kind or (kind is float and not math.isfinite(value)):
+        raise ValueError(f"{value!r:.40} is no {kind.__name__}")
+    return value
+
+
+@contextmanager
+def _reading(source: str) -> Iterator[None]:
+    try:
+        yield
+    except (TLFilterError, ValueError, LookupError, TypeError, OverflowError, RecursionError) as e:
+        raise TLFilterError(f"{source}: this record cannot be read ({e}).") from e

@@ -1,0 +1,77 @@
+"""The filter node's settings, and the checks that come before any flight."""
+
+import math
+from dataclasses import dataclass, fields
+
+from tl_filter_ros.errors import TLFilterError, suggest
+from tl_filter_ros.filter.safety_filter import DEFAULT_PATIENCE, check_options
+from tl_filter_ros.table.hazards import hazards
+from tl_filter_ros.table.table import Table
+from tl_filter_ros.world.grid import Grid
+
+ARRIVAL = 0.2  # cells from the centre: the default tolerance
+ON_LOST = ("hold", "land")
+
+
+@dataclass(frozen=True)
+class FlightSettings:
+    """Seconds, metres and steps. config/filter.yaml explains each."""
+
+    autostart: bool = False
+    step_period: float = 1.0
+    patience: int = DEFAULT_PATIENCE
+    fallback: str = "policy"
+    pose_timeout: float = 0.5
+    check_stamps: bool = True
+    step_timeout: float = 10.0
+    land_after: float = 10.0
+    on_lost: str = "hold"
+    arrival_tolerance: float = 0.0
+    drone_radius: float = 0.065
+    wait_for_drivers: bool = False
+    monitor_only: bool = False
+    allow_unsafe: bool = False
+    journal: str = ""
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self) if field.type is float):
+            value, positive = getattr(self, name), name.endswith("timeout")
+            if not 0 <= value < math.inf or (positive and value == 0):
+                least = "above 0" if positive else "of 0 or more"
+                raise TLFilterError(f"parameter '{name}' is {value}. Give a number {least}.")
+        if self.patience < -1:
+            raise TLFilterError(
+                f"parameter 'patience' is {self.patience}. Give steps, or -1 for off."
+            )
+        check_options(self.filter_patience, self.fallback)
+        if self.on_lost not in ON_LOST:
+            mend = suggest(self.on_lost, ON_LOST)
+            raise TLFilterError(f"parameter 'on_lost' is '{self.on_lost}'. {mend}")
+
+    @property
+    def filter_patience(self) -> int | None:
+        return None if self.patience == -1 else self.patience
+
+    def tolerance(self, grid: Grid) -> float:
+        """Metres from a cell's centre, along each axis, within which a drone has arrived."""
+        return self.arrival_tolerance or ARRIVAL * grid.cell_size
+
+    def margin(self, grid: Grid) -> float:
+        """Metres between a drone that has just arrived and its cell's edge."""
+        return grid.cell_size / 2 - self.tolerance(grid) - self.drone_radius
+
+
+def preflight(table: Table, settings: FlightSettings) -> None:
+    """Refuse to command a flight whose guarantee would not hold for a real drone."""
+    mission = table.mission
+    if settings.margin(mission.grid) <= 0:
+        raise TLFilterError(
+            f"{mission.source}: cells of {mission.grid.cell_size:g} m leave no margin for a "
+            f"drone_radius of {settings.drone_radius:g} m and an arrival_tolerance of "
+            f"{settings.tolerance(mission.grid):g} m. Half a cell must be more than their sum: "
+            "use a larger cell_size or a smaller tolerance."
+        )
+    if not settings.allow_unsafe and (found := hazards(table)):
+        raise TLFilterError(
+            f"{mission.source}: {' Also, '.join(found)} To fly it as it is, set allow_unsafe:=true."
+        )
