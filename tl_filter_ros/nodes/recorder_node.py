@@ -1,0 +1,99 @@
+"""`recorder_node`: writes a flight's topics to a rosbag2 (MCAP), and needs no rosbag2."""
+
+import sys
+import time
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from rclpy.clock import Clock, ClockType
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+from std_msgs.msg import String
+
+from tl_filter_ros import extras, load_mission, load_table
+from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.flight import protocol
+from tl_filter_ros.flight.protocol import DriverState
+from tl_filter_ros.nodes.running import BaseNode, run
+
+DEPTH = 5_000  # messages that may wait on each topic
+ANY = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches every publisher
+EVERY = QoSProfile(depth=DEPTH)
+EVERY_AND_LATCHED = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+# Seconds of wall time.
+FLUSH_PERIOD = 0.25  # the most that a killed recorder loses
+DRAIN = 0.5  # of recording after the last landing, for messages still on their way
+SILENCE = 2.0  # after which a driver that was in the air is taken to be gone
+
+IN_FLIGHT = {DriverState.TAKING_OFF.value, DriverState.AIRBORNE.value, DriverState.LANDING.value}
+
+
+class RecorderNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("tl_recorder")
+        extras.require("replay")
+        from tl_filter_ros.replay.writer import BagWriter
+
+        bag, table, mission = (self.parameter(name, "") for name in ("bag", "table", "mission"))
+        if not bag or not (table or mission):
+            raise TLFilterError(
+                "set parameter 'bag' to a new folder's path, and 'table' or 'mission' to a file's."
+            )
+        drones = (load_table(table).mission if table else load_mission(mission)).drones
+        self._bag = BagWriter(Path(bag).expanduser())
+        self._in_flight: dict[str, float] = {}  # by topic, when the driver last said so
+        self._needed_at: float | None = None  # after Ctrl-C, when there was last more to record
+        self._record(String, protocol.FLIGHT_TOPIC, EVERY_AND_LATCHED)
+        self._record(String, protocol.DECISION_TOPIC, EVERY)
+        self._record(String, protocol.PHASE_TOPIC, ANY)
+        self._record(DiagnosticArray, "/diagnostics", ANY)
+        self._drivers = {protocol.DRIVER_TOPIC.format(drone=drone) for drone in drones}
+        for drone in drones:
+            self._record(PoseStamped, protocol.POSE_TOPIC.format(drone=drone), ANY)
+            self._record(PoseStamped, protocol.NOMINAL_TOPIC.format(drone=drone), ANY)
+            self._record(PoseStamped, protocol.CERTIFIED_TOPIC.format(drone=drone), EVERY)
+            self._record(String, protocol.DRIVER_TOPIC.format(drone=drone), ANY)
+        self.create_timer(FLUSH_PERIOD, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.get_logger().info(f"recording to {bag}")
+
+    def wind_down(self) -> None:
+        self._needed_at = time.monotonic()
+        if self._in_flight:
+            self.get_logger().info("recording until the drones have landed")
+
+    def destroy_node(self) -> None:
+        super().destroy_node()
+        self._bag.close()
+
+    def _record(self, kind: Any, topic: str, qos: QoSProfile) -> None:
+        name = f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
+        self._bag.add(topic, name, latched=qos is EVERY_AND_LATCHED)
+        self.create_subscription(kind, topic, partial(self._on_message, topic), qos, raw=True)
+
+    def _on_message(self, topic: str, data: bytes) -> None:
+        self._bag.write(topic, self.get_clock().now().nanoseconds, data)
+        if topic in self._drivers:
+            self._in_flight.pop(topic, None)
+            if deserialize_message(data, String).data.partition(":")[0] in IN_FLIGHT:
+                self._in_flight[topic] = time.monotonic()
+
+    def _tick(self) -> None:
+        self._bag.flush()
+        now = time.monotonic()
+        if self._needed_at is not None:
+            if any(now - heard < SILENCE for heard in self._in_flight.values()):
+                self._needed_at = now
+            self.finished = now - self._needed_at >= DRAIN
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    return run(RecorderNode, args, grace=30)  # longer than the drivers take to give up
+
+
+if __name__ == "__main__":
+    sys.exit(main())

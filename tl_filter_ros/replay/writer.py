@@ -1,0 +1,72 @@
+"""Writing a rosbag2 (MCAP) that is worth reading even if it is never closed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import cast
+
+from rosbags import interfaces as bag
+from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
+from rosbags.rosbag2.storage_mcap import McapWriter
+from rosbags.typesys import Stores, get_typestore
+
+from tl_filter_ros.errors import TLFilterError
+
+_FOREVER = bag.QosTime(0, 0)
+# So that `ros2 bag play` latches what was latched.
+_LATCHED = bag.Qos(
+    bag.QosHistory.KEEP_LAST,
+    1,
+    bag.QosReliability.RELIABLE,
+    bag.QosDurability.TRANSIENT_LOCAL,
+    _FOREVER,
+    _FOREVER,
+    bag.QosLiveliness.AUTOMATIC,
+    _FOREVER,
+    False,
+)
+
+
+class BagWriter:
+    """`path` is a folder that does not exist yet."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._types = path, get_typestore(Stores.LATEST)
+        self._connections: dict[str, bag.Connection] = {}
+        with self._writing():
+            try:
+                self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
+                self._writer.open()
+            except WriterError:
+                raise TLFilterError(f"{path}: it exists already. Name a new folder.") from None
+
+    def add(self, topic: str, kind: str, latched: bool = False) -> None:
+        self._connections[topic] = self._writer.add_connection(
+            topic, kind, typestore=self._types, offered_qos_profiles=[_LATCHED] * latched
+        )
+
+    def write(self, topic: str, nanoseconds: int, data: bytes) -> None:
+        with self._writing():
+            self._writer.write(self._connections[topic], nanoseconds, data)
+
+    def flush(self) -> None:
+        """Left alone, rosbags keeps up to 1 MB in memory, which is minutes of a flight."""
+        storage = cast(McapWriter, self._writer.storage)
+        if storage.chunk.msgs:
+            with self._writing():
+                storage.close_chunk()
+                storage.bio.flush()
+
+    def close(self) -> None:
+        with self._writing():
+            self._writer.close()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise TLFilterError(
+                f"{self._path}: cannot write the bag ({error.strerror}). "
+                "Choose a writable folder with room in it."
+            ) from error
