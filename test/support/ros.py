@@ -38,9 +38,10 @@ class Probe(Node):
     def spin_until(self, condition, timeout=60):
         end = time.monotonic() + timeout
         while not condition():
-            if time.monotonic() > end:
+            crashed = any(process.poll() == 1 for process in self.group.processes)
+            if crashed or time.monotonic() > end:
                 logs = [log.read_text()[-2000:] for log in self.group.logs.glob("*.log")]
-                raise AssertionError("timed out; the nodes said:\n" + "\n".join(logs))
+                raise AssertionError("gave up waiting; the nodes said:\n" + "\n".join(logs))
             self.spinner.spin_once(timeout_sec=0.02)
 
     def trigger(self, service):

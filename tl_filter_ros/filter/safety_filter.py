@@ -1,6 +1,6 @@
 """The filter: pass the nominal move unless the mission would be lost or put off for too long."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from numbers import Integral
@@ -91,6 +91,12 @@ class SafetyFilter:
     def loss(self) -> Loss | None:
         """How the mission was lost, if it has been."""
         return self.standing.loss
+
+    @property
+    def memory(self) -> Hashable:
+        """Equal at two steps from which the filter would decide alike for ever."""
+        timers = self.standing.timers
+        return self.history.memory, timers and frozenset(timers.spare.items())
 
     def step(self, nominal: Any) -> Decision:
         """Take the nominal next state, or another in its place."""

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass, fields
 
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.flight.protocol import Backend, DriverState, Phase, Telemetry
+from tl_filter_ros.flight.protocol import ARRIVAL, Backend, DriverState, Phase, Telemetry
 from tl_filter_ros.world.grid import Cell, Grid, Point
 
-ARRIVAL = 0.2  # cells from the centre; the most that the filter accepts
 HEIGHT_TOLERANCE = 0.1  # metres; a controller with the wrong mass hovers several cm low
 REST = 0.04  # seconds between commands, so that uneven latency cannot make them overlap
 ARM_TIME = 3.0  # seconds; brushless motors take 2 s to spin up, and status comes at 1 Hz

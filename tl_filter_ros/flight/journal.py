@@ -41,7 +41,8 @@ class Journal:
         """None if there is no flight. A torn last record was never acted on, and is dropped."""
         if not self.path.exists():
             return None
-        flight, events, self._length = None, [], 0
+        flight, self._length = None, 0
+        events: list[Event] = []
         with open_ordinary(self.path) as stream:
             for number in count(1):
                 line, place = stream.readline(_LONGEST_LINE), f"{self.path}, line {number}"

@@ -20,7 +20,7 @@ class PoseTrack:
     """One drone's latest usable position. `source` names where it should come from."""
 
     def __init__(self, drone: str, source: str, grid: Grid, settings: FlightSettings) -> None:
-        self._drone, self._source, self._grid, self._settings = drone, source, grid, settings
+        self._drone, self.source, self._grid, self._settings = drone, source, grid, settings
         self.point: Point = (math.nan, math.nan, math.nan)
         self.time = -math.inf  # when it arrived
         self._measured = -math.inf  # when it was true, as far as its stamp tells
@@ -64,5 +64,5 @@ class PoseTrack:
         if self._rejection:
             return f"the pose of {self._drone} {self._rejection}"
         if self.time == -math.inf:
-            return f"no pose of {self._drone} on {self._source}"
-        return f"the pose of {self._drone} on {self._source} is stale"
+            return f"no pose of {self._drone} on {self.source}"
+        return f"the pose of {self._drone} on {self.source} is stale"

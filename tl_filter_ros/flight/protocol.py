@@ -13,7 +13,8 @@ NOMINAL_TOPIC = "/{drone}/nominal_waypoint"
 CERTIFIED_TOPIC = "/{drone}/certified_waypoint"
 FLIGHT_TOPIC = "/tl_filter/flight"  # std_msgs/String, latched: a records.Flight as JSON
 DECISION_TOPIC = "/tl_filter/decision"  # std_msgs/String: each records.Event as JSON
-HEARTBEAT_PERIOD = 0.1  # seconds, for the first two topics
+ARRIVAL = 0.2  # cells from a centre, within which a drone has arrived unless told otherwise
+HEARTBEAT_PERIOD = 0.1  # seconds, for the phase and the driver states
 
 
 class Phase(str, Enum):

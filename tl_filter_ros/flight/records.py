@@ -71,6 +71,10 @@ class Event:
     goals: tuple[Point | None, ...]  # the nominal waypoints in force; None is hover
     late: float = 0.0  # for a STEP: seconds by which the one before it overran `step_period`
 
+    @property
+    def moves_history(self) -> bool:
+        return self.kind not in (HOLD, RESUME, END)
+
     def to_json(self) -> str:
         decision = self.decision
         record = {"flight": self.flight, "kind": self.kind, "time": self.time, **vars(decision)}
@@ -110,7 +114,7 @@ def _point(goal: Any) -> Point:
     return x, y, z
 
 
-def _typed(value: Any, kind: type) -> Any:
+def _typed(value: Any, kind: Any) -> Any:
     if kind is float and type(value) is int:
         value = float(value)
     if type(value) is not kind or (kind is float and not math.isfinite(value)):

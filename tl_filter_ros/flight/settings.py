@@ -5,11 +5,11 @@ from dataclasses import dataclass, fields
 
 from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.filter.safety_filter import DEFAULT_PATIENCE, check_options
+from tl_filter_ros.flight.protocol import ARRIVAL
 from tl_filter_ros.table.hazards import hazards
 from tl_filter_ros.table.table import Table
 from tl_filter_ros.world.grid import Grid
 
-ARRIVAL = 0.2  # cells from the centre: the default tolerance
 ON_LOST = ("hold", "land")
 
 
@@ -44,6 +44,8 @@ class FlightSettings:
                 f"parameter 'patience' is {self.patience}. Give steps, or -1 for off."
             )
         check_options(self.filter_patience, self.fallback)
+        if self.monitor_only and self.wait_for_drivers:
+            raise TLFilterError("monitor_only commands no drivers. Set wait_for_drivers:=false.")
         if self.on_lost not in ON_LOST:
             mend = suggest(self.on_lost, ON_LOST)
             raise TLFilterError(f"parameter 'on_lost' is '{self.on_lost}'. {mend}")

@@ -1,30 +1,24 @@
 """A Crazyflie behind crazyswarm2's server, on hardware or in its simulator."""
 
 from dataclasses import replace
-from importlib import import_module
-from types import ModuleType
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.duration import Duration
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Empty
 
-from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight.backends import status
 from tl_filter_ros.flight.protocol import POSE_TOPIC, Telemetry
+from tl_filter_ros.nodes.pose_sources import SHARED_TOPIC, interface
 from tl_filter_ros.nodes.running import NEWEST, BaseNode, point_of
 from tl_filter_ros.world.grid import Point
-
-# Deeper than NEWEST, because other drones and other broadcasters share /tf.
-TF_QOS = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class Crazyswarm2Backend:
     """Uses per-drone services only: the C++ server's /all/go_to is always relative."""
 
     def __init__(self, node: BaseNode, drone: str, frame: str, pose_source: str) -> None:
-        services = _interfaces("crazyflie_interfaces.srv")
+        services = interface("crazyflie_interfaces", "srv")
         self._node, self._drone, self._frame = node, drone, frame
         self._news = Telemetry()
         self._frame_fault: str | None = None
@@ -39,11 +33,11 @@ class Crazyswarm2Backend:
         self._clients = {
             name: node.create_client(kind, f"/{drone}/{name}") for name, kind in kinds.items()
         }
-        kind = _interfaces("crazyflie_interfaces.msg").Status
+        kind = interface("crazyflie_interfaces", "msg").Status
         node.create_subscription(kind, f"/{drone}/status", self._on_status, NEWEST)
         if pose_source == "tf":
-            kind = _interfaces("tf2_msgs.msg").TFMessage
-            node.create_subscription(kind, "/tf", self._on_tf, TF_QOS)
+            kind = interface("tf2_msgs", "msg").TFMessage
+            node.create_subscription(kind, "/tf", self._on_tf, SHARED_TOPIC)
         else:
             topic = POSE_TOPIC.format(drone=drone)
             node.create_subscription(PoseStamped, topic, self._on_pose, NEWEST)
@@ -108,13 +102,3 @@ class Crazyswarm2Backend:
 
 def _duration(seconds: float) -> Any:
     return Duration(nanoseconds=round(seconds * 1e9)).to_msg()
-
-
-def _interfaces(module: str) -> ModuleType:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise TLFilterError(
-            f"backend 'crazyswarm2' needs {module.partition('.')[0]}. Source the ROS 2 workspace "
-            "that holds crazyswarm2, or use backend 'cflib'."
-        ) from error

@@ -6,9 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from tl_filter_ros.table.values import FLOOR, Values
+from tl_filter_ros.world.mission import WALL
 from tl_filter_ros.world.motion import cells_apart
-
-WALL = "wall"
 
 
 def hazards(table: Values) -> list[str]:

@@ -70,6 +70,14 @@ class History(NamedTuple):
         timed = any(nodes[node].deadline is not None for node in self.branches)
         return self.state, frozenset(self.branches.items()), self.lead, self.step * timed
 
+    def forbids(self, state: State) -> bool:
+        """Whether being in a state would lose the mission at once, whatever time is left."""
+        values = self.values
+        label = values.locate(state)[1]
+        live = (node for node, level in self.branches.items() if level >= values.goal)
+        levels = (passage.level for node in live for passage in values.passages(node, label))
+        return not self.lost and max(levels, default=FLOOR) < values.goal
+
     def after(self, state: State) -> History:
         """This history and one more state, which the caller has checked."""
         values, step = self.values, self.step + 1

@@ -16,6 +16,8 @@ from tl_filter_ros.logic.parser import Vocabulary, parse
 from tl_filter_ros.logic.tokens import split_conjuncts
 from tl_filter_ros.world.grid import Cell, Grid, State
 
+WALL = "wall"  # the region that is solid
+
 
 class Conjunct(NamedTuple):
     text: str  # as the user wrote it

@@ -1,0 +1,130 @@
+"""Nominal policies to try a filter against."""
+
+import random
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Protocol
+
+from tl_filter_ros.errors import TLFilterError, suggest
+from tl_filter_ros.logic.tokens import FormulaError
+from tl_filter_ros.solver.solve import solve
+from tl_filter_ros.table.history import History
+from tl_filter_ros.table.table import Table
+from tl_filter_ros.world.grid import Cell, Grid, State
+from tl_filter_ros.world.motion import step_toward, successors
+
+HELP = (
+    "a formula, whose own policy is followed; 'mission' for the mission's; 'hover'; 'random'; or "
+    "cells to visit, as in '3,1 5,4'. For one drone of a team, put its name first: 'cf1=F tea'"
+)
+_CELLS = re.compile(r"[\d\s,;()\[\]]+")
+
+
+class Pilot(Protocol):
+    """One drone's nominal policy."""
+
+    def propose(self, state: State) -> Cell:
+        """Called once a step, with the state that the team is really in."""
+
+    def memory(self) -> Hashable:
+        """All that bears on its future besides the state."""
+
+
+class Following:
+    """A table's policy. The table is for the whole team, or for this drone alone."""
+
+    def __init__(self, table: Table, drone: int, policy: str) -> None:
+        self._table, self._drone, self._policy = table, drone, policy
+        self._history: History | None = None
+
+    def propose(self, state: State) -> Cell:
+        alone = len(self._table.mission.drones) == 1
+        own = (state[self._drone],) if alone else state
+        if self._history is None:
+            self._history = History.begin(self._table, own, self._policy)
+        else:
+            self._history = self._history.after(own)
+        return self._history.next_state()[0 if alone else self._drone]
+
+    def memory(self) -> Hashable:
+        return self._history and self._history.memory
+
+
+class Visiting:
+    """Straight for each cell in turn, whatever is in the way. Then it hovers."""
+
+    def __init__(self, cells: Sequence[Cell], drone: int) -> None:
+        self._cells, self._drone = list(cells), drone
+
+    def propose(self, state: State) -> Cell:
+        here = state[self._drone]
+        while self._cells and self._cells[0] == here:
+            del self._cells[0]
+        return step_toward(here, self._cells[0]) if self._cells else here
+
+    def memory(self) -> Hashable:
+        return len(self._cells)
+
+
+class Wandering:
+    def __init__(self, grid: Grid, drone: int, seed: int) -> None:
+        self._grid, self._drone = grid, drone
+        self._random = random.Random(f"{seed} {drone}")
+
+    def propose(self, state: State) -> Cell:
+        return self._random.choice(list(successors(self._grid, (state[self._drone],))))[0]
+
+    def memory(self) -> Hashable:
+        return object()  # never the same twice
+
+
+def pilots(
+    table: Table, wishes: Sequence[str], policy: str = "earliest", seed: int = 0
+) -> list[Pilot]:
+    """One per drone, from texts as `HELP` describes. Drones without one follow the mission."""
+    mission = table.mission
+    chosen = _by_drone(wishes, mission.drones)
+    found: list[Pilot] = []
+    for drone, name in enumerate(mission.drones):
+        wish = chosen.get(name, chosen.get("", "mission"))
+        if wish == "mission":
+            found.append(Following(table, drone, policy))
+        elif wish == "random":
+            found.append(Wandering(mission.grid, drone, seed))
+        elif wish == "hover" or _CELLS.fullmatch(wish):
+            found.append(Visiting(_cells(wish, mission.grid), drone))
+        else:
+            own = mission.solo(name, wish) if name in chosen else mission.with_spec(wish)
+            try:
+                found.append(Following(solve(own), drone, policy))
+            except FormulaError as error:
+                raise TLFilterError(f"the nominal formula, {error}") from None
+    return found
+
+
+def _by_drone(wishes: Sequence[str], drones: Mapping[str, Cell]) -> dict[str, str]:
+    """The empty name stands for every drone."""
+    chosen: dict[str, str] = {}
+    for wish in wishes:
+        named = re.fullmatch(r"\s*(\w+)\s*=(?!=)(.*)", wish, re.DOTALL)
+        name, text = named.groups() if named else ("", wish)
+        if name and name not in drones:
+            raise TLFilterError(
+                f"nominal '{wish}': there is no such drone. {suggest(name, drones)}"
+            )
+        if name in chosen:
+            raise TLFilterError(f"{name or 'The team'} has two nominal policies. Keep one.")
+        chosen[name] = text.strip()
+    return chosen
+
+
+def _cells(text: str, grid: Grid) -> list[Cell]:
+    groups = re.findall(r"\d{1,9}(?:\s*,\s*\d{1,9})*", text)
+    cells = [tuple(map(int, group.split(","))) for group in groups]
+    for cell in cells:
+        if not grid.contains(cell):
+            size = " x ".join(map(str, grid.shape))
+            raise TLFilterError(
+                f"nominal '{text}': {cell} is no cell of the {size} map. Correct it."
+            )
+    return cells

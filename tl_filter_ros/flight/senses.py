@@ -1,0 +1,70 @@
+"""What the filter has heard of its drones: their poses and their drivers' reports."""
+
+import math
+from collections.abc import Sequence
+
+from tl_filter_ros.flight.poses import PoseTrack
+from tl_filter_ros.flight.protocol import POSE_TOPIC, DriverState
+from tl_filter_ros.flight.settings import FlightSettings
+from tl_filter_ros.world.grid import Point, State
+from tl_filter_ros.world.mission import Mission
+
+DRIVER_TIMEOUT = 1.0  # seconds; ten heartbeats
+DOWN = (DriverState.LANDING, DriverState.LANDED, DriverState.FAILED)
+
+
+class Senses:
+    """`source` names the topic that poses are awaited on, with {drone} for the drone's name."""
+
+    def __init__(
+        self, mission: Mission, settings: FlightSettings, source: str = POSE_TOPIC
+    ) -> None:
+        self._mission, self._settings = mission, settings
+        self.poses = [
+            PoseTrack(drone, source.format(drone=drone), mission.grid, settings)
+            for drone in mission.drones
+        ]
+        self._drivers: dict[str, tuple[DriverState, str, float]] = {}
+
+    def hear_driver(self, drone: str, report: str, now: float) -> None:
+        """A report that names no known state is as good as silence."""
+        word = report.partition(":")[0]
+        if word in [state.value for state in DriverState]:
+            self._drivers[drone] = (DriverState(word), report, now)
+
+    def forget(self) -> None:
+        self._drivers.clear()
+        for pose in self.poses:
+            pose.forget()
+
+    @property
+    def points(self) -> list[Point]:
+        return [pose.point for pose in self.poses]
+
+    def locate(self, now: float, on_ground: bool = False) -> State | str:
+        """The drones' cells, or why they are not known. On the ground, those they will rise to."""
+        mission, cells = self._mission, []
+        for pose, (drone, start) in zip(self.poses, mission.drones.items(), strict=True):
+            if problem := pose.problem(now):
+                return problem
+            point = (*pose.point[:2], mission.grid.centre(start)[2]) if on_ground else pose.point
+            if (cell := mission.grid.cell_at(point)) is None:
+                where = ", ".join(f"{metres:.2f}" for metres in pose.point)
+                return f"{drone} is outside the map, at ({where}). Check the map's origin and axes"
+            cells.append(cell)
+        return tuple(cells)
+
+    def driver_problem(self, now: float, wanted: Sequence[DriverState]) -> str | None:
+        """Why not every driver is in one of these states. Without drivers, nothing is amiss."""
+        for drone in self._mission.drones if self._settings.wait_for_drivers else ():
+            state, report, time = self._drivers.get(drone, (None, "", -math.inf))
+            if abs(now - time) > DRIVER_TIMEOUT:
+                return f"the driver of {drone} is silent"
+            if state not in wanted:
+                return f"{drone} is {report.replace('_', ' ', 1)}"
+        return None
+
+    def driver_down(self) -> str | None:
+        """The report of a driver that has given up the flight."""
+        reports = self._drivers.items() if self._settings.wait_for_drivers else ()
+        return next((f"{drone} is {text}" for drone, (s, text, _) in reports if s in DOWN), None)

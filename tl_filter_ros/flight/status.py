@@ -1,0 +1,43 @@
+"""A flight's state as a diagnostic."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from tl_filter_ros.flight.protocol import Phase
+from tl_filter_ros.flight.supervisor import Supervisor
+
+
+class Level(IntEnum):  # as in diagnostic_msgs
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+class Status(NamedTuple):
+    level: Level
+    message: str
+    values: dict[str, str]
+
+
+def status_of(flight: Supervisor) -> Status:
+    log = flight.log
+    values = {"phase": flight.phase.value, "reason": flight.reason, "notice": flight.notice}
+    if log.last is not None:
+        decision = log.last.decision
+        values |= {
+            "step": str(decision.step),
+            "state": str(decision.state),
+            "decision": decision.reason,
+            "value": f"{decision.value:g}",
+            "deadline_slack": "none" if decision.slack is None else str(decision.slack),
+            "patience_left": "none"
+            if decision.patience_left is None
+            else str(decision.patience_left),
+            "overrides": str(log.overrides),
+            "late_last_step_s": f"{log.last.late:.3f}",
+            "late_total_s": f"{log.late:.3f}",
+        }
+        values |= {f"flag {conjunct}": flag for conjunct, flag in decision.flags.items()}
+    well = flight.phase in (Phase.READY, Phase.STARTING, Phase.FLYING)
+    lost = flight.course is not None and flight.course.guard.loss is not None
+    return Status(Level.ERROR if lost else Level.OK if well else Level.WARN, str(flight), values)

@@ -1,0 +1,63 @@
+"""`nominal_node`: a stand-in for a planner or a pilot, to try the filter against."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from std_msgs.msg import String
+
+from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.filter.nominal import pilots
+from tl_filter_ros.flight import protocol
+from tl_filter_ros.flight.records import RETRACTED, START, Event
+from tl_filter_ros.nodes.running import LATCHED, RELIABLE, BaseNode, run
+from tl_filter_ros.table.table import load_table
+from tl_filter_ros.world.grid import State
+
+REPEAT = 0.2  # seconds; a restarted filter hears the waypoints again
+
+
+class NominalNode(BaseNode):
+    """Parameter `nominal` holds texts as `tl-filter simulate --nominal` takes, with ';' between."""
+
+    def __init__(self) -> None:
+        super().__init__("tl_nominal")
+        if not (path := self.parameter("table", "")):
+            raise TLFilterError("no table. Set parameter 'table' to a file from tl-filter solve.")
+        self._table = load_table(path)
+        self._wishes = self.parameter("nominal", "mission").split(";")
+        self._options = self.parameter("policy", "earliest"), self.parameter("seed", 0)
+        self._team = pilots(self._table, self._wishes, *self._options)
+        self._wanted: State | None = None
+        self._waypoints = [
+            self.create_publisher(PoseStamped, protocol.NOMINAL_TOPIC.format(drone=drone), LATCHED)
+            for drone in self._table.mission.drones
+        ]
+        self.create_subscription(String, protocol.DECISION_TOPIC, self._on_event, RELIABLE)
+        self.create_timer(REPEAT, self._publish)
+
+    def _on_event(self, message: Any) -> None:
+        try:
+            event = Event.from_json(message.data, self._table.mission, protocol.DECISION_TOPIC)
+        except TLFilterError as error:
+            self.get_logger().warning(str(error), once=True)
+            return
+        if event.kind == START and self._wanted is not None:
+            self._team = pilots(self._table, self._wishes, *self._options)
+        if event.moves_history and event.kind != RETRACTED:
+            self._wanted = tuple(pilot.propose(event.decision.state) for pilot in self._team)
+            self._publish()
+
+    def _publish(self) -> None:
+        grid = self._table.mission.grid
+        for publisher, cell in zip(self._waypoints, self._wanted or (), strict=False):
+            publisher.publish(self.pose_message(grid.centre(cell), grid.frame))
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    return run(NominalNode, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,27 @@
+"""One set of colours for pictures, RViz, Gazebo and reports."""
+
+from itertools import cycle
+
+from tl_filter_ros.world.mission import WALL, Mission
+
+OVERRIDE = "#d62839"
+WALL_COLOUR = "#3d4350"
+_REGIONS = ("#cfe8d5", "#f2c14e", "#b08968", "#8ecae6", "#c8a2d8", "#f4a6a0", "#7fb685", "#b8b8aa")
+_DRONES = ("#1d4ed8", "#e07a00", "#7b2cbf", "#0f766e", "#9d174d")
+
+
+def region_colours(mission: Mission) -> dict[str, str]:
+    """The regions that are not empty, in the order to paint them: largest first, walls last."""
+    sizes = {name: int(cells.sum()) for name, cells in mission.regions.items() if cells.any()}
+    names = sorted(sizes.keys() - {WALL}, key=lambda name: (-sizes[name], name))
+    return dict(zip(names, cycle(_REGIONS))) | ({WALL: WALL_COLOUR} if WALL in sizes else {})
+
+
+def drone_colour(drone: int) -> str:
+    return _DRONES[drone % len(_DRONES)]
+
+
+def rgb(colour: str) -> tuple[float, float, float]:
+    """From 0 to 1."""
+    red, green, blue = (byte / 255 for byte in bytes.fromhex(colour[1:]))
+    return red, green, blue
