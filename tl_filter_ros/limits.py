@@ -27,3 +27,5 @@ GRAPH_WORK = 3_000_000  # combinations and comparisons tried while unrolling
 
 JOINT_STATES = 2**31 - 1
 SOLVER_WORK = 20_000_000_000  # levels x nodes x joint states
+
+GAZEBO_BOXES = 20_000  # in one region of a generated world

@@ -6,11 +6,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Protocol
 
 from tl_filter_ros.errors import TLFilterError, suggest
+from tl_filter_ros.logic.formula import TRUE, Op, until
 from tl_filter_ros.logic.tokens import FormulaError
 from tl_filter_ros.solver.solve import solve
 from tl_filter_ros.table.history import History
 from tl_filter_ros.table.table import Table
 from tl_filter_ros.world.grid import Cell, Grid, State
+from tl_filter_ros.world.mission import Mission
 from tl_filter_ros.world.motion import step_toward, successors
 
 HELP = (
@@ -100,6 +102,12 @@ def pilots(
             except FormulaError as error:
                 raise TLFilterError(f"the nominal formula, {error}") from None
     return found
+
+
+def first_goal(mission: Mission) -> str:
+    """The nominal policy of the paper's figure: head for the first goal and mind nothing else."""
+    goals = (part.args[1] for part in mission.formula.walk() if part.op is Op.UNTIL)
+    return next((until(TRUE, goal).text for goal in goals if not goal.temporal), "hover")
 
 
 def _by_drone(wishes: Sequence[str], drones: Mapping[str, Cell]) -> dict[str, str]:

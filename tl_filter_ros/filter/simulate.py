@@ -33,7 +33,8 @@ def simulate(
 ) -> Run:
     """Fly for `steps`, or until the run provably repeats, which settles it for ever."""
     history = table.follow([table.mission.start])
-    states, decisions = [history.state], []
+    states = [history.state]
+    decisions: list[Decision] = []
     seen: dict[Hashable, int] = {}
     for step in range(steps):
         state = nominal = tuple(pilot.propose(history.state) for pilot in team)
@@ -48,6 +49,20 @@ def simulate(
         history = history.after(state)
         states.append(state)
     return Run(title, states, decisions, judge(table, states)[0])
+
+
+def judge_flown(table: Table, states: Sequence[State], patience: int | None) -> Verdict:
+    """Judge a flight as if it went on round its last loop, if the filter came full circle."""
+    guard = SafetyFilter(table, states[0], patience)
+    seen, loop = {guard.memory: 0}, None
+    for step, state in enumerate(states[1:], start=1):
+        guard.observe(state)
+        if guard.memory in seen:
+            loop = (seen[guard.memory], step)
+        seen[guard.memory] = step
+    if loop is None or guard.loss:
+        return judge(table, states)[0]
+    return judge_loop(table, states[: loop[1]], loop[0])
 
 
 def compare(

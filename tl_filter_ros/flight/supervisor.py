@@ -43,10 +43,7 @@ class Supervisor:
         self.log = Logbook(table, settings, report)
         self._now = -math.inf
         self._clear()
-        try:
-            self.course, self.notice = self.log.reopen()
-        except TLFilterError as error:
-            self._blocked = f"{error} Call reset to set it aside and begin a new flight."
+        self._reopen()
 
     def _clear(self) -> None:
         self.phase, self.reason, self.notice = Phase.WAITING, "starting up", ""
@@ -59,6 +56,12 @@ class Supervisor:
         self._step_began = -math.inf
         self._seen: list[Point] = []  # where the drones were last; empty until a flight is joined
         self._troubled_since: float | None = None
+
+    def _reopen(self) -> None:
+        try:
+            self.course, self.notice = self.log.reopen()
+        except TLFilterError as error:
+            self._blocked = f"{error} Call reset to set it aside and begin a new flight."
 
     def hear_nominal(self, drone: int, point: Point, frame: str) -> None:
         problem = point_problem(point, frame, self._grid)

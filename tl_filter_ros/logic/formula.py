@@ -7,7 +7,7 @@ The functions here are the only way to make one. Equal formulas are the same obj
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -226,6 +226,12 @@ def bind(formula: Formula, who: str) -> Formula:
     if not formula.args:
         return formula
     return _with_args(formula, (bind(arg, who) for arg in formula.args))
+
+
+def substitute(formula: Formula, changes: Mapping[Formula, Formula]) -> Formula:
+    if formula in changes or not formula.args:
+        return changes.get(formula, formula)
+    return _with_args(formula, (substitute(arg, changes) for arg in formula.args))
 
 
 def _with_args(formula: Formula, new: Iterable[Formula]) -> Formula:

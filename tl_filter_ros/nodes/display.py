@@ -91,7 +91,7 @@ class Display:
             if name != WALL:  # tiles under the drone; smaller regions lie on top
                 cubes.scale.z, lift = size / 50, size * (order / 100 - 0.5)
             cubes.color.a = 0.5 if self._grid.layered else 0.9
-            cubes.points = [self._centre(cell, lift) for cell in cells]
+            cubes.points = [self._centre(tuple(cell), lift) for cell in cells]
             markers.append(cubes)
         return markers
 

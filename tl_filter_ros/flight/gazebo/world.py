@@ -1,20 +1,19 @@
 """A mission's map and drones as an SDF world that needs no other file."""
 
-import colorsys
 from collections.abc import Iterator
 from itertools import islice
 from xml.etree.ElementTree import Element, indent, tostring
 
 import numpy as np
 
+from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.flight.gazebo.model import add_crazyflie
 from tl_filter_ros.flight.gazebo.sdf import Colour, add, add_box, add_system, pose
 from tl_filter_ros.world.grid import Cell, Grid
-from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.world.mission import WALL, Mission
+from tl_filter_ros.world.palette import WALL_COLOUR, region_colours, rgb
 
-WALL = "wall"  # the only region that is solid
-MOST_BOXES = 20_000  # in one region
 PHYSICS_STEP = 0.002  # seconds; every node hears one /clock message per step
 HEADROOM = 0.3  # metres of wall above the flying height of a flat map
 FLOOR_MARGIN = 1.0  # metres of floor around the map
@@ -96,17 +95,16 @@ def _add_walls(world: Element, mission: Mission) -> None:
             high[2] = mission.grid.altitude + HEADROOM
         if not mission.grid.layered or box[0][2] == 0:
             low[2] = 0
-        grey = (0.35, 0.35, 0.38, 1)
+        grey = (*rgb(WALL_COLOUR), 1)
         add_box(link, f"box_{number}", (low + high) / 2, high - low, grey, solid=True)
 
 
 def _add_regions(world: Element, mission: Mission) -> None:
     """Paint on the floor of a flat map, and a haze on a layered one. Small regions go on top."""
-    names = [name for name, cells in mission.regions.items() if name != WALL and cells.any()]
-    names.sort(key=lambda name: -np.count_nonzero(mission.regions[name]))
-    for rank, name in enumerate(names):
-        red, green, blue = colorsys.hsv_to_rgb(rank / len(names), 0.65, 0.95)
-        colour: Colour = (red, green, blue, 0.3 if mission.grid.layered else 1)
+    colours = region_colours(mission)
+    colours.pop(WALL, None)
+    for rank, name in enumerate(colours):
+        colour: Colour = (*rgb(colours[name]), 0.3 if mission.grid.layered else 1)
         link = _add_scenery(world, f"region_{name}")
         for number, (_, low, high) in enumerate(_blocks(mission, name)):
             if not mission.grid.layered:
@@ -121,10 +119,10 @@ def _add_scenery(world: Element, name: str) -> Element:
 
 def _blocks(mission: Mission, region: str) -> Iterator[tuple[Box, np.ndarray, np.ndarray]]:
     """A region's boxes, with their lowest and highest corners in metres."""
-    boxes = list(islice(merge(mission.regions[region]), MOST_BOXES + 1))
-    if len(boxes) > MOST_BOXES:
+    boxes = list(islice(merge(mission.regions[region]), limits.GAZEBO_BOXES + 1))
+    if len(boxes) > limits.GAZEBO_BOXES:
         raise LimitError(
-            f"{mission.source}: region '{region}' takes more than {MOST_BOXES:,} boxes to build "
+            f"{mission.source}: region '{region}' takes more than {limits.GAZEBO_BOXES:,} boxes to build "
             "in Gazebo. Crop the map or raise its cell_size."
         )
     for box in boxes:

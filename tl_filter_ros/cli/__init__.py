@@ -1,0 +1,1 @@
+"""The `tl-filter` command: one module for each of its verbs."""

@@ -1,0 +1,46 @@
+"""`tl-filter`. Exit status: 0 fine, 1 the answer is no, 2 bad input, 130 interrupted."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from tl_filter_ros.errors import TLFilterError
+
+VERBS = ("demo", "new", "show", "solve", "verify", "simulate", "replay")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # accents on an ASCII terminal
+    parser = argparse.ArgumentParser(
+        prog="tl-filter", description="Keep Crazyflie drones on a temporal-logic mission."
+    )
+    verbs = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in VERBS:
+        module = import_module(f"tl_filter_ros.cli.{name}")
+        verb = verbs.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(verb)
+        verb.set_defaults(run=module.run)
+    args = parser.parse_args(argv)
+    try:
+        return int(args.run(args))
+    except TLFilterError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("error: out of memory. Use a smaller map or fewer drones.", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,67 @@
+"""Step a nominal policy through the grid: unfiltered, safety-only and filtered by the mission."""
+
+import argparse
+from itertools import groupby
+
+from tl_filter_ros.cli.shared import add_filter_arguments, count, solved
+from tl_filter_ros.filter.nominal import first_goal, pilots
+from tl_filter_ros.filter.safety_filter import DEFAULT_PATIENCE
+from tl_filter_ros.filter.simulate import DEFAULT_STEPS, Run, compare
+from tl_filter_ros.filter.verdict import VIOLATED
+from tl_filter_ros.pictures import text
+from tl_filter_ros.table.history import POLICIES
+
+MOST_REASONS = 12
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("mission", metavar="MISSION", help="a mission file or a table")
+    add_filter_arguments(parser, DEFAULT_PATIENCE)
+    parser.add_argument("--policy", choices=POLICIES, default="earliest", help="for --nominal")
+    parser.add_argument("--seed", type=int, default=0, help="for --nominal random")
+    parser.add_argument(
+        "--steps",
+        type=count,
+        default=DEFAULT_STEPS,
+        help="stop here if the run has not begun to repeat (default %(default)s)",
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="a picture: .png, .svg, .pdf or .gif"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    table = solved(args.mission)
+    mission, wishes = table.mission, args.nominal or [first_goal(table.mission)]
+    patience = None if args.patience == -1 else args.patience
+    runs = compare(
+        table,
+        lambda: pilots(table, wishes, args.policy, args.seed),
+        patience,
+        args.fallback,
+        args.steps,
+    )
+    print(
+        f"nominal policy: {'; '.join(wishes)}\n{text.legend(mission)}   {text.PATH} or capital: flown"
+    )
+    for each in runs:
+        print(f"\n{each.title}: {each.verdict}")
+        print(*text.map_lines(mission, each.states), *_overrides(each), sep="\n")
+    if args.output:
+        from tl_filter_ros.pictures.runs import draw_runs
+
+        draw_runs(mission, runs, args.output, {})
+        print(f"\npicture: {args.output}")
+    return int(runs[-1].verdict.name == VIOLATED)
+
+
+def _overrides(run: Run) -> list[str]:
+    """Successive overrides for one reason share a line."""
+    lines = []
+    for (intervened, reason), alike in groupby(run.decisions, lambda d: (d.intervened, d.reason)):
+        if intervened:
+            first, *rest = (decision.step for decision in alike)
+            lines.append(
+                f"  steps {first}-{rest[-1]}: {reason}" if rest else f"  step {first}: {reason}"
+            )
+    return lines[:MOST_REASONS] + ["  ..."] * (len(lines) > MOST_REASONS)

@@ -1,0 +1,1 @@
+"""Drawing maps, runs and graphs: as text, PNG, GIF, Mermaid or DOT."""

@@ -1,0 +1,101 @@
+"""A map on Matplotlib axes, in metres, and saving figures."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.files import PathLike, atomic_write
+from tl_filter_ros.world.grid import Grid
+from tl_filter_ros.world.mission import WALL, Mission
+from tl_filter_ros.world.palette import region_colours, rgb
+
+FINE_CELLS = 64  # along a side; beyond this, cell borders would be a grey smear
+MOST_LAYERS = 32
+FORMATS = ("png", "svg", "pdf")
+
+
+def layers(grid: Grid) -> range:
+    return range(grid.shape[2] if grid.layered else 1)
+
+
+def layer_of(array: np.ndarray, layer: int) -> np.ndarray:
+    """As an image: rows from the lowest y up."""
+    return (array[:, :, layer] if array.ndim == 3 else array).T
+
+
+def extent(grid: Grid) -> tuple[float, float, float, float]:
+    (x, y), size = grid.origin, grid.cell_size
+    return x, x + size * grid.shape[0], y, y + size * grid.shape[1]
+
+
+def new_figure(mission: Mission, columns: int, width: float = 4.6) -> tuple[Figure, Any]:
+    """Axes by row and column, with a row for each layer, the highest on top."""
+    grid = mission.grid
+    if (rows := len(layers(grid))) > MOST_LAYERS:
+        raise TLFilterError(f"{mission.source}: a picture shows at most {MOST_LAYERS} layers.")
+    height = width * min(2.0, max(0.25, grid.shape[1] / grid.shape[0]))
+    figure = Figure(figsize=(width * columns, (height + 0.3) * rows + 1.2), constrained_layout=True)
+    FigureCanvasAgg(figure)
+    return figure, figure.subplots(rows, columns, squeeze=False)[::-1]
+
+
+def draw_map(axes: Any, mission: Mission, layer: int) -> None:
+    grid = mission.grid
+    image = np.ones((grid.shape[1], grid.shape[0], 3), np.float32)
+    for name, colour in region_colours(mission).items():
+        image[layer_of(mission.regions[name], layer)] = rgb(colour)
+    left, right, bottom, top = extent(grid)
+    axes.imshow(image, origin="lower", extent=extent(grid), interpolation="nearest")
+    if max(grid.shape[:2]) <= FINE_CELLS:
+        style = {"colors": "#9aa0aa", "linewidth": 0.3, "alpha": 0.6}
+        axes.vlines(np.linspace(left, right, grid.shape[0] + 1), bottom, top, **style)
+        axes.hlines(np.linspace(bottom, top, grid.shape[1] + 1), left, right, **style)
+        _name_small_regions(axes, mission, layer)
+    axes.set(xlim=(left, right), ylim=(bottom, top))
+    axes.tick_params(labelsize=7)
+    if grid.layered:
+        axes.set_ylabel(f"layer {layer}, {grid.centre((0, 0, layer))[2]:g} m high", fontsize=8)
+
+
+def _name_small_regions(axes: Any, mission: Mission, layer: int) -> None:
+    size = min(8.0, 110 / max(mission.grid.shape[:2]))
+    for name, cells in mission.regions.items():
+        rows, columns = np.nonzero(layer_of(cells, layer))
+        if name != WALL and 0 < len(rows) <= 4:
+            x, y, _ = mission.grid.centre((int(columns[0]), int(rows[0]), layer))
+            low = y - 0.46 * mission.grid.cell_size
+            axes.text(x, low, name, fontsize=size * 0.8, ha="center", va="bottom", zorder=6)
+
+
+def add_legend(figure: Figure, mission: Mission, more: list[Any]) -> None:
+    patches = [Patch(color=colour, label=name) for name, colour in region_colours(mission).items()]
+    handles = [*patches[:24], *more]
+    columns = max(1, min(len(handles), int(figure.get_figwidth() / 1.05)))
+    rows = -(-len(handles) // columns)
+    # Figure legends take no room of their own before Matplotlib 3.7, so it is reserved by hand.
+    figure.supxlabel("\n" * rows, fontsize=9)
+    labels = [f" {handle.get_label()}" for handle in handles]  # a leading _ would hide the entry
+    figure.legend(handles, labels, loc="lower center", ncol=columns, frameon=False, fontsize=8)
+
+
+def plain(text: str) -> str:
+    """So that Matplotlib reads no mathematics into it."""
+    return text.replace("$", r"\$")
+
+
+def picture_format(path: PathLike, allowed: tuple[str, ...] = FORMATS) -> str:
+    if (kind := Path(path).suffix.lower()[1:]) not in allowed:
+        endings = ", ".join(f".{each}" for each in allowed)
+        raise TLFilterError(f"{path}: the name must end in one of {endings}.")
+    return kind
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    kind = picture_format(path)
+    with atomic_write(path) as stream:
+        figure.savefig(stream, format=kind, dpi=130)

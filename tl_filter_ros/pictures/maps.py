@@ -1,0 +1,100 @@
+"""A map to tape out on a floor, and maps of value and slack."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tl_filter_ros.errors import LimitError
+from tl_filter_ros.files import PathLike
+from tl_filter_ros.pictures import board
+from tl_filter_ros.table.history import History
+from tl_filter_ros.table.table import Table
+from tl_filter_ros.world.mission import WALL, Mission
+from tl_filter_ros.world.palette import drone_colour
+
+MOST_CELLS = 1_000_000  # in a value map, which looks each one up
+
+
+def draw_floor_plan(mission: Mission, path: PathLike) -> None:
+    """Metres at the cells' edges below and left; cell numbers above and right."""
+    grid = mission.grid
+    figure, axes = board.new_figure(mission, 1, width=9)
+    for layer, (each,) in enumerate(axes):
+        board.draw_map(each, mission, layer)
+        each.set_xlabel(board.plain(f"x in metres, in frame '{grid.frame}'"))
+        each.set_ylabel(f"{each.get_ylabel()}\ny in metres".strip())
+        for name, count, origin in zip("xy", grid.shape, grid.origin, strict=False):
+            every = -(-count // 24)
+            getattr(each, f"set_{name}ticks")(
+                origin + grid.cell_size * np.arange(0, count + 1, every)
+            )
+            scales = (
+                partial(_to_cell, origin, grid.cell_size),
+                partial(_to_metres, origin, grid.cell_size),
+            )
+            side = getattr(each, f"secondary_{name}axis")("top" if name == "x" else "right", scales)
+            side.set_ticks(range(0, count, every))
+            side.tick_params(labelsize=7, length=0)
+            getattr(side, f"set_{name}label")(f"cell {name}")
+        _mark_starts(each, mission, layer)
+    board.add_legend(figure, mission, [])
+    board.save(figure, path)
+
+
+def _to_cell(origin: float, size: float, metres: Any) -> Any:
+    return (metres - origin) / size - 0.5
+
+
+def _to_metres(origin: float, size: float, cell: Any) -> Any:
+    return origin + (cell + 0.5) * size
+
+
+def _mark_starts(axes: Any, mission: Mission, layer: int) -> None:
+    for drone, (name, cell) in enumerate(mission.drones.items()):
+        if cell[2:] in ((), (layer,)):
+            x, y, _ = mission.grid.centre(cell)
+            axes.plot(x, y, "s", color=drone_colour(drone), markerfacecolor="white")
+            axes.annotate(name, (x, y), xytext=(5, 5), textcoords="offset points", fontsize=8)
+
+
+def value_and_slack(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """By cell, had the first drone started there and the others as planned. NaN for no slack."""
+    mission = table.mission
+    if np.prod(mission.grid.shape) > MOST_CELLS:
+        raise LimitError(f"{mission.source}: a value map shows at most {MOST_CELLS:,} cells.")
+    value, slack = np.empty(mission.grid.shape), np.empty(mission.grid.shape)
+    for cell in np.ndindex(*mission.grid.shape):
+        history = History.begin(table, (cell, *mission.start[1:]))
+        value[cell], slack[cell] = history.value, np.nan if history.slack is None else history.slack
+    return value, slack
+
+
+def draw_value_maps(table: Table, path: PathLike) -> None:
+    mission = table.mission
+    value, slack = value_and_slack(table)
+    finite = np.abs(value[np.isfinite(value)] - mission.threshold)
+    reach = float(finite.max(initial=0)) or 1.0
+    limits = {"vmin": mission.threshold - reach, "vmax": mission.threshold + reach}
+    first = next(iter(mission.drones))
+    panels: list[tuple[str, np.ndarray, dict[str, Any]]] = [
+        (
+            f"value, if {first} starts here",
+            np.clip(value, *limits.values()),
+            {"cmap": "RdBu", **limits},
+        )
+    ]
+    if not np.isnan(slack).all():
+        scale = {"cmap": "viridis", "vmin": 0, "vmax": max(1, np.nanmax(slack))}
+        panels.append(("steps to spare before a deadline", slack, scale))
+    figure, axes = board.new_figure(mission, len(panels), width=6)
+    walls = mission.regions.get(WALL, np.zeros(mission.grid.shape, bool))
+    for (title, numbers, scale), column in zip(panels, axes.T, strict=True):
+        for layer, each in enumerate(column):
+            board.draw_map(each, mission, layer)
+            shown = board.layer_of(np.where(walls, np.nan, numbers), layer)
+            image = each.imshow(shown, origin="lower", extent=board.extent(mission.grid), **scale)
+            _mark_starts(each, mission, layer)
+        column[-1].set_title(title, fontsize=10)
+        figure.colorbar(image, ax=list(column), shrink=0.7)
+    board.save(figure, path)

@@ -1,0 +1,111 @@
+"""Runs side by side, still or animated."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from PIL import Image
+
+from tl_filter_ros.files import PathLike, atomic_write
+from tl_filter_ros.filter.simulate import Run
+from tl_filter_ros.filter.verdict import PENDING, SATISFIED, VIOLATED
+from tl_filter_ros.pictures import board
+from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.world.palette import OVERRIDE, drone_colour
+
+MOST_FRAMES = 200
+_VERDICT_COLOURS = {SATISFIED: "#1b7f3b", PENDING: "#a06a00", VIOLATED: OVERRIDE}
+Tracks = Mapping[str, Sequence[np.ndarray]]  # by run title: for each drone, rows of x, y, z
+
+
+def draw_runs(mission: Mission, runs: Sequence[Run], path: PathLike, flown: Tracks) -> None:
+    """A run in `flown` is drawn by its measured track, and any other by its cells."""
+    if board.picture_format(path, (*board.FORMATS, "gif")) == "gif":
+        _animate(mission, runs, path)
+        return
+    figure, axes = _boards(mission, runs)
+    for run, column in zip(runs, axes.T, strict=True):
+        _draw_run(column, mission, run, len(run.states), flown.get(run.title))
+    board.save(figure, path)
+
+
+def _boards(mission: Mission, runs: Sequence[Run]) -> tuple[Figure, Any]:
+    figure, axes = board.new_figure(mission, len(runs))
+    for run, column in zip(runs, axes.T, strict=True):
+        for layer, each in enumerate(column):
+            board.draw_map(each, mission, layer)
+        column[-1].set_title(board.plain(textwrap.fill(run.title, 46)), fontsize=10)
+        verdict = textwrap.fill(board.plain(str(run.verdict)), 60, max_lines=3)
+        column[0].set_xlabel(verdict, color=_VERDICT_COLOURS[run.verdict.name], fontsize=9)
+    drones = [Line2D([], [], color=drone_colour(i), label=d) for i, d in enumerate(mission.drones)]
+    marks = [
+        Line2D([], [], color=OVERRIDE, marker=marker, linestyle="", markersize=size, label=label)
+        for marker, size, label in (("o", 4, "override"), ("X", 8, "mission lost"))
+    ]
+    board.add_legend(figure, mission, drones + marks)
+    return figure, axes
+
+
+def _draw_run(
+    column: Any, mission: Mission, run: Run, steps: int, tracks: Sequence[np.ndarray] | None = None
+) -> list[Any]:
+    """The first `steps` states. Gives the artists, so that an animation can take them away."""
+    grid, artists = mission.grid, []
+    for drone in range(len(mission.drones)):
+        centres = np.array([grid.centre(state[drone]) for state in run.states[:steps]])
+        line, colour = centres if tracks is None else tracks[drone], drone_colour(drone)
+        overridden = [
+            d.step - 1 for d in run.decisions[: steps - 1] if d.state[drone] != d.nominal[drone]
+        ]
+        lost = run.verdict.violated_at
+        marks = (
+            (centres[:1], {"marker": "s", "color": colour, "markerfacecolor": "white"}),
+            (centres[-1:], {"marker": "o", "color": colour, "markersize": 7}),
+            (centres[overridden], {"marker": "o", "color": OVERRIDE, "markersize": 3.5}),
+            (
+                centres[:0] if lost is None else centres[lost : lost + 1],
+                {"marker": "X", "color": OVERRIDE, "markersize": 12, "markeredgecolor": "white"},
+            ),
+        )
+        for layer, axes in enumerate(column):
+            artists += axes.plot(*_on_layer(line, mission, layer), color=colour, linewidth=1.6)
+            if grid.layered:  # a ghost of the rest, to show where the path goes in between
+                artists += axes.plot(*line.T[:2], ":", color=colour, linewidth=0.8, alpha=0.6)
+            for points, style in marks:
+                artists += axes.plot(*_on_layer(points, mission, layer), linestyle="", **style)
+    return artists
+
+
+def _on_layer(points: np.ndarray, mission: Mission, layer: int) -> np.ndarray:
+    """x and y, with gaps where the points are on another layer."""
+    grid = mission.grid
+    away = np.abs(points[:, 2] - grid.centre((0, 0, layer))[2]) > grid.cell_size / 2
+    return np.where(away & grid.layered, np.nan, points.T[:2])
+
+
+def _animate(mission: Mission, runs: Sequence[Run], path: PathLike) -> None:
+    figure, axes = _boards(mission, runs)
+    figure.set_dpi(80)
+    clock = figure.suptitle("step 0", fontsize=10)
+    canvas: Any = figure.canvas
+    clock.set_animated(True)
+    canvas.draw()
+    background, frames = canvas.copy_from_bbox(figure.bbox), []
+    last = max(len(run.states) for run in runs) - 1
+    for step in np.unique(np.linspace(0, last, MOST_FRAMES).astype(int)).tolist():
+        canvas.restore_region(background)
+        clock.set_text(f"step {step}")
+        figure.draw_artist(clock)
+        for run, column in zip(runs, axes.T, strict=True):
+            for artist in _draw_run(column, mission, run, step + 1):
+                figure.draw_artist(artist)
+                artist.remove()
+        frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    with atomic_write(path) as stream:
+        pauses = [150] * (len(frames) - 1) + [2000]  # milliseconds
+        frames[0].save(
+            stream, "GIF", save_all=True, append_images=frames[1:], duration=pauses, loop=0
+        )

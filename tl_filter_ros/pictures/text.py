@@ -1,0 +1,57 @@
+"""Maps and paths as lines of text."""
+
+from collections.abc import Sequence
+from string import ascii_lowercase
+
+import numpy as np
+
+from tl_filter_ros.world.grid import State
+from tl_filter_ros.world.mission import WALL, Mission
+from tl_filter_ros.world.palette import region_colours
+
+WIDEST = 200  # cells; a wider map is better seen as a picture
+PATH = "*"
+
+
+def symbols(mission: Mission) -> dict[str, str]:
+    """A character for each region, in painting order: where possible a letter of its name."""
+    chosen: dict[str, str] = {}
+    for name in region_colours(mission):
+        letters = (c for c in (*name.lower(), *ascii_lowercase) if c in ascii_lowercase)
+        free = (letter for letter in letters if letter not in chosen.values())
+        chosen[name] = "#" if name == WALL else next(free, "?")
+    return chosen
+
+
+def legend(mission: Mission) -> str:
+    drones = [f"{number} {name}" for number, name in enumerate(mission.drones, start=1)]
+    return "   ".join([*(f"{sign} {name}" for name, sign in symbols(mission).items()), *drones])
+
+
+def map_lines(mission: Mission, states: Sequence[State], rulers: bool = False) -> list[str]:
+    """The path through `states`, with each drone's number where it ends."""
+    grid = mission.grid
+    if max(grid.shape[:2]) > WIDEST:
+        return [f"(the map is over {WIDEST} cells across; write a picture with -o)"]
+    canvas = np.full(grid.shape, ".")
+    for name, sign in symbols(mission).items():
+        canvas[mission.regions[name]] = sign
+    for cell in {cell for state in states for cell in state}:
+        canvas[cell] = canvas[cell].upper() if canvas[cell].isalpha() else PATH
+    for number, cell in enumerate(states[-1], start=1):
+        canvas[cell] = str(number)
+    lines = []
+    for layer in reversed(range(grid.shape[2] if grid.layered else 1)):
+        plane = canvas[:, :, layer] if grid.layered else canvas
+        if grid.layered:
+            lines.append(f"layer {layer}, {grid.centre((0, 0, layer))[2]:g} m high")
+        for y in reversed(range(grid.shape[1])):
+            row = "".join(plane[:, y])
+            centre = grid.centre((0, y, 0))[1]
+            lines.append(f"{centre:8.3f} m {y:3}  {' '.join(row)}" if rulers else row)
+    if rulers:
+        columns = range(0, grid.shape[0], 5)
+        lines.append(f"{'x':>14}  " + "".join(f"{x:<10}" for x in columns).rstrip())
+        centres = (f"{grid.centre((x, 0, 0))[0]:.3f} m" for x in columns)
+        lines.append(" " * 16 + "".join(f"{centre:<10}" for centre in centres).rstrip())
+    return lines
