@@ -10,7 +10,8 @@ pytest.importorskip("cflib", reason="cflib is not installed")
 
 from support.fake_crazyflie import LOG, FakeCrazyflie
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.flight.backends.cflib_link import CflibBackend, parse_uris
+from tl_filter_ros.flight.backends.cflib_link import CflibBackend
+from tl_filter_ros.flight.backends.uris import parse_uris
 from tl_filter_ros.flight.driver import Driver, DriverSettings
 from tl_filter_ros.flight.protocol import DriverState, Phase
 from tl_filter_ros.world.grid import Grid

@@ -114,4 +114,7 @@ def test_the_simulator_is_flown_from_tf_in_the_map_s_frame_only(probe, tmp_path)
 @pytest.mark.skipif(INSTALLED, reason="crazyflie_interfaces is installed")
 def test_without_crazyswarm2_the_node_says_what_to_source(probe, tmp_path):
     assert Driving(probe, tmp_path, backend="crazyswarm2").until_exit() == 2
-    assert "Source the ROS 2 workspace" in probe.group.log_of("driver_node").read_text()
+    assert (
+        "needs the ROS package crazyflie_interfaces"
+        in probe.group.log_of("driver_node").read_text()
+    )

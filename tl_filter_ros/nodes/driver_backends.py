@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from tl_filter_ros import extras
 from tl_filter_ros.errors import TLFilterError, suggest
+from tl_filter_ros.flight.backends.uris import parse_uris
 from tl_filter_ros.flight.driver import DriverSettings
 from tl_filter_ros.flight.protocol import Backend
 from tl_filter_ros.nodes.crazyswarm2 import Crazyswarm2Backend
@@ -55,7 +56,7 @@ def make_backends(
         return [GazeboBackend(node, name) for name in names]
     extras.require(options.backend)
     if options.backend == "cflib":
-        from tl_filter_ros.flight.backends.cflib_link import CflibBackend, parse_uris
+        from tl_filter_ros.flight.backends.cflib_link import CflibBackend
 
         return list(map(CflibBackend, parse_uris(options.uris, names), starts))
     from tl_filter_ros.flight.backends.simulated import SimulatedBackend

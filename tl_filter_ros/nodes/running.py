@@ -16,6 +16,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from tl_filter_ros.errors import TLFilterError, suggest
+from tl_filter_ros.flight.protocol import GRACE
 from tl_filter_ros.world.grid import Point
 
 # Matches every publisher. Only the newest message is kept, so a flood builds no backlog.
@@ -78,7 +79,9 @@ def point_of(vector: Any) -> Point:
     return (vector.x, vector.y, vector.z)
 
 
-def run(make: Callable[[], BaseNode], args: Sequence[str] | None = None, grace: float = 20) -> int:
+def run(
+    make: Callable[[], BaseNode], args: Sequence[str] | None = None, grace: float = GRACE
+) -> int:
     """Spin a node until it finishes, and give the exit status.
 
     SIGINT and SIGTERM leave ROS running for up to `grace` seconds, so that drones can land. A

@@ -5,7 +5,6 @@ only queues commands and reads the latest sample.
 """
 
 import math
-import re
 import tempfile
 import threading
 import time
@@ -18,7 +17,6 @@ import cflib.crtp
 from cflib.crazyflie import Crazyflie
 from cflib.crazyflie.log import LogConfig
 
-from tl_filter_ros.errors import TLFilterError, plural, suggest
 from tl_filter_ros.flight.backends import status
 from tl_filter_ros.flight.protocol import Telemetry
 from tl_filter_ros.world.grid import Point
@@ -30,29 +28,6 @@ SILENCE = 1.0  # seconds; by then the firmware has deleted its log blocks
 SHELF_LIFE = 0.25  # seconds; a move sent later than this could overlap the next one
 
 Command = Callable[[Crazyflie], None]
-
-
-def parse_uris(text: str, drones: Sequence[str]) -> list[str]:
-    """The drones' URIs in order, from 'cf1=URI,cf2=URI' or 'URI,URI'."""
-    example = ",".join(f"{name}=radio://0/CHANNEL/2M/ADDRESS" for name in drones)
-
-    def refuse(problem: str) -> TLFilterError:
-        return TLFilterError(f"parameter 'uris' {problem} Write it as '{example}'.")
-
-    entries = text.replace(",", " ").split()
-    if len(entries) != len(drones):
-        raise refuse(f"has {plural(len(entries), 'URI')} for {plural(len(drones), 'drone')}.")
-    uris: dict[str, str] = {}
-    for entry, default in zip(entries, drones, strict=True):
-        if not (match := re.fullmatch(r"(?:(\w+)=)?(\w+://.+)", entry)):
-            raise refuse(f"holds '{entry}', which is no URI.")
-        name = match[1] or default
-        if name not in drones:
-            raise refuse(f"names '{name}', which is not in the mission. {suggest(name, drones)}")
-        if name in uris or match[2] in uris.values():
-            raise refuse(f"gives a drone or a URI twice, at '{entry}'.")
-        uris[name] = match[2]
-    return [uris[name] for name in drones]
 
 
 class _LinkError(Exception):

@@ -1,0 +1,113 @@
+"""The launch files' arguments, and reading them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import yaml
+
+from tl_filter_ros.errors import TLFilterError, suggest
+from tl_filter_ros.world.text import read_text
+
+
+class Argument(NamedTuple):
+    default: str
+    description: str
+
+
+_FLIGHT = {
+    "mission": Argument("", "a mission file; it is solved first unless its table is current"),
+    "table": Argument("", "a table to fly or, with a mission, where to keep its table"),
+    "rviz": Argument("false", "start RViz"),
+    "record": Argument("false", "true, or the path of a new bag"),
+    "folder": Argument("~/.ros/tl_filter", "where tables, journals and bags are kept"),
+    "nominal": Argument("", "start nominal_node with this policy, as in tl-filter simulate"),
+    "patience": Argument("", "steps that may be wasted on the way to each witness; -1 is off"),
+    "move_duration": Argument("", "seconds for a move of one cell"),
+    "step_period": Argument("", "the least that a step takes; by default a move and 0.1 s"),
+    "allow_unsafe": Argument("", "fly a mission that permits entering a wall or sharing a cell"),
+    "params_file": Argument("", "a ROS parameter file for tl_filter, tl_driver and tl_nominal"),
+}
+_AUTOSTART = {"autostart": Argument("true", "take off without waiting for /tl_filter/start")}
+ARGUMENTS: dict[str, dict[str, Argument]] = {
+    "hardware": {
+        **_FLIGHT,
+        "backend": Argument("crazyswarm2", "crazyswarm2 or cflib"),
+        "uris": Argument("", "cf1=radio://0/80/2M/E7E7E7E701,cf2=..., or the URIs in order"),
+        "server": Argument("cpp", "crazyswarm2's server: cpp, cflib, or none if yours is running"),
+        "crazyflies_yaml_file": Argument("", "your own crazyswarm2 robots, in place of uris"),
+        "motion_capture_yaml_file": Argument("", "yours; without it motion capture stays off"),
+    },
+    "sim": {
+        **_FLIGHT,
+        **_AUTOSTART,
+        "backend": Argument("builtin", "builtin, or crazyswarm2 for its simulator"),
+        "speed": Argument("1.0", "builtin: up to this multiple of real time"),
+        "pose_noise": Argument("", "builtin: metres"),
+    },
+    "gazebo": {**_FLIGHT, **_AUTOSTART, "gui": Argument("true", "show Gazebo's window")},
+    "replay": {
+        "bag": Argument("", "the recording"),
+        "mission": Argument("", "a mission file or table; our own bags carry theirs"),
+        "rate": Argument("1.0", "a multiple of real time"),
+        "rviz": Argument("true", "start RViz"),
+    },
+}
+_NODES = ("tl_filter", "tl_driver", "tl_nominal")
+
+
+class Given:
+    """One launch's arguments, with the defaults filled in. An empty one is not given."""
+
+    def __init__(self, launch: str, values: Mapping[str, str]) -> None:
+        known = ARGUMENTS[launch]
+        for name in values.keys() - known.keys():
+            raise TLFilterError(
+                f"{launch}.launch.py has no argument '{name}'. {suggest(name, known)}"
+            )
+        self._values = {name: argument.default for name, argument in known.items()} | dict(values)
+
+    def __getitem__(self, name: str) -> str:
+        return self._values.get(name, "")
+
+    def choice(self, name: str, *choices: str) -> str:
+        if self[name] not in choices:
+            raise TLFilterError(f"{name}:={self[name]} is unknown. {suggest(self[name], choices)}")
+        return self[name]
+
+    def flag(self, name: str) -> bool:
+        if self[name].lower() not in ("true", "false"):
+            raise TLFilterError(
+                f"{name}:={self[name]} is neither true nor false. Give one of them."
+            )
+        return self[name].lower() == "true"
+
+    def typed(self, **kinds: type) -> dict[str, Any]:
+        """Those of the named arguments that were given, as parameters of these types."""
+        found = {}
+        for name, kind in kinds.items():
+            if self[name]:
+                try:
+                    found[name] = self.flag(name) if kind is bool else kind(self[name])
+                except ValueError:
+                    example = "20" if kind is int else "1.5"
+                    raise TLFilterError(
+                        f"{name}:={self[name]} is wrong. Give a number such as {example}."
+                    ) from None
+        return found
+
+    def parameters(self) -> dict[str, dict[str, Any]]:
+        """By node, from `params_file`."""
+        found: dict[str, dict[str, Any]] = {node: {} for node in _NODES}
+        if path := self["params_file"]:
+            try:
+                for node, section in yaml.safe_load(read_text(path)[0]).items():
+                    if node.lstrip("/") not in found:
+                        raise TLFilterError(
+                            f"{path}: there is no node '{node}'. {suggest(node, found)}"
+                        )
+                    found[node.lstrip("/")] |= section["ros__parameters"]
+            except (yaml.YAMLError, AttributeError, LookupError, TypeError, ValueError) as error:
+                raise TLFilterError(
+                    f"{path}: this is no parameter file ({error}). Start from config/filter.yaml."
+                ) from None
+        return found
