@@ -1,0 +1,198 @@
+"""Running the filter again on a flight's recorded inputs."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tl_filter_ros.errors import plural
+from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
+from tl_filter_ros.flight import protocol
+from tl_filter_ros.flight.course import Course
+from tl_filter_ros.flight.records import OBSERVED, RETRACTED, STEP, Event
+from tl_filter_ros.replay.flights import GOAL_TOPIC, OFF_CENTRE, Leg, pick_clock, points, waypoints
+from tl_filter_ros.replay.follower import SLOP, Flown
+from tl_filter_ros.replay.recording import RECORDED, Recording
+from tl_filter_ros.world.grid import Point, State
+from tl_filter_ros.world.mission import Mission
+
+SAME, DIFFERENT, INCOMPLETE = "same", "different", "incomplete"
+Goals = tuple[Point | None, ...]
+
+
+@dataclass
+class Audit:
+    """`compared` steps came out as recorded; `step` is the first that did not, or could not."""
+
+    status: str = SAME
+    compared: int = 0
+    step: int | None = None
+    detail: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    def stop(self, status: str, step: int, detail: str) -> None:
+        if self.step is None or step < self.step or (step == self.step and status == DIFFERENT):
+            self.status, self.step, self.detail = status, step, detail
+
+    def __str__(self) -> str:
+        if self.status == SAME:
+            return (
+                f"the filter makes the recorded decision at each of {plural(self.compared, 'step')}"
+            )
+        what = "first difference" if self.status == DIFFERENT else "cannot go on"
+        return f"{what} at step {self.step}: {self.detail}"
+
+
+class Input(NamedTuple):
+    kind: str
+    step: int
+    state: State  # as recorded
+    goals: Goals
+
+
+def recorded_inputs(leg: Leg) -> Iterator[Input]:
+    for _, event in leg.events:
+        yield Input(event.kind, event.decision.step, event.decision.state, event.goals)
+
+
+def inferred_inputs(
+    recording: Recording, steps: Sequence[Flown], mission: Mission, clock: int
+) -> list[Input]:
+    """With no events, each step's goals are taken to be the last nominal waypoints before it."""
+    times = [step.mark.time if step.mark else step.time for step in steps]
+    nominal = (waypoints(recording, protocol.NOMINAL_TOPIC, drone) for drone in mission.drones)
+    goals = zip(*(_in_force(points(series, clock), times) for series in nominal), strict=True)
+    numbered = enumerate(zip(steps, goals, strict=True))
+    return [Input(STEP if s.mark else OBSERVED, i, s.state, g) for i, (s, g) in numbered][1:]
+
+
+def _in_force(
+    heard: Iterator[tuple[float, Point]], times: Iterable[float]
+) -> Iterator[Point | None]:
+    goal, coming = None, next(heard, None)
+    for time in times:
+        while coming and coming[0] < time:
+            goal = coming[1] if math.isfinite(sum(coming[1])) else None
+            coming = next(heard, None)
+        yield goal
+
+
+def rerun(guard: SafetyFilter, inputs: Iterable[Input]) -> tuple[Audit, list[Decision]]:
+    """The audit, and the overrides among the decisions that came out as recorded."""
+    course, audit, overrides = Course(guard), Audit(), []
+    for kind, step, state, goals in inputs:
+        due = guard.history.step + (kind in (STEP, OBSERVED)) - (kind == RETRACTED)
+        if step != due:
+            audit.stop(INCOMPLETE, guard.history.step + 1, "the recording lacks a decision")
+        elif kind == OBSERVED:
+            course.observe(state)
+        elif kind == RETRACTED:
+            course.retract()
+        elif kind == STEP:
+            decision = course.step(goals)
+            if decision.state == state:
+                audit.compared += 1
+                overrides += [decision] if decision.intervened else []
+            else:
+                given = f"the filter gives {cells(decision.state)} ({decision.reason})"
+                audit.stop(DIFFERENT, step, f"{given}, and the recording has {cells(state)}")
+        if audit.step is not None:
+            break
+    return audit, overrides
+
+
+def check_topics(audit: Audit, recording: Recording, leg: Leg, mission: Mission) -> None:
+    """Hold the events against the messages that really went to and from the filter."""
+    for drone, name in enumerate(mission.drones):
+        certified = waypoints(recording, protocol.CERTIFIED_TOPIC, name)
+        clock, _ = pick_clock(certified, [leg])
+        _check_waypoints(audit, list(points(certified, clock)), leg, mission, drone, clock)
+        _check_goals(audit, recording, leg, name, drone)
+    if audit.step is not None:
+        steps = (event.decision.step for _, event in leg.events if event.kind == STEP)
+        audit.compared = min(audit.compared, sum(step < audit.step for step in steps))
+
+
+def _check_waypoints(
+    audit: Audit,
+    sent: list[tuple[float, Point]],
+    leg: Leg,
+    mission: Mission,
+    drone: int,
+    clock: int,
+) -> None:
+    """Each waypoint must be the cell that the history stood at, whether new or sent again."""
+    grid, name = mission.grid, list(mission.drones)[drone]
+    events = [(times[clock], event) for times, event in leg.events]
+    times, confirmed = [time for time, _ in events], set()
+    closed = min(leg.limit(clock), math.inf if leg.ends(clock) < math.inf else times[-1] + SLOP)
+    for time, point in (heard for heard in sent if times[0] - SLOP <= heard[0] < closed - 1e-6):
+        # A waypoint is stamped just after its event is, but recorded just before it.
+        index = max(bisect_right(times, time + 1e-6) - 1, 0)
+        following = times[index + 1] if clock == RECORDED and index + 1 < len(times) else math.inf
+        near = [index + 1, index] if following - time < time - times[index] else [index]
+        fitting = [i for i in near if _is_centre(mission, point, events[i][1], drone)]
+        confirmed.update(fitting[:1])
+        if not fitting and not _is_gap(events, index):
+            decision = events[near[0]][1].decision
+            cell = decision.state[drone]
+            given = f"the filter gives {cell}, at {metres(grid.centre(cell))}"
+            audit.stop(DIFFERENT, decision.step, f"{name} was sent to {metres(point)}, and {given}")
+    missing = sum(event.kind == STEP and i not in confirmed for i, (_, event) in enumerate(events))
+    if missing and audit.status == SAME:
+        audit.notes.append(
+            f"no certified waypoint of {name} was recorded for {plural(missing, 'step')}, "
+            "where only the filter's own record was compared"
+        )
+
+
+def _is_gap(events: Sequence[tuple[float, Event]], index: int) -> bool:
+    """Whether a decision was lost after this event."""
+    if index + 1 == len(events):
+        return False
+    event, after = events[index][1], events[index + 1][1]
+    return after.decision.step > event.decision.step + (after.kind in (STEP, OBSERVED))
+
+
+def _is_centre(mission: Mission, point: Point, event: Event, drone: int) -> bool:
+    grid = mission.grid
+    return math.dist(point, grid.centre(event.decision.state[drone])) <= OFF_CENTRE * grid.cell_size
+
+
+def _check_goals(audit: Audit, recording: Recording, leg: Leg, name: str, drone: int) -> None:
+    """A recorder can miss a message, so a goal is wrong only if two in a row say otherwise."""
+    series = waypoints(recording, protocol.NOMINAL_TOPIC, name)
+    clicked = {point[:2] for _, point in points(recording.on(GOAL_TOPIC), RECORDED)}
+    steps = [(times[RECORDED], event) for times, event in leg.events if event.kind == STEP]
+    unseen = {event.goals[drone] for _, event in steps} - {None}
+    for _, point in points(series, RECORDED):
+        unseen.discard(point)
+    unseen = {goal for goal in unseen if goal and goal[:2] not in clicked}
+    heard, unconfirmed = points(series, RECORDED), 0
+    coming = next(heard, None)
+    before: list[Point | None] = [None, None]
+    for time, event in (step for step in steps if step[1].goals[drone] in unseen):
+        while coming and coming[0] < time:
+            before, coming = [before[1], coming[1]], next(heard, None)
+        if before[0] and before[0] == before[1]:
+            audit.stop(
+                DIFFERENT,
+                event.decision.step,
+                f"the filter's record has {event.goals[drone]} as the nominal waypoint of {name}, "
+                f"and its topic has {before[1]}",
+            )
+        unconfirmed += 1
+    if unconfirmed and audit.status == SAME:
+        audit.notes.append(
+            f"the nominal waypoint of {name} at {plural(unconfirmed, 'step')} is known only from "
+            "the filter's own record"
+        )
+
+
+def cells(state: State) -> str:
+    return " ".join(map(str, state))
+
+
+def metres(point: Sequence[float]) -> str:
+    return f"({', '.join(f'{length:.3f}' for length in point)}) m"

@@ -1,0 +1,149 @@
+"""One pass over a flight's poses: its steps, its tracks, and where the poses fall short."""
+
+import heapq
+import math
+from array import array
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice, pairwise
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from tl_filter_ros.replay.flights import Mark
+from tl_filter_ros.replay.follower import Follower
+from tl_filter_ros.replay.sources import Source
+from tl_filter_ros.table.table import Table
+from tl_filter_ros.world.grid import Point
+
+GAP = 0.5  # seconds without a pose, and at least three usual intervals
+TRACK_POINTS = 50_000  # of one drone; a longer track is thinned, but keeps a pose of each step
+
+
+class Gap(NamedTuple):
+    drone: str
+    start: float
+    end: float
+
+
+class Window(NamedTuple):
+    """A flight's times. From `landing` on, the descent through a layered map makes no steps."""
+
+    begin: float
+    landing: float
+    end: float
+
+
+@dataclass
+class Trace:
+    """What one drone's poses were like."""
+
+    drone: str
+    stride: int
+    longest: float  # seconds between two poses that are no gap
+    kept: "array[float]" = field(default_factory=lambda: array("d"))
+    last: tuple[float, Point] | None = None
+    count: int = 0
+    not_finite: int = 0
+    wandered: bool = False  # whether it went somewhere before the flight began
+    gaps: list[Gap] = field(default_factory=list)
+
+    @property
+    def track(self) -> np.ndarray:
+        """Rows of t, x, y, z."""
+        return np.array(self.kept).reshape(-1, 4)
+
+    def keep(self, t: float, point: Point) -> None:
+        self.kept.extend((t, *point))
+
+
+class Pass:
+    def __init__(
+        self, table: Table, sources: Sequence[Source], clock: int, step_period: float | None
+    ) -> None:
+        self._grid, self._sources, self._clock = table.mission.grid, sources, clock
+        self.follower = Follower(table, step_period)
+        self._first = -math.inf  # when the flight began, or else its first pose
+        self.traces = [
+            Trace(drone, -(-source.count // TRACK_POINTS), _longest(source, clock))
+            for drone, source in zip(table.mission.drones, sources, strict=True)
+        ]
+
+    def run(self, marks: Sequence[Mark], window: Window, progress: Callable[[float], None]) -> None:
+        follower, waiting = self.follower, deque(marks)
+        total, began = sum(source.count for source in self._sources), False
+        before: dict[int, tuple[float, Point, Point]] = {}  # the last time, first and last point
+        streams = (self._stream(drone) for drone in range(len(self._sources)))
+        for count, (t, drone, point) in enumerate(heapq.merge(*streams)):
+            if not count % 4096:
+                progress(count / total)
+            if t > window.end:
+                break
+            if t <= window.begin:
+                before[drone] = t, before[drone][1] if drone in before else point, point
+                continue
+            if not began:
+                self._begin(before, window.begin)
+                began = True
+            while waiting and waiting[0].time < t:
+                follower.certify(waiting.popleft())
+            self._hear(drone, point, t, landing=t > window.landing)
+        if not began:
+            self._begin(before, window.begin)
+        for mark in waiting:
+            follower.certify(mark)
+        follower.finish()
+        self._close(marks[-1].time if marks else -math.inf)
+
+    def _stream(self, drone: int) -> Iterator[tuple[float, int, Point]]:
+        latest = -math.inf
+        for t, point in self._sources[drone].points(self._clock):
+            if math.isfinite(sum(point)):
+                latest = max(latest, t)
+                yield latest, drone, point
+            else:
+                self.traces[drone].not_finite += 1
+
+    def _begin(self, before: dict[int, tuple[float, Point, Point]], begin: float) -> None:
+        """Step 0 is where the drones were last seen when the flight began."""
+        for drone, (t, first, point) in before.items():
+            trace = self.traces[drone]
+            trace.wandered = math.dist(first[:2], point[:2]) > self._grid.cell_size
+            if begin - t > trace.longest:
+                trace.gaps.append(Gap(trace.drone, t, begin))
+            self._hear(drone, point, begin, landing=False)
+        self._first = begin
+
+    def _hear(self, drone: int, point: Point, t: float, landing: bool) -> None:
+        trace, follower, judged = self.traces[drone], self.follower, point
+        if self._first == -math.inf:
+            self._first = t
+        since = trace.last[0] if trace.last else self._first
+        if gap := t - since > trace.longest:
+            trace.gaps.append(Gap(trace.drone, since, t))
+        if landing and follower.steps and self._grid.layered:
+            judged = (*point[:2], max(point[2], follower.floor(drone)))
+        steps = len(follower.steps)
+        follower.hear(drone, judged, t, gap)
+        if not landing:
+            follower.track(drone, point)
+        if not trace.count % trace.stride or len(follower.steps) > steps:
+            trace.keep(t, point)
+        trace.last, trace.count = (t, point), trace.count + 1
+
+    def _close(self, last_mark: float) -> None:
+        end = max([last_mark, *(trace.last[0] for trace in self.traces if trace.last)])
+        for trace in self.traces:
+            if trace.last:
+                if trace.kept[-4] != trace.last[0]:
+                    trace.keep(*trace.last)
+                if end - trace.last[0] > trace.longest:
+                    trace.gaps.append(Gap(trace.drone, trace.last[0], end))
+
+
+def _longest(source: Source, clock: int) -> float:
+    times = [t for t, _ in islice(source.points(clock), 1000)]
+    intervals = [b - a for a, b in pairwise(times) if b > a]
+    return max(GAP, 3 * median(intervals)) if len(intervals) > 2 else GAP

@@ -1,0 +1,110 @@
+"""Taking poses and the filter's records out of a bag's messages."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rosbags.serde import SerdeError
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from tl_filter_ros.errors import plural
+from tl_filter_ros.flight import protocol
+from tl_filter_ros.replay import bag
+from tl_filter_ros.replay.recording import Key, Recording
+from tl_filter_ros.replay.storage import Reading, Topic
+
+SAME_PLACE = 0.05  # metres, within which two poses of one body at one moment agree
+_MOCAP = "motion_capture_tracking_interfaces/msg/NamedPose"
+_STRING = "std_msgs/msg/String"
+_Entry = tuple[str, Any, Any, Any]  # name, header, position, orientation
+
+
+def _pose(message: Any) -> list[_Entry]:
+    return [("", message.header, message.pose.position, message.pose.orientation)]
+
+
+def _uncertain_pose(message: Any) -> list[_Entry]:
+    return [("", message.header, message.pose.pose.position, message.pose.pose.orientation)]
+
+
+def _transform(message: Any) -> list[_Entry]:
+    return [("", message.header, message.transform.translation, message.transform.rotation)]
+
+
+def _transforms(message: Any) -> list[_Entry]:
+    return [(each.child_frame_id, *_transform(each)[0][1:]) for each in message.transforms]
+
+
+def _named_poses(message: Any) -> list[_Entry]:
+    header = message.header
+    return [(p.name, header, p.pose.position, p.pose.orientation) for p in message.poses]
+
+
+_POSES: dict[str, Callable[[Any], list[_Entry]]] = {
+    "geometry_msgs/msg/PoseStamped": _pose,
+    "geometry_msgs/msg/PoseWithCovarianceStamped": _uncertain_pose,
+    "nav_msgs/msg/Odometry": _uncertain_pose,
+    "geometry_msgs/msg/TransformStamped": _transform,
+    "tf2_msgs/msg/TFMessage": _transforms,
+    f"{_MOCAP}Array": _named_poses,
+}
+
+
+@cache
+def typestore() -> Typestore:
+    """These types are the same in every ROS 2 release, so old bags need no definitions."""
+    store = get_typestore(Stores.LATEST)
+    store.register(
+        get_types_from_msg("string name\ngeometry_msgs/Pose pose", _MOCAP)
+        | get_types_from_msg("std_msgs/Header header\nNamedPose[] poses", f"{_MOCAP}Array")
+    )
+    return store
+
+
+def read_bag(path: Path, recording: Recording, progress: Callable[[float], None]) -> None:
+    decode, unreadable = typestore().deserialize_cdr, 0
+    reading = Reading(_wanted, recording.damage.append, progress)
+    for topic, nanoseconds, data in bag.read(path, reading, recording.warnings):
+        recording.topics[topic] += 1
+        if not _wanted(topic):
+            continue
+        try:
+            message: Any = decode(bag.unpacked(data), topic.kind)
+        except (SerdeError, ValueError, IndexError, TypeError, AssertionError):
+            unreadable += 1
+            continue
+        if topic.kind == _STRING:
+            recording.add_text(topic.name, nanoseconds / 1e9, message.data)
+            continue
+        entries = _POSES[topic.kind](message)
+        for name, header, p, q in _agreed(entries, topic, recording) if entries[1:] else entries:
+            key = Key(topic.name, name.lstrip("/"), header.frame_id.lstrip("/"))
+            stamp = header.stamp.sec + header.stamp.nanosec / 1e9
+            recording.add_pose(key, nanoseconds / 1e9, stamp, (p.x, p.y, p.z, q.x, q.y, q.z, q.w))
+    if unreadable:
+        recording.damage.append(f"{plural(unreadable, 'message')} cannot be decoded")
+
+
+def _wanted(topic: Topic) -> bool:
+    if topic.kind != _STRING:
+        return topic.kind in _POSES
+    ours = topic.name in (protocol.FLIGHT_TOPIC, protocol.DECISION_TOPIC)
+    return ours or topic.name.endswith(protocol.DRIVER_TOPIC.rpartition("}")[2])
+
+
+def _agreed(entries: list[_Entry], topic: Topic, recording: Recording) -> Iterator[_Entry]:
+    """Poses that disagree about one moment are all dropped, since any may be the ghost."""
+    moments = defaultdict(list)
+    for entry in entries:
+        name, header = entry[:2]
+        moments[name.lstrip("/"), header.stamp.sec, header.stamp.nanosec].append(entry)
+    for (name, *_), rivals in moments.items():
+        first, *others = [(p.x, p.y, p.z) for _, _, p, _ in rivals]
+        if any(math.dist(first, other) > SAME_PLACE for other in others):
+            recording.ambiguous[topic.name, name] += 1
+        else:
+            yield rivals[0]

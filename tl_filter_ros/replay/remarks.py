@@ -1,0 +1,85 @@
+"""Putting into words what is amiss with a recording."""
+
+from collections.abc import Sequence
+
+from tl_filter_ros.errors import TLFilterError, plural
+from tl_filter_ros.flight import protocol
+from tl_filter_ros.replay.audit import metres
+from tl_filter_ros.replay.csv_file import TOPIC as CSV
+from tl_filter_ros.replay.flights import Leg, missed_steps
+from tl_filter_ros.replay.measure import Pass, Trace
+from tl_filter_ros.replay.recording import Recording
+from tl_filter_ros.replay.result import Result
+from tl_filter_ros.world.mission import Mission
+
+
+def no_mission(recording: Recording) -> TLFilterError:
+    return TLFilterError(
+        f"{recording.source}: it has no {protocol.FLIGHT_TOPIC} record to say what the mission "
+        f"was. Name one with --mission. It holds:\n{recording.contents()}"
+    )
+
+
+def never_on_map(recording: Recording, mission: Mission, traces: Sequence[Trace]) -> TLFilterError:
+    grid, seen = mission.grid, []
+    corners = grid.centre((0,) * len(grid.shape)), grid.centre(tuple(n - 1 for n in grid.shape))
+    axes = len(grid.shape)
+    for trace in traces:
+        points = trace.track[:, 1 : axes + 1]
+        where = "has no finite pose"
+        if len(points):
+            where = f"stays between {metres(points.min(0))} and {metres(points.max(0))}"
+        seen.append(f"{trace.drone} {where}")
+    return TLFilterError(
+        f"{recording.source}: the flight is outside the map, whose cell centres go from "
+        f"{metres(corners[0][:axes])} to {metres(corners[1][:axes])}: {'; '.join(seen)}. Check "
+        f"the origin and cell_size in {mission.source}, and the pose topic."
+        + "".join(f"\n  DAMAGED: {problem}" for problem in recording.damage)
+    )
+
+
+def on_clock(recording: Recording, why_not_stamps: str) -> list[str]:
+    found = []
+    if why_not_stamps and CSV not in recording.topics:
+        found.append(f"{why_not_stamps}, so times are those at which messages were recorded")
+    if recording.jumps:
+        found.append(
+            f"time jumps backwards {plural(len(recording.jumps), 'time')}, first by "
+            f"{recording.jumps[0]:.1f} s. The poses are judged as one flight, in the order recorded"
+        )
+    return found
+
+
+def on_flight(result: Result, flown: Pass, leg: Leg) -> None:
+    say, follower = result.warnings.append, flown.follower
+    if missed := missed_steps(leg):
+        result.damage.append(
+            f"it begins {plural(missed, 'step')} into the flight. What came before is unknown, "
+            "so the mission is judged as if it began there"
+        )
+    for trace in flown.traces:
+        drone = trace.drone
+        if gaps := [gap for gap in result.gaps if gap.drone == drone]:
+            longest = max(gaps, key=lambda gap: gap.end - gap.start)
+            say(
+                f"{plural(len(gaps), 'gap')} in the poses of {drone}, the longest for "
+                f"{longest.end - longest.start:.2f} s from {longest.start:.2f} s. Where it went "
+                "meanwhile is inferred, not measured"
+            )
+        if away := [excursion for excursion in result.off_map if excursion.drone == drone]:
+            say(
+                f"{drone} was off the map {plural(len(away), 'time')}, first at "
+                f"{away[0].start:.2f} s at {metres(away[0].point)}. That part is not judged"
+            )
+        if trace.not_finite:
+            say(f"{plural(trace.not_finite, 'pose')} of {drone} with NaN or infinity, left out")
+        if trace.wandered:
+            say(f"{drone} moved before the filter's flight began, which is not judged")
+    if follower.unmeasured:
+        say(f"{plural(len(follower.unmeasured), 'certified step')} in gaps, taken as flown")
+    if follower.unflown:
+        say(f"{plural(len(follower.unflown), 'certified step')} not seen flown, and not counted")
+    strays = [row for row in result.rows if row.kind == "observed"]
+    if strays and (follower.unflown or len(strays) + 1 < len(result.rows)):
+        first = strays[0].decision.step
+        say(f"{plural(len(strays), 'step')} that no waypoint certified, the first at step {first}")

@@ -1,0 +1,105 @@
+"""What a replay finds. Times are in seconds since step 0."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from tl_filter_ros.filter.safety_filter import Decision
+from tl_filter_ros.filter.verdict import VIOLATED, Verdict
+from tl_filter_ros.flight.tracker import Excursion
+from tl_filter_ros.replay.audit import DIFFERENT, Audit
+from tl_filter_ros.replay.measure import Gap
+from tl_filter_ros.world.grid import State
+from tl_filter_ros.world.mission import Mission
+
+
+class Row(NamedTuple):
+    """One step of the measured history."""
+
+    time: float
+    kind: str  # start, certified or observed
+    decision: Decision  # the standing after it; for an override, also the nominal state and reason
+    error: float | None  # metres from the certified line, at worst
+    late: float | None  # seconds by which it overran the step period
+
+
+class Override(NamedTuple):
+    step: int
+    time: float
+    nominal: State
+    state: State
+    reason: str
+
+
+class Note(NamedTuple):
+    """A hold, a resume or the end, in the filter's words."""
+
+    time: float
+    kind: str
+    reason: str
+
+
+@dataclass
+class Result:
+    source: str
+    mission: Mission
+    verdict: Verdict
+    rows: list[Row]
+    began: float  # step 0, on the recording's clock
+    pose_topics: dict[str, str]  # by drone, as the next three are
+    tracks: dict[str, np.ndarray]  # rows of t, x, y, z, as measured
+    nominal: dict[str, np.ndarray]  # likewise, each time that the nominal waypoint changed
+    gaps: list[Gap]
+    off_map: list[Excursion]
+    warnings: list[str]
+    damage: list[str]  # why the recording is not the whole flight
+    overrides: list[Override] = field(default_factory=list)
+    log: list[Note] = field(default_factory=list)
+    audit: Audit | None = None  # under the recorded mission and settings
+    what_if: Audit | None = None  # under others, or where the recorded ones are not known
+    flight: int = 1
+    flights: list[str] = field(default_factory=list)  # the verdict of each in the recording
+
+    @property
+    def states(self) -> list[State]:
+        return [row.decision.state for row in self.rows]
+
+    @property
+    def violated_time(self) -> float | None:
+        at = self.verdict.violated_at
+        return None if at is None else self.rows[at].time
+
+    @property
+    def doubts(self) -> list[str]:
+        """Why the verdict cannot be taken as it stands."""
+        failed = self.audit is not None and self.audit.status == DIFFERENT
+        reasons = {
+            "the recording is damaged or incomplete": self.damage,
+            "a drone was off the map": self.off_map,
+            "the audit failed": failed,
+        }
+        return [reason for reason, holds in reasons.items() if holds]
+
+    @property
+    def status(self) -> int:
+        """As the command exits: 1 if the answer is no, and else 2 if the recording is damaged."""
+        if self.verdict.name == VIOLATED or len(self.doubts) > bool(self.damage):
+            return 1
+        return 2 if self.damage else 0
+
+    @property
+    def explanation(self) -> str:
+        verdict = self.verdict
+        if verdict.violated_at is None:
+            return verdict.reason
+        conjuncts = " & ".join(verdict.conjuncts)
+        broken = "" if conjuncts in verdict.reason else f" ({conjuncts})"
+        when = f"at step {verdict.violated_at}, {self.violated_time:.2f} s in"
+        return f"{when}: {verdict.reason}{broken}"
+
+    @property
+    def headline(self) -> str:
+        joint = ": " if self.verdict.violated_at is None else " "
+        but = f"; but {' and '.join(self.doubts)}" if self.doubts else ""
+        return f"{self.verdict.name}{joint}{self.explanation}{but}"

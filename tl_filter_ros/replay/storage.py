@@ -1,0 +1,22 @@
+"""What the readers of a bag's two kinds of file have in common."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+LARGEST_RECORD = 2**29  # bytes; a length beyond this is taken for damage
+
+
+class Topic(NamedTuple):
+    name: str
+    kind: str  # such as geometry_msgs/msg/PoseStamped
+
+
+Message = tuple[Topic, int, bytes]  # with the nanoseconds at which it was recorded
+
+
+class Reading(NamedTuple):
+    """A reader yields every message in the order written, with no data if it is not `wanted`."""
+
+    wanted: Callable[[Topic], bool]
+    damaged: Callable[[str], None]
+    progress: Callable[[float], None]  # from 0 to 1
