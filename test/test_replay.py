@@ -56,7 +56,8 @@ def test_violated_names_the_step_the_time_and_the_conjunct(judged):
     result = judged(poses(track([(2, 1), (3, 1), (4, 1), (5, 1)])), table())
     assert (result.verdict.violated_at, result.status) == (2, 1)
     assert result.violated_time == pytest.approx(1.5, abs=0.06)
-    assert "!door U key" in result.verdict.conjuncts[0]
+    assert result.verdict.conjuncts == ("!door U key",)
+    assert list(result.rows[-1].decision.flags.values()) == ["pending", "lost", "holding"]
 
 
 @pytest.mark.parametrize(("graze", "cell"), [((1.001, 0.4), (4, 1)), ((0.9, 0.249), (3, 0))])
@@ -219,6 +220,11 @@ def test_a_recording_that_begins_in_mid_flight_is_never_clean(judged, worksite):
     result = judged(record + [s for s in worksite.messages if s.time > bags.EPOCH + 5.5])
     assert "into the flight" in result.damage[0] and result.audit.status == "incomplete"
     assert result.status != 0
+
+
+def test_poses_that_begin_late_are_never_clean(judged, worksite):
+    kept = [s for s in worksite.messages if s.topic != "/cf1/pose" or s.time > bags.EPOCH + 5]
+    assert "the poses begin" in judged(kept).damage[0]
 
 
 def test_a_missed_start_event_loses_nothing(judged, worksite):

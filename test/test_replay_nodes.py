@@ -1,13 +1,15 @@
 """Recording a flight of the real nodes, replaying it, and playing it back."""
 
 import json
+import shutil
+import time
 
 import pytest
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from geometry_msgs.msg import PoseStamped
-from std_msgs.msg import String
+from std_msgs.msg import Empty, String
 from visualization_msgs.msg import MarkerArray
 
 from support.bags import Airfield, table, write
@@ -20,15 +22,18 @@ def test_a_flight_of_the_real_nodes_passes_its_audit(group, probe, tmp_path):
     table().save(path := tmp_path / "corridor.tlf")
     common = {"table": path, "use_sim_time": True}
     whole = group.start("recorder_node", {"bag": tmp_path / "whole", **common})
-    killed = group.start("recorder_node", {"bag": tmp_path / "killed", **common}, "second")
-    events = probe.collect(String, "/tl_filter/decision")
-    probe.spin_until(lambda: probe.count_subscribers("/cf1/driver_state") == 2)
     group.start("nominal_node", {"nominal": "F goal", **common})
-    guard = group.start("filter_node", {"autostart": True, "wait_for_drivers": True, **common})
+    events = probe.collect(String, "/tl_filter/decision")
+    ready = probe.collect(Empty, "/tl_recorder/ready", LATCHED)
+    guard = group.start("filter_node", {"wait_for_drivers": True, **common})
     group.start("driver_node", {"table": path, "backend": "sim", "speed": 5.0})
+    probe.spin_until(lambda: ready)
+    deadline = time.monotonic() + 60
+    while not probe.trigger("/tl_filter/start").success:
+        assert time.monotonic() < deadline
     probe.spin_until(lambda: any(json.loads(e.data)["step"] == 10 for e in events), timeout=120)
     probe.spin_for(0.6)
-    killed.kill()
+    shutil.copytree(tmp_path / "whole", tmp_path / "killed")  # all that a kill would leave
     group.stop(guard)
     group.stop(whole, patience=40)
     probe.spin_for(0.2)
@@ -50,8 +55,7 @@ def test_the_player_shows_the_flight_and_commands_nothing(group, probe, tmp_path
     maps = probe.collect(MarkerArray, "/tl_filter/map", LATCHED)
     goal = flight.grid.centre(flight.history[-1][0])
     probe.spin_until(lambda: maps and seen and seen[-1].pose.position.x == goal[0])
-    published = {
-        topic for topic, _ in probe.get_publisher_names_and_types_by_node("tl_player", "/")
-    }
     shown = {f"/tl_filter/{name}" for name in ("map", "markers", "cf1/path", "replay/cf1/pose")}
-    assert published - {"/rosout", "/parameter_events"} == shown
+    probe.spin_until(lambda: all(map(probe.count_publishers, shown)))
+    topics = {topic for topic, _ in probe.get_topic_names_and_types()}
+    assert set(filter(probe.count_publishers, topics)) - {"/rosout", "/parameter_events"} == shown

@@ -12,15 +12,16 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.clock import Clock, ClockType
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
-from std_msgs.msg import String
+from std_msgs.msg import Empty, String
 
 from tl_filter_ros import extras, load_mission, load_table
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.protocol import DriverState
-from tl_filter_ros.nodes.running import BaseNode, run
+from tl_filter_ros.nodes.running import LATCHED, BaseNode, run
 from tl_filter_ros.replay.flights import GOAL_TOPIC
 
+READY_TOPIC = "/tl_recorder/ready"  # std_msgs/Empty, latched
 DEPTH = 5_000  # messages that may wait on each topic
 ANY = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches every publisher
 EVERY = QoSProfile(depth=DEPTH)
@@ -35,6 +36,8 @@ IN_FLIGHT = {DriverState.TAKING_OFF.value, DriverState.AIRBORNE.value, DriverSta
 
 
 class RecorderNode(BaseNode):
+    """Discovery can take seconds. A flight started once this is ready is recorded whole."""
+
     def __init__(self) -> None:
         super().__init__("tl_recorder")
         extras.require("replay")
@@ -60,6 +63,9 @@ class RecorderNode(BaseNode):
             self._record(PoseStamped, protocol.NOMINAL_TOPIC.format(drone=drone), ANY)
             self._record(PoseStamped, protocol.CERTIFIED_TOPIC.format(drone=drone), EVERY)
             self._record(String, protocol.DRIVER_TOPIC.format(drone=drone), ANY)
+        self._unheard = {protocol.POSE_TOPIC.format(drone=drone) for drone in drones}
+        self._unheard.add(protocol.PHASE_TOPIC)
+        self._ready = self.create_publisher(Empty, READY_TOPIC, LATCHED)
         self.create_timer(FLUSH_PERIOD, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self.get_logger().info(f"recording to {bag}")
 
@@ -79,6 +85,11 @@ class RecorderNode(BaseNode):
 
     def _on_message(self, topic: str, data: bytes) -> None:
         self._bag.write(topic, self.get_clock().now().nanoseconds, data)
+        if topic in self._unheard:
+            self._unheard.remove(topic)
+            if not self._unheard:
+                self._ready.publish(Empty())
+                self.get_logger().info("ready: it hears the filter and every drone")
         if topic in self._drivers:
             self._in_flight.pop(topic, None)
             if deserialize_message(data, String).data.partition(":")[0] in IN_FLIGHT:

@@ -123,8 +123,10 @@ def pick_clock(series: Sequence[Series], legs: Sequence[Leg]) -> tuple[int, str]
         return RECORDED, "the stamps stand still"
     if series:
         dense = max(series, key=lambda s: s.count)
-        firsts = [s.first for s in series if s is not dense] + times[:1]
-        if not all(_same_clock(dense, first) for first in firsts):
+        ends = [(s.first, s.last) for s in series if s is not dense]
+        ends += [(times[0], times[-1])] if times else []
+        # Either end will do, since the first messages may reach a recorder late.
+        if not all(_same_clock(dense, first) or _same_clock(dense, last) for first, last in ends):
             return RECORDED, "the topics are stamped by different clocks"
     return STAMP, ""
 

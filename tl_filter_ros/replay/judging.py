@@ -13,7 +13,7 @@ from tl_filter_ros import extras
 from tl_filter_ros.errors import TLFilterError, plural
 from tl_filter_ros.files import PathLike
 from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
-from tl_filter_ros.filter.verdict import judge
+from tl_filter_ros.filter.verdict import Verdict, judge
 from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.records import START, STEP
 from tl_filter_ros.flight.settings import FlightSettings
@@ -129,6 +129,7 @@ class _Job:
             raise remarks.never_on_map(recording, mission, flown.traces)
         began = steps[0].time
         verdict, decisions = judge(table, [step.state for step in steps])
+        _blame(decisions, verdict)
         shift = np.array([began, 0, 0, 0])
         result = Result(
             recording.source,
@@ -152,7 +153,7 @@ class _Job:
             list(recording.damage),
         )
         _add_events(result, leg, steps, clock)
-        remarks.on_flight(result, flown, leg)
+        remarks.on_flight(result, flown, leg, marks)
         if marks:
             self._audit(result, leg, steps, clock)
         return result
@@ -205,6 +206,8 @@ class _Job:
             audit.check_topics(result.audit, recording, leg, record.mission)
             if mission.digest != record.mission.digest or other != settings:
                 result.what_if, _ = audit.rerun(guard(mission, other), audit.recorded_inputs(leg))
+                which = "the same" if mission.digest == record.mission.digest else "the given"
+                result.what_if.notes.append(f"with {which} mission and patience {other.patience}")
         elif leg.events or any(map(len, result.nominal.values())):
             inputs = list(audit.recorded_inputs(leg))
             inputs = inputs or audit.inferred_inputs(recording, steps, mission, clock)
@@ -220,6 +223,13 @@ class _Job:
 def _same_ground(recorded: Mission, mission: Mission) -> bool:
     same_grid = replace(recorded.grid, frame="") == replace(mission.grid, frame="")
     return same_grid and list(recorded.drones) == list(mission.drones)
+
+
+def _blame(decisions: list[Decision], verdict: Verdict) -> None:
+    """Flag as lost only the conjuncts at fault. The others stay as they were."""
+    if at := verdict.violated_at:
+        flags = {**decisions[at - 1].flags, **dict.fromkeys(verdict.conjuncts, "lost")}
+        decisions[at:] = [replace(decision, flags=flags) for decision in decisions[at:]]
 
 
 def _row(began: float, step: Flown, decision: Decision) -> Row:

@@ -6,8 +6,8 @@ from tl_filter_ros.errors import TLFilterError, plural
 from tl_filter_ros.flight import protocol
 from tl_filter_ros.replay.audit import metres
 from tl_filter_ros.replay.csv_file import TOPIC as CSV
-from tl_filter_ros.replay.flights import Leg, missed_steps
-from tl_filter_ros.replay.measure import Pass, Trace
+from tl_filter_ros.replay.flights import Leg, Mark, missed_steps
+from tl_filter_ros.replay.measure import GAP, Pass, Trace
 from tl_filter_ros.replay.recording import Recording
 from tl_filter_ros.replay.result import Result
 from tl_filter_ros.world.mission import Mission
@@ -50,12 +50,17 @@ def on_clock(recording: Recording, why_not_stamps: str) -> list[str]:
     return found
 
 
-def on_flight(result: Result, flown: Pass, leg: Leg) -> None:
+def on_flight(result: Result, flown: Pass, leg: Leg, marks: Sequence[Mark]) -> None:
     say, follower = result.warnings.append, flown.follower
     if missed := missed_steps(leg):
         result.damage.append(
             f"it begins {plural(missed, 'step')} into the flight. What came before is unknown, "
             "so the mission is judged as if it began there"
+        )
+    elif marks and (late := result.began - marks[0].time) > GAP:
+        result.damage.append(
+            f"the poses begin {late:.1f} s after the first certified waypoint, so the mission is "
+            "judged as if it began there"
         )
     for trace in flown.traces:
         drone = trace.drone

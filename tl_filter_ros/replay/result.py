@@ -92,7 +92,7 @@ class Result:
     def explanation(self) -> str:
         verdict = self.verdict
         if verdict.violated_at is None:
-            return verdict.reason
+            return ("nothing is lost, but it " if verdict.owed else "") + verdict.reason
         conjuncts = " & ".join(verdict.conjuncts)
         broken = "" if conjuncts in verdict.reason else f" ({conjuncts})"
         when = f"at step {verdict.violated_at}, {self.violated_time:.2f} s in"

@@ -39,7 +39,7 @@ function drawFigures() {
   const [slack, error, late] = [steps.slack, steps.error, steps.late].map(known);
   if (slack.length) figure("Least slack", `${-largest(slack.map((spare) => -spare))} steps`);
   if (error.length) figure("Worst tracking error", `${largest(error).toFixed(1)} cm`);
-  if (late.length) figure("Latest step", `+${largest(late).toFixed(2)} s`);
+  if (late.length) figure("Worst lateness", `${largest(late).toFixed(2)} s`);
 }
 
 function addRow(table, time, texts) {
