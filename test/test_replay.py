@@ -117,10 +117,16 @@ def test_teams_and_layers_from_every_kind_of_recording(judged, name, topics):
 
 
 def test_the_landing_through_lower_layers_makes_no_steps(judged):
-    flight = Airfield(table("shelves"), "mission").fly(10).land()
+    flight = Airfield(table("shelves"), "mission").fly(9).land()
     assert flight.history[-1][0][2] > 0
     result = judged(flight.messages)
     assert (result.states, result.status) == (flight.history, 0)
+
+
+def test_a_landing_into_a_wall_is_a_violation(judged):
+    flight = Airfield(table("shelves"), "F parcel").fly(25).land()
+    assert flight.history[-1] == ((7, 1, 2),)
+    assert "inside wall" in judged(flight.messages).verdict.reason
 
 
 def test_the_verdict_comes_from_the_poses_and_not_from_the_filters_word(judged, worksite):
@@ -170,10 +176,11 @@ def test_three_topics_give_the_same_history_in_a_recorders_loose_order(judged, w
     assert seed % 2 or (result.what_if.status == "same" and result.overrides)
 
 
-def test_a_gust_enters_the_history_as_it_did_in_flight(judged):
+@pytest.mark.parametrize("metres", [0.25, 0.13])
+def test_a_gust_enters_the_history_as_it_did_in_flight(judged, metres):
     flight = Airfield(table(), "hover", patience=-1).fly(2.2)
-    flight.push[1] = 0.25
-    flight.fly(1)
+    flight.push[1] = metres
+    flight.fly(0.5)
     result = judged(flight.messages)
     assert result.states == flight.history and result.states[-1] == ((2, 2),)
     assert result.audit.status == "same" and result.log[0].kind == "hold"

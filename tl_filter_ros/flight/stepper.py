@@ -71,6 +71,8 @@ class Stepper:
             steps += self._look_for_meetings(member)
         if self._last is None:
             return self._begin(t)
+        if not any(other.queue for other in self._team):
+            return steps + self._hovers(t)
         steps += self._changes(t)
         waiting = [other.queue[0].time - 2 * _ROUNDING for other in self._team if other.queue]
         return steps + self._hovers(min(waiting, default=t))

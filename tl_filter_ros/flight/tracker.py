@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tl_filter_ros.table.hazards import WALL
 from tl_filter_ros.world.grid import Cell, Point
-from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.world.mission import WALL, Mission
 from tl_filter_ros.world.motion import cells_apart
 
 JITTER = 0.05  # metres past a border at which a crossing counts; at most a quarter of a cell

@@ -77,7 +77,12 @@ class Follower:
         self.unflown += self._pending
 
     def _forbidden(self, state: State) -> bool:
-        return self._history is not None and self._history.forbids(state)
+        """Once waypoints come, any cell outside the certified ones counts, as it does in flight."""
+        if self._history is None:
+            return False
+        known = [step.state for step in (*self.steps[-2:], *self._pending)]
+        astray = any(cell not in cells for cell, *cells in zip(state, *known, strict=True))
+        return (astray and self._mark is not None) or self._history.forbids(state)
 
     def _flush(self) -> None:
         for step in self.stepper.finish():

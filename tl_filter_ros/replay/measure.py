@@ -17,6 +17,7 @@ from tl_filter_ros.replay.follower import Follower
 from tl_filter_ros.replay.sources import Source
 from tl_filter_ros.table.table import Table
 from tl_filter_ros.world.grid import Point
+from tl_filter_ros.world.mission import WALL
 
 GAP = 0.5  # seconds without a pose, and at least three usual intervals
 TRACK_POINTS = 50_000  # of one drone; a longer track is thinned, but keeps a pose of each step
@@ -29,7 +30,7 @@ class Gap(NamedTuple):
 
 
 class Window(NamedTuple):
-    """A flight's times. From `landing` on, the descent through a layered map makes no steps."""
+    """A flight's times. From `landing` on, sinking through free layers makes no steps."""
 
     begin: float
     landing: float
@@ -64,6 +65,7 @@ class Pass:
         self, table: Table, sources: Sequence[Source], clock: int, step_period: float | None
     ) -> None:
         self._grid, self._sources, self._clock = table.mission.grid, sources, clock
+        self._walls = table.mission.regions.get(WALL)
         self.follower = Follower(table, step_period)
         self._first = -math.inf  # when the flight began, or else its first pose
         self.traces = [
@@ -123,7 +125,7 @@ class Pass:
         since = trace.last[0] if trace.last else self._first
         if gap := t - since > trace.longest:
             trace.gaps.append(Gap(trace.drone, since, t))
-        if landing and follower.steps and self._grid.layered:
+        if landing and follower.steps and self._grid.layered and not self._in_wall(point):
             judged = (*point[:2], max(point[2], follower.floor(drone)))
         steps = len(follower.steps)
         follower.hear(drone, judged, t, gap)
@@ -132,6 +134,10 @@ class Pass:
         if not trace.count % trace.stride or len(follower.steps) > steps:
             trace.keep(t, point)
         trace.last, trace.count = (t, point), trace.count + 1
+
+    def _in_wall(self, point: Point) -> bool:
+        cell = self._grid.cell_at(point)
+        return self._walls is not None and cell is not None and bool(self._walls[cell])
 
     def _close(self, last_mark: float) -> None:
         end = max([last_mark, *(trace.last[0] for trace in self.traces if trace.last)])

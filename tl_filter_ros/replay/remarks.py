@@ -80,6 +80,12 @@ def on_flight(result: Result, flown: Pass, leg: Leg, marks: Sequence[Mark]) -> N
             say(f"{plural(trace.not_finite, 'pose')} of {drone} with NaN or infinity, left out")
         if trace.wandered:
             say(f"{drone} moved before the filter's flight began, which is not judged")
+    if leg.events and leg.record and result.verdict.violated_at is None:
+        last = leg.events[-1].event.decision
+        if last.value < leg.record.mission.threshold:
+            say(
+                f"the filter, by the poses that it heard, held the mission lost by step {last.step}"
+            )
     if follower.unmeasured:
         say(f"{plural(len(follower.unmeasured), 'certified step')} in gaps, taken as flown")
     if follower.unflown:
