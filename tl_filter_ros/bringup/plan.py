@@ -36,7 +36,7 @@ class Plan:
 
 
 def plan(launch: str, arguments: Mapping[str, str], say: Say = print) -> Plan:
-    """Solve the mission if need be, write the files that the flight needs, and list its processes."""
+    """Solve the mission if need be, write the flight's files, and list its processes."""
     given = Given(launch, arguments)
     if launch == "replay":
         return _replay(given)

@@ -42,7 +42,9 @@ def run(args: argparse.Namespace) -> int:
         args.steps,
     )
     print(
-        f"nominal policy: {'; '.join(wishes)}\n{text.legend(mission)}   {text.PATH} or capital: flown"
+        f"nominal policy: {'; '.join(wishes)}",
+        f"{text.legend(mission)}   * or capital: flown",
+        sep="\n",
     )
     for each in runs:
         print(f"\n{each.title}: {each.verdict}")

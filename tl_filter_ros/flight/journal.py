@@ -14,8 +14,10 @@ from pathlib import Path
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import PathLike, atomic_write
 from tl_filter_ros.flight.records import START, Event, Flight
+from tl_filter_ros.world.mission import Mission
 from tl_filter_ros.world.text import open_ordinary
 
+_RECORD = slice(9, -1)  # of a line
 _LONGEST_LINE = 2**28  # bytes; the first line holds the whole map
 
 
@@ -46,7 +48,7 @@ class Journal:
         with open_ordinary(self.path) as stream:
             for number in count(1):
                 line, place = stream.readline(_LONGEST_LINE), f"{self.path}, line {number}"
-                record = line[9:-1]
+                record = line[_RECORD]
                 if line != _line(record):
                     if (line and len(events) == 0) or stream.read(1):
                         raise TLFilterError(f"{place}: this is no journal, or it is damaged.")
@@ -110,6 +112,22 @@ class Journal:
                 f"{self.path}: cannot write the journal ({error.strerror}). "
                 "Free some space, or choose a writable folder."
             ) from error
+
+
+def follow(path: Path, mission: Mission) -> Iterator[Event | None]:
+    """A journal's events as another process writes them, with None whenever there is no news."""
+    while not path.exists():
+        yield None
+    with open_ordinary(path) as stream:
+        stream.readline()
+        line = b""
+        while True:
+            line += stream.readline()
+            if line.endswith(b"\n"):
+                yield Event.from_json(line[_RECORD], mission, str(path))
+                line = b""
+            else:
+                yield None
 
 
 def _line(record: bytes) -> bytes:

@@ -95,6 +95,7 @@ def run(
     try:
         node = make()
         node.warn_of_unknown_parameters()
+        node.get_logger().info("node is up")
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not (asked or node.finished):

@@ -80,8 +80,8 @@ def draw_value_maps(table: Table, path: PathLike) -> None:
     panels: list[tuple[str, np.ndarray, dict[str, Any]]] = [
         (
             f"value, if {first} starts here",
-            np.clip(value, *limits.values()),
-            {"cmap": "RdBu", **limits},
+            value.clip(limits["vmin"], limits["vmax"]),
+            {"cmap": "coolwarm_r", **limits},
         )
     ]
     if not np.isnan(slack).all():

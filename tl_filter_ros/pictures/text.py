@@ -10,7 +10,6 @@ from tl_filter_ros.world.mission import WALL, Mission
 from tl_filter_ros.world.palette import region_colours
 
 WIDEST = 200  # cells; a wider map is better seen as a picture
-PATH = "*"
 
 
 def symbols(mission: Mission) -> dict[str, str]:
@@ -37,7 +36,7 @@ def map_lines(mission: Mission, states: Sequence[State], rulers: bool = False) -
     for name, sign in symbols(mission).items():
         canvas[mission.regions[name]] = sign
     for cell in {cell for state in states for cell in state}:
-        canvas[cell] = canvas[cell].upper() if canvas[cell].isalpha() else PATH
+        canvas[cell] = canvas[cell].upper() if canvas[cell].isalpha() else "*"
     for number, cell in enumerate(states[-1], start=1):
         canvas[cell] = str(number)
     lines = []

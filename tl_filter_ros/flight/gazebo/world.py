@@ -122,8 +122,8 @@ def _blocks(mission: Mission, region: str) -> Iterator[tuple[Box, np.ndarray, np
     boxes = list(islice(merge(mission.regions[region]), limits.GAZEBO_BOXES + 1))
     if len(boxes) > limits.GAZEBO_BOXES:
         raise LimitError(
-            f"{mission.source}: region '{region}' takes more than {limits.GAZEBO_BOXES:,} boxes to build "
-            "in Gazebo. Crop the map or raise its cell_size."
+            f"{mission.source}: region '{region}' takes more than {limits.GAZEBO_BOXES:,} boxes "
+            "to build in Gazebo. Crop the map or raise its cell_size."
         )
     for box in boxes:
         low, high = (np.array(mission.grid.centre(cell)) for cell in box)

@@ -47,7 +47,7 @@ class NodeGroup:
         self, node: str, parameters: Mapping[str, Any], name: str | None = None
     ) -> "subprocess.Popen[bytes]":
         """Start `tl_filter_ros.nodes.<node>`. Its output goes to `log_of(name or node)`."""
-        command = [sys.executable, "-m", f"{__package__}.{node}", "--ros-args"]
+        command = [sys.executable, "-m", f"tl_filter_ros.nodes.{node}", "--ros-args"]
         if name:
             command += ["-r", f"__node:={name}"]
         for key, value in parameters.items():

@@ -1,0 +1,135 @@
+"""Fly the worksite mission through the real ROS 2 nodes in simulation."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tl_filter_ros import extras
+from tl_filter_ros.cli.shared import add_filter_arguments, solved
+from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.files import shipped
+from tl_filter_ros.filter.nominal import first_goal, pilots
+from tl_filter_ros.filter.safety_filter import SafetyFilter
+from tl_filter_ros.filter.simulate import Run, compare, judge_flown, simulate
+from tl_filter_ros.filter.verdict import VIOLATED
+from tl_filter_ros.pictures import text
+from tl_filter_ros.table.table import Table
+
+if TYPE_CHECKING:
+    from tl_filter_ros.flight.records import Event
+
+COFFEE, TEA = (f"cf1=F {drink} & G !wall" for drink in ("coffee", "tea"))
+MOST_STEPS = 150
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("mission", nargs="?", metavar="MISSION", help="fly this one instead")
+    which.add_argument("--team", action="store_true", help="fly the paper's two drones instead")
+    add_filter_arguments(parser, patience=5)
+    parser.add_argument("--speed", default="8", help="at most this multiple of real time")
+    parser.add_argument("--out", metavar="FOLDER", help="a new folder (default out/demo-N)")
+
+
+def run(args: argparse.Namespace) -> int:
+    extras.require("ros", "sim", "replay")
+    from tl_filter_ros.pictures.runs import draw_runs
+    from tl_filter_ros.replay import replay, write_report
+
+    table = solved(args.mission or str(shipped(f"maps/worksite{'_pair' * args.team}.yaml")))
+    mission, patience = table.mission, None if args.patience == -1 else args.patience
+    wishes = args.nominal or [COFFEE if args.team else first_goal(mission)]
+    *runs, rehearsal = compare(table, lambda: pilots(table, wishes), patience, args.fallback)
+    if args.team and not args.nominal:
+        guard = SafetyFilter(table, None, patience, args.fallback)
+        runs[0] = simulate(table, pilots(table, ["mission"]), None, "the mission's policy alone")
+        runs.append(
+            simulate(table, pilots(table, [TEA]), guard, "after tea, filtered by the mission")
+        )
+    print(f"mission: {' '.join(mission.spec.split())}\nnominal policy: {'; '.join(wishes)}")
+    folder = _new_folder(args.out)
+    _fly(table, wishes, args, min(MOST_STEPS, len(rehearsal.states) + 2), folder)
+
+    result = replay(folder / "bag")
+    decisions = [row.decision for row in result.rows[1:]]
+    verdict = judge_flown(table, result.states, patience)
+    runs.append(
+        Run("filtered by the mission, flown through ROS 2", result.states, decisions, verdict)
+    )
+    flown = {runs[-1].title: [track[:, 1:] for track in result.tracks.values()]}
+    draw_runs(mission, runs, folder / "flights.png", flown)
+    write_report(result, folder / "report.html")
+    print(*(f"\n{each.title}:\n  {each.verdict}" for each in runs), sep="")
+    print(f"\nthe bag alone, which cannot show what happens for ever:\n  {result.headline}")
+    print(f"audit:\n  {result.audit}")
+    print(
+        f"\npicture: {folder / 'flights.png'}\nbag:     {folder / 'bag'}\nreport:  {folder / 'report.html'}"
+    )
+    return result.status or int(verdict.name == VIOLATED)
+
+
+def _new_folder(wanted: str | None) -> Path:
+    numbered = (Path("out", f"demo-{number}") for number in count(1))
+    folder = Path(wanted) if wanted else next(path for path in numbered if not path.exists())
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not any(folder.iterdir()):
+            return folder
+    except OSError as error:
+        raise TLFilterError(
+            f"{folder}: cannot make it ({error.strerror}). Give another --out."
+        ) from None
+    raise TLFilterError(f"{folder}: this folder is not empty, and is kept. Give another --out.")
+
+
+def _fly(
+    table: Table, wishes: list[str], args: argparse.Namespace, steps: int, folder: Path
+) -> None:
+    from tl_filter_ros.bringup.demo_flight import fly
+    from tl_filter_ros.bringup.plan import plan
+
+    table.save(folder / "mission.tlf")
+    arguments = {
+        "table": str(folder / "mission.tlf"),
+        "folder": str(folder),
+        "record": str(folder / "bag"),
+        "nominal": ";".join(wishes),
+        "patience": str(args.patience),
+        "speed": args.speed,
+        "pose_noise": "0.002",
+    }
+    chosen = plan("sim", arguments, say=lambda _: None)
+    chosen.nodes["filter_node"]["fallback"] = args.fallback
+    print("starting the recorder, nominal, driver and filter nodes", flush=True)
+    for number in (signal.SIGTERM, signal.SIGHUP):  # the nodes must not outlive us
+        signal.signal(number, signal.default_int_handler)
+    with _live_view(table, steps) as show:
+        fly(chosen, table.mission, steps, folder / "logs", show)
+
+
+@contextmanager
+def _live_view(table: Table, steps: int) -> Iterator[Callable[["Event"], None]]:
+    """A moving map on a terminal, and a line for each step elsewhere."""
+    from rich.live import Live
+    from rich.text import Text
+
+    states = []
+
+    def show(event: "Event") -> None:
+        decision = event.decision
+        states.append(decision.state)
+        cells = " ".join(map(str, decision.state))
+        line = f"step {decision.step:3}/{steps}  {cells}  {'OVERRIDE: ' * decision.intervened}{decision.reason}"
+        if sys.stdout.isatty():
+            board = [*text.map_lines(table.mission, states), text.legend(table.mission), line]
+            live.update(Text("\n".join(board)), refresh=True)
+        else:
+            print(line, flush=True)
+
+    with Live(auto_refresh=False, redirect_stdout=False) as live:
+        yield show
