@@ -23,7 +23,7 @@ spec: "GF a & GF b & G !wall"
 """
 RATE = 100  # poses a second
 SECONDS_A_CELL = 2
-BYTES_A_POSE = {"mcap": 123, "sqlite3": 113}  # in the file, with the index
+BYTES_A_POSE = {"mcap": 123, "sqlite3": 113}  # roughly; the real size is printed
 
 
 def write_bag(path: Path, storage: str, poses: int) -> None:
