@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tl_filter_ros.nodes.processes import NodeGroup
+from tl_filter_ros.bringup.processes import NodeGroup
 
 
 @pytest.fixture

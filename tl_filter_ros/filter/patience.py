@@ -37,7 +37,10 @@ class Timers(NamedTuple):
         for node, level in history.branches.items():
             if level >= values.goal:
                 own = values.best(node, history.number, history.step).level
-                timers.update(dict.fromkeys(_aims(values, node, level, own), spare))
+                for aim in _aims(values, node, level, own):
+                    left = spare - (node != history.lead and _puts_off(aim, history))
+                    if left >= 0:
+                        timers[aim] = left
         return Timers(patience, timers)
 
     def after(self, before: History, after: History) -> Timers:
@@ -81,6 +84,16 @@ def _aims(values: Values, node: int, level: int, own: int) -> list[Aim]:
     if values.goal < values.top:
         aims += [Aim(node, level, False), Aim(node, own, True)]
     return aims
+
+
+def _puts_off(aim: Aim, history: History) -> bool:
+    """Whether the path could have taken its witness in this state, and so has wasted a step."""
+    values, step = history.values, history.step + 1
+    return values.graph.nodes[aim.node].awaits and any(
+        passage.witness
+        and min(passage.level, values.best(passage.target, history.number, step).level) >= aim.level
+        for passage in values.passages(aim.node, values.locate(history.state)[1])
+    )
 
 
 def _waste(aim: Aim, passage: Passage, before: History, after: History) -> int:

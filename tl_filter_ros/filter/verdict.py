@@ -8,6 +8,7 @@ import numpy as np
 from tl_filter_ros.filter.reasons import is_debt
 from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
 from tl_filter_ros.logic.formula import Formula, Op
+from tl_filter_ros.logic.graph import Node
 from tl_filter_ros.table.history import History
 from tl_filter_ros.table.table import Table
 from tl_filter_ros.table.values import FLOOR
@@ -53,11 +54,16 @@ def still_owed(history: History) -> tuple[str, ...]:
     """The debts of the live branch that has the fewest."""
     values = history.values
     debts = [
-        tuple(f.text for f, _ in values.graph.nodes[node].obligations if is_debt(f))
+        _debts(values.graph.nodes[node])
         for node, level in history.branches.items()
         if level >= values.goal > FLOOR
     ]
     return min(debts, key=len, default=())
+
+
+def _debts(node: Node) -> tuple[str, ...]:
+    turns = {f.args[1] for f, _ in node.obligations if f.is_recurrence}
+    return tuple(f.text for f, _ in node.obligations if is_debt(f) and f not in turns)
 
 
 def judge_loop(table: Table, states: Sequence[State], loop_start: int) -> Verdict:

@@ -6,7 +6,7 @@ from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
 from tl_filter_ros.flight.records import OBSERVED, RETRACTED, STEP, Event
 from tl_filter_ros.world.grid import Cell, Point, State
-from tl_filter_ros.world.motion import step_toward
+from tl_filter_ros.world.motion import step_toward, trades_places
 
 
 class Course:
@@ -77,5 +77,9 @@ class Course:
                 yield OBSERVED, self.observe(flown)
         ahead = [p[1:] if p[0] == c else p for p, c in zip(paths, self.guard.state, strict=True)]
         for i in range(max(map(len, ahead))):
-            now = zip(ahead, self.guard.state, strict=True)
-            yield OBSERVED, self.observe(tuple(p[i] if i < len(p) else cell for p, cell in now))
+            before = self.guard.state
+            after = tuple(p[i] if i < len(p) else c for p, c in zip(ahead, before, strict=True))
+            # Drones that went through each other shared a cell on the way.
+            for moved in range(1 if trades_places(before, after) else len(after), len(after) + 1):
+                if (state := after[:moved] + before[moved:]) != self.guard.state:
+                    yield OBSERVED, self.observe(state)

@@ -49,7 +49,7 @@ class Supervisor:
         self.phase, self.reason, self.notice = Phase.WAITING, "starting up", ""
         self.course: Course | None = None
         self._blocked: str | None = None  # why only a reset can go on
-        self._started = self.settings.autostart
+        self._started = self._autostart = self.settings.autostart
         self._found: SafetyFilter | None = None  # the filter that a start would begin with
         self._sent: State | None = None  # the last state published by this process
         self._resend_at = math.inf
@@ -62,6 +62,9 @@ class Supervisor:
             self.course, self.notice = self.log.reopen()
         except TLFilterError as error:
             self._blocked = f"{error} Call reset to set it aside and begin a new flight."
+        if self.notice and self.settings.wait_for_drivers:
+            # The drivers may have missed the last flight's end, and still be in the air.
+            self._started = self._autostart = False
 
     def hear_nominal(self, drone: int, point: Point, frame: str) -> None:
         problem = point_problem(point, frame, self._grid)
@@ -173,7 +176,7 @@ class Supervisor:
         if isinstance(cells, str) or problem or self._found is None:
             # A start does not outlive a fault: nobody expects a takeoff minutes after asking.
             self.phase, self.reason = Phase.WAITING, problem or str(cells)
-            self._started = self.settings.autostart
+            self._started = self._autostart
         elif not self._started or (self.log.held and climbing):
             self.phase, self.reason = Phase.READY, self.log.held or "call /tl_filter/start"
         elif climbing:

@@ -102,8 +102,8 @@ FALSE = _make(Op.FALSE, "false")
 
 def tight(formula: Formula) -> str:
     """The text, in brackets where an operator beside it would otherwise take it apart."""
-    binary = formula.op in (Op.UNTIL, Op.RELEASE) and formula.args[0] not in (TRUE, FALSE)
-    loose = binary or formula.op in (Op.AND, Op.OR, Op.COMPARE)
+    infix = formula.op in (Op.UNTIL, Op.RELEASE) and formula.args[0] not in (TRUE, FALSE)
+    loose = infix or formula.op in (Op.AND, Op.OR, Op.COMPARE)
     return f"({formula.text})" if loose else formula.text
 
 
@@ -165,7 +165,7 @@ def until(q: Formula, r: Formula, lo: int = 0, hi: int | None = None) -> Formula
         return r
     if q is FALSE:
         return r if lo == 0 else FALSE
-    return _binary(Op.UNTIL, q, r, lo, hi)
+    return binary(Op.UNTIL, q, r, lo, hi)
 
 
 def release(q: Formula, r: Formula, lo: int = 0, hi: int | None = None) -> Formula:
@@ -175,7 +175,7 @@ def release(q: Formula, r: Formula, lo: int = 0, hi: int | None = None) -> Formu
         return r if lo == 0 else TRUE
     if q is FALSE and (lo, hi) == (0, None):
         return always(r)
-    return _binary(Op.RELEASE, q, r, lo, hi)
+    return binary(Op.RELEASE, q, r, lo, hi)
 
 
 def always(r: Formula) -> Formula:
@@ -188,18 +188,19 @@ def always(r: Formula) -> Formula:
         q, goal = r.args
         meanwhile = any_of((q, goal)) if r.lo == 0 else q
         return all_of((always(meanwhile), always(until(TRUE, goal))))
-    return _binary(Op.RELEASE, FALSE, r, 0, None)
+    return binary(Op.RELEASE, FALSE, r, 0, None)
 
 
 def rebound(formula: Formula, lo: int, hi: int | None) -> Formula:
-    """The same Until or Release with other bounds, and no rewriting."""
-    return _binary(formula.op, formula.args[0], formula.args[1], lo, hi)
+    """The same Until or Release with other bounds."""
+    return binary(formula.op, formula.args[0], formula.args[1], lo, hi)
 
 
-def _binary(op: Op, q: Formula, r: Formula, lo: int, hi: int | None) -> Formula:
+def binary(op: Op, q: Formula, r: Formula, lo: int, hi: int | None) -> Formula:
+    """An Until or a Release just as given. Its text may parse to a simpler formula."""
     bound = "" if (lo, hi) == (0, None) else f"[{lo},{'inf' if hi is None else hi}]"
     prefix, infix = "FU" if op is Op.UNTIL else "GR"
-    head = prefix if q in (TRUE, FALSE) else f"{tight(q)} {infix}"
+    head = prefix if q is (TRUE if op is Op.UNTIL else FALSE) else f"{tight(q)} {infix}"
     return _make(op, f"{head}{bound} {tight(r)}", (q, r), lo=lo, hi=hi)
 
 
@@ -252,16 +253,16 @@ def invariant(formula: Formula) -> Formula:
 
 
 def split(formula: Formula) -> tuple[Formula, ...]:
-    """The operands of an AND or an OR, with those that look only at the present joined into one."""
-    present = _with_args(formula, (arg for arg in formula.args if not arg.temporal))
+    """A temporal formula's operands. Those of an OR that look only at the present become one."""
+    present = any_of(arg for arg in formula.args if formula.op is Op.OR and not arg.temporal)
     later = (arg for arg in formula.args if arg.temporal)
-    return tuple(later) if present in (TRUE, FALSE) else (present, *later)
+    return formula.args if present is FALSE else (present, *later)
 
 
 def propositions(formula: Formula) -> Iterator[Formula]:
     """The largest parts that look only at the present: all that a solver needs of a state."""
     if formula.temporal:
-        for part in split(formula) if formula.op in (Op.AND, Op.OR) else formula.args:
+        for part in split(formula):
             yield from propositions(part)
     elif formula not in (TRUE, FALSE):
         yield formula

@@ -107,7 +107,8 @@ class _Builder:
         self.edge_count = 0
 
     def build(self) -> Graph:
-        root = self.node(self.settle(frozenset(map(opening, operands(self.formula, Op.AND))), -1))
+        conjuncts = operands(self.formula, Op.AND) if self.formula.temporal else [self.formula]
+        root = self.node(self.settle(frozenset(map(opening, conjuncts)), -1))
         nodes = []
         for key in self.keys:  # grows as new targets are found
             node = self.node(key)

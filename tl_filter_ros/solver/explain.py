@@ -114,7 +114,7 @@ def vacuities(mission: Mission) -> Iterator[str]:
             triggered = ltl.all_of([mission.formula, ltl.until(TRUE, ltl.negate(excuse))])
             if not excuse.temporal and _can_be_met(mission, triggered) is False:
                 trigger = ltl.negate(excuse)
-                yield f"'{text}' holds vacuously: no run that meets the mission reaches '{trigger}'."
+                yield f"'{text}' holds vacuously: no satisfying run reaches '{trigger}'."
 
 
 def _value(mission: Mission, formula: Formula) -> float | None:

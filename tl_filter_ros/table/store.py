@@ -10,12 +10,14 @@ import os
 import struct
 from collections.abc import Iterable
 from dataclasses import fields
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import PathLike
+from tl_filter_ros.logic.formula import Formula, Op, binary
 from tl_filter_ros.logic.graph import Edge, Graph, Node
 from tl_filter_ros.logic.obligations import Obligation, Role
 from tl_filter_ros.logic.parser import parse
@@ -50,7 +52,7 @@ def encode(table: Values) -> list[Any]:
         "propositions": [proposition.text for proposition in graph.propositions],
         "nodes": [
             {
-                "owes": [(formula.text, role.value) for formula, role in node.obligations],
+                "owes": [(role.value, *_spelt(formula)) for formula, role in node.obligations],
                 "edges": node.edges,
                 "relaxed": node.relaxed,
                 "deadline": node.deadline,
@@ -65,6 +67,13 @@ def encode(table: Values) -> list[Any]:
     for array in arrays.values():
         chunks += [array.reshape(-1).view(np.uint8).data, bytes(-array.nbytes % _ALIGNMENT)]
     return chunks
+
+
+def _spelt(formula: Formula) -> tuple[Any, ...]:
+    """Parsing would simplify an Until or a Release that has counted down, so it goes in parts."""
+    if formula.op in (Op.UNTIL, Op.RELEASE):
+        return formula.op.name, *(side.text for side in formula.args), formula.lo, formula.hi
+    return (formula.text,)
 
 
 def is_table(path: PathLike) -> bool:
@@ -118,10 +127,17 @@ def _below(number: Any, end: int) -> int:
 
 
 def _graph(header: Any, mission: Mission) -> Graph:
-    texts = [*header["propositions"], *(t for node in header["nodes"] for t, _ in node["owes"])]
-    _need(all(isinstance(text, str) for text in texts), "a formula")
-    formulas = {text: parse(text, mission.vocabulary) for text in set(texts)}
-    propositions = tuple(formulas[text] for text in header["propositions"])
+    @cache
+    def formula(text: Any, *parts: Any) -> Formula:
+        _need(isinstance(text, str), "a formula")
+        if not parts:
+            return parse(text, mission.vocabulary)
+        q, r, lo, hi = parts
+        op = {"UNTIL": Op.UNTIL, "RELEASE": Op.RELEASE}[text]
+        bound = _below(lo, 2**30), None if hi is None else _below(hi, 2**30)
+        return binary(op, formula(q), formula(r), *bound)
+
+    propositions = tuple(map(formula, header["propositions"]))
     _need(not any(proposition.temporal for proposition in propositions), "a proposition")
     count = len(header["nodes"]) - 1
     nodes = []
@@ -135,7 +151,7 @@ def _graph(header: Any, mission: Mission) -> Graph:
             )
             for position, (guard, target, witness, lighter) in enumerate(stored["edges"])
         )
-        owes = tuple(Obligation(formulas[text], Role(role)) for text, role in stored["owes"])
+        owes = tuple(Obligation(formula(*spelt), Role(role)) for role, *spelt in stored["owes"])
         relaxed = None if stored["relaxed"] is None else _below(stored["relaxed"], count)
         nodes.append(Node(owes, edges, relaxed))
         _need(nodes[-1].deadline == stored["deadline"], "a deadline")
