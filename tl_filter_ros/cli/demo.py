@@ -67,9 +67,8 @@ def run(args: argparse.Namespace) -> int:
     print(*(f"\n{each.title}:\n  {each.verdict}" for each in runs), sep="")
     print(f"\nthe bag alone, which cannot show what happens for ever:\n  {result.headline}")
     print(f"audit:\n  {result.audit}")
-    print(
-        f"\npicture: {folder / 'flights.png'}\nbag:     {folder / 'bag'}\nreport:  {folder / 'report.html'}"
-    )
+    print(f"\npicture: {folder / 'flights.png'}")
+    print(f"bag:     {folder / 'bag'}\nreport:  {folder / 'report.html'}")
     return result.status or int(verdict.name == VIOLATED)
 
 
@@ -124,7 +123,8 @@ def _live_view(table: Table, steps: int) -> Iterator[Callable[["Event"], None]]:
         decision = event.decision
         states.append(decision.state)
         cells = " ".join(map(str, decision.state))
-        line = f"step {decision.step:3}/{steps}  {cells}  {'OVERRIDE: ' * decision.intervened}{decision.reason}"
+        reason = "OVERRIDE: " * decision.intervened + decision.reason
+        line = f"step {decision.step:3}/{steps}  {cells}  {reason}"
         if sys.stdout.isatty():
             board = [*text.map_lines(table.mission, states), text.legend(table.mission), line]
             live.update(Text("\n".join(board)), refresh=True)
