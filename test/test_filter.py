@@ -1,3 +1,4 @@
+import gc
 import tracemalloc
 
 import pytest
@@ -149,6 +150,7 @@ def test_memory_stays_flat():
     tracemalloc.start()
     for _ in range(3000):
         guard.step(guard.state)
+    gc.collect()  # which also empties Python's own free lists
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 20_000

@@ -110,3 +110,9 @@ def test_the_fewest_drones_are_overridden():
     nominal = ((0, 0), (1, 1))
     assert SafetyFilter(table, fallback="fewest").step(nominal).state[1] == (1, 1)
     assert SafetyFilter(table, fallback="policy").step(nominal).state[1] != (1, 1)
+
+
+@pytest.mark.parametrize("policy", ["earliest", "markov"])
+def test_a_deadline_met_at_the_start_is_not_met_again_first(policy):
+    table = table_of("a..bc", "F[0,2] a & F b & (F c | a)")
+    assert table.rollout(line(0), 3, policy) == line(0, 1, 2, 3)

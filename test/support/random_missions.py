@@ -10,6 +10,7 @@ import numpy as np
 
 from support import reference
 from tl_filter_ros import Mission, Table, solve
+from tl_filter_ros.errors import LimitError
 from tl_filter_ros.world.grid import Grid
 
 SHAPES = {1: [(4, 1), (3, 2), (5, 1), (3, 3), (2, 2, 2)], 2: [(3, 1), (2, 2), (4, 1)], 3: [(3, 1)]}
@@ -43,7 +44,13 @@ def case(seed, small=True):
 
 @cache
 def _solved(seed, small):
-    rng = random.Random(seed)
+    try:
+        return _draw(random.Random(seed), small)
+    except LimitError:  # about one formula in ten thousand
+        return _draw(random.Random(f"{seed} again"), small)
+
+
+def _draw(rng, small):
     drones = rng.choice([1, 1, 1, 1, 2, 2, 3])
     shape = rng.choice(SHAPES[drones] if small or drones > 1 else [(7, 1), (5, 4), (3, 3, 2)])
     cells = list(product(*map(range, shape)))

@@ -146,10 +146,12 @@ class History(NamedTuple):
         values, best = self.values, None
         number, label = values.locate(state)
         for passage in values.passages(self.lead, label):
-            if passage.level >= aim:
+            beaten = passage.lighter_level >= aim
+            # The root's edges count steps to different witnesses, so one that owes more may
+            # look the quicker.
+            if passage.level >= aim and not (beaten and self.lead == ROOT):
                 plan = values.quickest(passage.target, number, self.step + 1, aim)
                 if plan is not NO_PLAN:
-                    beaten = passage.lighter_level >= aim
                     option = (passage.cost(plan), beaten, plan.steps, passage.target)
                     best = option if best is None else min(best, option)
         return best
