@@ -11,6 +11,7 @@ HEIGHT_TOLERANCE = 0.1  # metres; a controller with the wrong mass hovers severa
 REST = 0.04  # seconds between commands, so that uneven latency cannot make them overlap
 ARM_TIME = 3.0  # seconds; brushless motors take 2 s to spin up, and status comes at 1 Hz
 SAG_TIME = 2.0  # seconds; a healthy battery dips for less than this under a burst of thrust
+IN_FLIGHT = (DriverState.TAKING_OFF, DriverState.AIRBORNE, DriverState.LANDING)
 
 
 @dataclass(frozen=True)

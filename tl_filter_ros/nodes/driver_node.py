@@ -15,26 +15,23 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from tl_filter_ros import load_mission, load_table
-from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight import protocol
-from tl_filter_ros.flight.driver import Driver, DriverSettings
+from tl_filter_ros.flight.driver import IN_FLIGHT, Driver, DriverSettings
 from tl_filter_ros.flight.protocol import DriverState, Phase
 from tl_filter_ros.nodes.driver_backends import BackendSettings, make_backends
+from tl_filter_ros.nodes.mission_source import mission_of
 from tl_filter_ros.nodes.running import LATCHED, NEWEST, RELIABLE, BaseNode, point_of, run
-from tl_filter_ros.world.mission import Mission
 
 TICK = 0.02  # seconds of wall time
 SIMULATED_TICK = 0.05  # seconds of simulated time; every other node must hear each one
 HEARTBEATS_PER_DIAGNOSTIC = 10
-IN_FLIGHT = (DriverState.TAKING_OFF, DriverState.AIRBORNE, DriverState.LANDING)
 
 
 class DriverNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("tl_driver")
         self.drivers: dict[str, Driver] = {}
-        mission = self._load_mission()
+        mission = mission_of(self)
         self._frame = mission.grid.frame
         self._options = options = self.settings(BackendSettings)
         self._settings = settings = self.settings(DriverSettings)
@@ -78,12 +75,6 @@ class DriverNode(BaseNode):
                 self.get_logger().error(f"{name} may still be in the air ({_describe(driver)})")
             driver.backend.close()
         super().destroy_node()
-
-    def _load_mission(self) -> Mission:
-        table, mission = self.parameter("table", ""), self.parameter("mission", "")
-        if not (table or mission):
-            raise TLFilterError("no mission. Set parameter 'table' or 'mission' to a file's path.")
-        return load_table(table).mission if table else load_mission(mission)
 
     def _on_phase(self, message: String) -> None:
         try:

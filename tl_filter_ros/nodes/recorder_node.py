@@ -14,10 +14,11 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import Empty, String
 
-from tl_filter_ros import extras, load_mission, load_table
+from tl_filter_ros import extras
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight import protocol
-from tl_filter_ros.flight.protocol import DriverState
+from tl_filter_ros.flight.driver import IN_FLIGHT
+from tl_filter_ros.nodes.mission_source import mission_of
 from tl_filter_ros.nodes.running import LATCHED, BaseNode, run
 from tl_filter_ros.replay.flights import GOAL_TOPIC
 
@@ -32,8 +33,6 @@ FLUSH_PERIOD = 0.25  # the most that a killed recorder loses
 DRAIN = 0.5  # of recording after the last landing, for messages still on their way
 SILENCE = 2.0  # after which a driver that was in the air is taken to be gone
 
-IN_FLIGHT = {DriverState.TAKING_OFF.value, DriverState.AIRBORNE.value, DriverState.LANDING.value}
-
 
 class RecorderNode(BaseNode):
     """Discovery can take seconds. A flight started once this is ready is recorded whole."""
@@ -43,12 +42,9 @@ class RecorderNode(BaseNode):
         extras.require("replay")
         from tl_filter_ros.replay.writer import BagWriter
 
-        bag, table, mission = (self.parameter(name, "") for name in ("bag", "table", "mission"))
-        if not bag or not (table or mission):
-            raise TLFilterError(
-                "set parameter 'bag' to a new folder's path, and 'table' or 'mission' to a file's."
-            )
-        drones = (load_table(table).mission if table else load_mission(mission)).drones
+        if not (bag := self.parameter("bag", "")):
+            raise TLFilterError("no bag. Set parameter 'bag' to a new folder's path.")
+        drones = mission_of(self).drones
         self._bag = BagWriter(Path(bag).expanduser())
         self._in_flight: dict[str, float] = {}  # by topic, when the driver last said so
         self._needed_at: float | None = None  # after Ctrl-C, when there was last more to record
@@ -105,7 +101,7 @@ class RecorderNode(BaseNode):
 
 
 def main(args: Sequence[str] | None = None) -> int:
-    return run(RecorderNode, args, grace=30)  # longer than the drivers take to give up
+    return run(RecorderNode, args, grace=protocol.GRACE + 5)  # it outlasts the drivers
 
 
 if __name__ == "__main__":
