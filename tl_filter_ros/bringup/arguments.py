@@ -1,6 +1,8 @@
 """The launch files' arguments, and reading them."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
@@ -50,9 +52,23 @@ ARGUMENTS: dict[str, dict[str, Argument]] = {
         "mission": Argument("", "a mission file or table; our own bags carry theirs"),
         "rate": Argument("1.0", "a multiple of real time"),
         "rviz": Argument("true", "start RViz"),
+        "frame": Argument("", "RViz's fixed frame, for a map that is not in world"),
     },
 }
 _NODES = ("tl_filter", "tl_driver", "tl_nominal")
+_OF_LAUNCH_ITSELF = ("launch-prefix", "launch-prefix-filter", "emulate_tty")
+
+
+def typed_names(launch: str, command: Sequence[str]) -> list[str]:
+    """The arguments on a `ros2 launch` command line, which drops a misspelt one without a word.
+
+    There are none if it starts another launch file, which includes ours and has its own.
+    """
+    ours = (f" tl_filter_ros {launch}.launch.py ", f"tl_filter_ros/launch/{launch}.launch.py ")
+    if not any(words in " ".join(command) + " " for words in ours):
+        return []
+    names = (word.partition(":=")[0] for word in command if ":=" in word)
+    return [name for name in names if name not in _OF_LAUNCH_ITSELF]
 
 
 class Given:
@@ -64,10 +80,21 @@ class Given:
             raise TLFilterError(
                 f"{launch}.launch.py has no argument '{name}'. {suggest(name, known)}"
             )
-        self._values = {name: argument.default for name, argument in known.items()} | dict(values)
+        self._defaults = {name: argument.default for name, argument in known.items()}
+        self._values = self._defaults | dict(values)
 
     def __getitem__(self, name: str) -> str:
         return self._values.get(name, "")
+
+    def path(self, name: str) -> Path:
+        """Absolute. A shell leaves a ~ after := as it is."""
+        return Path(os.path.abspath(os.path.expanduser(self[name])))
+
+    def refuse(self, where: str, *names: str) -> None:
+        """Refuse arguments that would have no effect."""
+        for name in names:
+            if self[name] != self._defaults[name]:
+                raise TLFilterError(f"{name}:={self[name]} does nothing {where}. Leave it out.")
 
     def choice(self, name: str, *choices: str) -> str:
         if self[name] not in choices:
@@ -98,7 +125,8 @@ class Given:
     def parameters(self) -> dict[str, dict[str, Any]]:
         """By node, from `params_file`."""
         found: dict[str, dict[str, Any]] = {node: {} for node in _NODES}
-        if path := self["params_file"]:
+        if self["params_file"]:
+            path = self.path("params_file")
             try:
                 for node, section in yaml.safe_load(read_text(path)[0]).items():
                     if node.lstrip("/") not in found:
@@ -110,4 +138,7 @@ class Given:
                 raise TLFilterError(
                     f"{path}: this is no parameter file ({error}). Start from config/filter.yaml."
                 ) from None
+            for name, value in (pair for section in found.values() for pair in section.items()):
+                if not (isinstance(name, str) and isinstance(value, int | float | str)):
+                    raise TLFilterError(f"{path}: '{name}' is {value}. Give one plain value.")
         return found

@@ -5,14 +5,9 @@ import sys
 from functools import partial
 from typing import Any
 
+from ament_index_python.packages import get_packages_with_prefixes
 from launch import LaunchDescription
-from launch.actions import (
-    DeclareLaunchArgument,
-    EmitEvent,
-    ExecuteProcess,
-    OpaqueFunction,
-    Shutdown,
-)
+from launch.actions import DeclareLaunchArgument, EmitEvent, ExecuteProcess, OpaqueFunction
 from launch.events import matches_action
 from launch.events.process import SignalProcess
 from launch.logging import get_logger
@@ -20,11 +15,19 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from tl_filter_ros.bringup import shield
-from tl_filter_ros.bringup.arguments import ARGUMENTS
+from tl_filter_ros.bringup.arguments import ARGUMENTS, typed_names
 from tl_filter_ros.bringup.plan import plan
+from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight.protocol import GRACE
 
-BAD_INPUT = 2
+BAD_INPUT = 2  # a node's exit status
+RESPAWN_DELAY = 0.2  # seconds, in which a shutdown can forestall the respawn
+_ABOVE = "Its output is above."
+_IN_THE_AIR = "Any drone that was flying may still be in the air."
+_LAND_ALL = (
+    "With crazyswarm2, land before Ctrl-C: "
+    "ros2 service call /all/land crazyflie_interfaces/srv/Land '{duration: {sec: 3}}'"
+)
 # By default, launch kills what has not ended 10 s after Ctrl-C, which would be in mid-landing.
 _PATIENT = {"sigterm_timeout": str(GRACE + 10), "sigkill_timeout": "10", "output": "screen"}
 
@@ -38,16 +41,15 @@ def describe(launch: str) -> Any:
 
 
 def _actions(context: Any, launch: str) -> list[Any]:
-    given = {name: context.launch_configurations[name] for name in ARGUMENTS[launch]}
-    if any(word.endswith(f"{launch}.launch.py") for word in sys.argv):  # not included by another
-        # Launch would drop a misspelt argument without a word; this way the plan refuses it.
-        given = {word.partition(":=")[0]: "" for word in context.argv} | given
+    given = dict.fromkeys(typed_names(launch, sys.argv), "")
+    given |= {name: context.launch_configurations[name] for name in ARGUMENTS[launch]}
     chosen = plan(launch, given, get_logger("tl_filter").info)
+    chosen.require_packages(get_packages_with_prefixes())
     servers = [
         ExecuteProcess(
-            cmd=[sys.executable, "-m", shield.__name__, "ros2", *command],
+            cmd=[sys.executable, shield.__file__, str(GRACE), "ros2", *command],
             name=command[1],
-            on_exit=Shutdown(reason=f"{command[1]} has ended"),
+            on_exit=partial(_on_server_exit, command[1]),
             **_PATIENT,
         )
         for command in chosen.servers
@@ -58,7 +60,8 @@ def _actions(context: Any, launch: str) -> list[Any]:
             executable=executable,
             parameters=[{k: ParameterValue(v, value_type=type(v)) for k, v in parameters.items()}],
             respawn=executable == "filter_node",  # it resumes from its journal
-            on_exit=partial(_on_exit, servers if executable == "driver_node" else []),
+            respawn_delay=RESPAWN_DELAY,
+            on_exit=partial(_on_node_exit, executable, servers),
             **_PATIENT,
         )
         for executable, parameters in chosen.nodes.items()
@@ -69,14 +72,33 @@ def _actions(context: Any, launch: str) -> list[Any]:
     return [*servers, *nodes, *viewer]
 
 
-def _on_exit(servers: list[Any], event: Any, _: Any) -> list[Any]:
-    release = [
-        EmitEvent(
-            event=SignalProcess(
-                signal_number=signal.SIGUSR1, process_matcher=matches_action(server)
-            )
-        )
-        for server in servers
-    ]
-    refused = event.returncode == BAD_INPUT
-    return [*release, Shutdown(reason="a node refused its input")] if refused else release
+def _on_server_exit(package: str, _: Any, context: Any) -> list[Any]:
+    return [] if context.is_shutdown else [_failure(f"{package} has ended. {_ABOVE} {_IN_THE_AIR}")]
+
+
+def _on_node_exit(executable: str, servers: list[Any], event: Any, context: Any) -> list[Any]:
+    driver = executable == "driver_node"
+    actions = [_release(server) for server in servers if driver]
+    if context.is_shutdown:
+        return actions
+    if event.returncode == BAD_INPUT:
+        return [*actions, _failure(f"{executable} cannot go on. Its 'error:' line above says why.")]
+    if driver and servers:  # they stay, since they are the only way left to land
+        get_logger("tl_filter").error(f"driver_node has ended. {_IN_THE_AIR} {_LAND_ALL}")
+    elif driver or executable == "player_node":
+        return [_failure(f"{executable} has ended. {_IN_THE_AIR if driver else _ABOVE}")]
+    return actions
+
+
+def _release(server: Any) -> Any:
+    event = SignalProcess(signal_number=signal.SIGUSR1, process_matcher=matches_action(server))
+    return EmitEvent(event=event)
+
+
+def _failure(message: str) -> Any:
+    """Shuts the launch down with exit status 1. A Shutdown action would leave it at 0."""
+
+    def fail(_: Any) -> None:
+        raise TLFilterError(message)
+
+    return OpaqueFunction(function=fail)

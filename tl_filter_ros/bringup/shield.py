@@ -1,9 +1,12 @@
 """Runs a server that must outlive Ctrl-C for as long as the drones need it to land.
 
-Ctrl-C reaches every process of a launch at once. The command given runs in a session of its own,
-and is interrupted only after SIGINT and SIGUSR1 ("the driver has ended"), or after SIGTERM.
+    shield.py SECONDS COMMAND...
+
+Ctrl-C reaches every process of a launch at once, so the command runs in a session of its own. Once
+asked to stop, this waits for SIGUSR1 ("the driver has ended") or SECONDS, and then interrupts it.
 """
 
+import math
 import os
 import signal
 import subprocess
@@ -15,14 +18,16 @@ from contextlib import suppress
 STOP_TIME = 8.0  # seconds, before the server is killed
 
 
-def main(command: Sequence[str]) -> int:
-    heard: set[int] = set()
-    for number in (signal.SIGINT, signal.SIGUSR1, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda received, _: heard.add(received))
+def main(grace: float, command: Sequence[str]) -> int:
+    asked: list[float] = []
+    released: list[bool] = []
+    signal.signal(signal.SIGUSR1, lambda *_: released.append(True))
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: asked.append(time.monotonic()))
     server = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
-    while server.poll() is None and not (
-        heard >= {signal.SIGINT, signal.SIGUSR1} or heard & {signal.SIGTERM, signal.SIGHUP}
-    ):
+    while server.poll() is None:
+        if time.monotonic() >= min(asked, default=math.inf) + (0 if released else grace):
+            break
         time.sleep(0.05)
     status = server.returncode or 0
     with suppress(ProcessLookupError):
@@ -34,4 +39,4 @@ def main(command: Sequence[str]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main(float(sys.argv[1]), sys.argv[2:]))
