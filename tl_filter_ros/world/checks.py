@@ -11,7 +11,7 @@ from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.logic.parser import parse
 from tl_filter_ros.logic.tokens import name_problem
 from tl_filter_ros.world.grid import Cell, Grid
-from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.world.mission import WALL, Mission
 from tl_filter_ros.world.text import quoted
 
 _ROS_NAME = re.compile(r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*")
@@ -115,8 +115,8 @@ def _check_drones(mission: Mission) -> None:
         keys = ("drones", name, "start")
         if not mission.grid.contains(cell):
             raise Flaw(f"{name}'s start {off_map(cell, mission.grid)}", *keys)
-        if "wall" in mission.regions and mission.regions["wall"][cell]:
-            mend = _free_cell_near(cell, mission.regions["wall"])
+        if WALL in mission.regions and mission.regions[WALL][cell]:
+            mend = _free_cell_near(cell, mission.regions[WALL])
             raise Flaw(f"{name}'s start {list(cell)} is in a wall. {mend}", *keys)
 
 

@@ -12,7 +12,7 @@ from tl_filter_ros.logic.tokens import FormulaError
 from tl_filter_ros.world.checks import Flaw, check_mission, check_size, off_map
 from tl_filter_ros.world.grid import Cell, Grid
 from tl_filter_ros.world.maps import read_map
-from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.world.mission import WALL, Mission
 from tl_filter_ros.world.raster import cells_in_box
 from tl_filter_ros.world.text import quoted, read_text, tidy
 from tl_filter_ros.world.yaml_source import read_yaml
@@ -71,7 +71,7 @@ def _assemble(root: Value, named_at: dict[str, Value]) -> Mission:
     check_size(grid.shape, len({*world.regions, *extra}), len(fields))
     for name, value in extra.items():
         _mark(world.regions.setdefault(name, np.zeros(grid.shape, bool)), name, value, grid)
-    if world.inflation and "wall" not in world.regions:
+    if world.inflation and WALL not in world.regions:
         raise Flaw("there is no region 'wall' to inflate. Name the obstacles so.", "map", "inflate")
     return Mission(
         grid=grid,

@@ -9,6 +9,7 @@ from tl_filter_ros.errors import LimitError
 from tl_filter_ros.world import image_maps, raster, text_maps
 from tl_filter_ros.world.checks import check_placement
 from tl_filter_ros.world.grid import Grid
+from tl_filter_ros.world.mission import WALL
 from tl_filter_ros.world.text import quoted, read_text
 from tl_filter_ros.world.text_maps import Drawing, Legend
 from tl_filter_ros.world.yaml_values import Source, Value
@@ -27,12 +28,12 @@ class Map:
 
     def finished_regions(self) -> dict[str, np.ndarray]:
         """The regions with every wall inflated. Call it once the mission has added its own."""
-        if "wall" not in self.regions:
+        if WALL not in self.regions:
             return self.regions
-        wall = raster.inflate(self.regions["wall"], self.inflation / self.grid.cell_size)
+        wall = raster.inflate(self.regions[WALL], self.inflation / self.grid.cell_size)
         return {
             **self.regions,
-            "wall": wall if self.image_walls is None else wall | self.image_walls,
+            WALL: wall if self.image_walls is None else wall | self.image_walls,
         }
 
 
@@ -115,7 +116,7 @@ def _from_file(world: Map, keys: dict[str, Value], legend: Legend) -> Map:
     walls, origin = raster.resample(image._replace(blocked=blocked), world.grid.cell_size)
     check_placement(world.grid.cell_size, origin, world.grid.altitude)
     grid = replace(world.grid, shape=walls.shape, origin=origin)
-    return replace(world, grid=grid, regions={"wall": np.zeros_like(walls)}, image_walls=walls)
+    return replace(world, grid=grid, regions={WALL: np.zeros_like(walls)}, image_walls=walls)
 
 
 def _painted(world: Map, layers: list[Drawing], legend: Legend, layered: bool = False) -> Map:

@@ -10,13 +10,14 @@ import numpy as np
 from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError, plural
 from tl_filter_ros.world.checks import check_size
+from tl_filter_ros.world.mission import WALL
 from tl_filter_ros.world.text import quoted
 from tl_filter_ros.world.yaml_values import Source, Value
 
 Legend = Mapping[str, Sequence[str]]  # character -> the regions that it belongs to
 
 FREE: Legend = {".": (), " ": ()}
-MOVINGAI: Legend = {**dict.fromkeys(".GS", ()), **dict.fromkeys("@OTW", ("wall",))}
+MOVINGAI: Legend = {**dict.fromkeys(".GS", ()), **dict.fromkeys("@OTW", (WALL,))}
 _BLANKS = " \t\xa0"
 _MOVINGAI_HEADER = re.compile(
     r"\s*type +\w+\s+height +([0-9]{1,9})\s+width +([0-9]{1,9})\s+map[ \t]*\n", re.IGNORECASE
