@@ -1,0 +1,23 @@
+"""Measure the solver, the filter and the node, and print Markdown tables. Linux only."""
+
+import argparse
+
+from benchmarks.latency import latency
+from benchmarks.solving import against_peers, from_cold, growing
+from benchmarks.stepping import steps
+
+PARTS = {
+    "peers": against_peers,
+    "cold": from_cold,
+    "growth": growing,
+    "steps": steps,
+    "latency": latency,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--cap", type=float, default=60, help="seconds for a peer on a mission")
+    args = parser.parse_args()
+    for part in args.only:
+        PARTS[part](args.cap)
