@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
         guard = SafetyFilter(table, None, patience, args.fallback)
         runs[0] = simulate(table, pilots(table, ["mission"]), None, "the mission's policy alone")
         runs.append(
-            simulate(table, pilots(table, [TEA]), guard, "after tea, filtered by the mission")
+            simulate(table, pilots(table, [TEA]), guard, "heading for tea, filtered by the mission")
         )
     print(f"mission: {' '.join(mission.spec.split())}\nnominal policy: {'; '.join(wishes)}")
     folder = _new_folder(args.out)

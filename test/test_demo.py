@@ -1,0 +1,97 @@
+"""Whole flights: the nominal, filter, driver and recorder nodes as separate ROS processes."""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+for needed in ("rclpy", "rotorpy", "rosbags"):
+    pytest.importorskip(needed, reason=f"the demo needs {needed}")
+
+from rosbags.highlevel import AnyReader
+
+from support.missions import example
+from support.shared import ROOT
+from tl_filter_ros.flight.settings import FlightSettings
+
+
+def start_demo(folder, *words):
+    return subprocess.Popen(
+        [sys.executable, "-m", "tl_filter_ros.cli.main", "demo", "--out", folder, *words],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+
+
+def processes_using(folder):
+    found = []
+    for listing in Path("/proc").glob("[0-9]*/cmdline"):
+        with suppress(OSError):
+            found += [listing.parent.name] * (os.fsencode(folder) in listing.read_bytes())
+    return found
+
+
+def recorded(bag, topic):
+    """Stamps and points, read without our replay."""
+    with AnyReader([bag]) as reader:
+        wanted = [each for each in reader.connections if each.topic == topic]
+        for connection, _, data in reader.messages(wanted):
+            message = reader.deserialize(data, connection.msgtype)
+            stamp, at = message.header.stamp, message.pose.position
+            yield stamp.sec + stamp.nanosec / 1e9, (at.x, at.y, at.z)
+
+
+def cells_flown(bag, mission, drone):
+    """The certified cells, having checked that the drone's whole body stayed inside them."""
+    grid, radius = mission.grid, FlightSettings().drone_radius
+    waypoints = list(recorded(bag, f"/{drone}/certified_waypoint"))
+    poses = list(recorded(bag, f"/{drone}/pose"))
+    origin, cells = mission.drones[drone], [mission.drones[drone]]
+    for (began, target), (ended, _) in zip(waypoints, waypoints[1:], strict=False):
+        cells.append(grid.cell_at(target))
+        during = [point for time, point in poses if began <= time < ended]
+        assert during
+        for point in during:
+            for at, *ends in zip(point, grid.centre(origin), target, strict=True):
+                room = grid.cell_size / 2 - radius
+                assert min(ends) - room < at < max(ends) + room, (drone, len(cells), point)
+        origin = cells[-1]
+    return cells
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("worksite", []), ("worksite_pair", ["--team"]), ("shelves", [ROOT / "maps/shelves.yaml"])],
+)
+def test_the_demo_meets_its_mission_within_certified_cells(tmp_path, name, words):
+    with start_demo(tmp_path, *words) as demo:
+        said = demo.stdout.read()
+    assert demo.returncode == 0, said
+    assert "flown through ROS 2:\n  satisfied" in said
+    assert "the filter makes the recorded decision at each" in said
+    assert (tmp_path / "flights.png").exists() and (tmp_path / "report.html").exists()
+    assert not processes_using(tmp_path)
+
+    table = example(name)
+    mission = table.mission
+    tracks = [cells_flown(tmp_path / "bag", mission, drone) for drone in mission.drones]
+    states = list(zip(*tracks, strict=False))
+    assert table.value(states) > 0
+    for region in mission.regions.keys() & {"key", "wood", "saw", "parcel", "dock"}:
+        assert any(mission.regions[region][cell] for state in states for cell in state), region
+
+
+@pytest.mark.parametrize("when", ["starting the", "step   3/"])
+def test_ctrl_c_leaves_no_process_behind(tmp_path, when):
+    with start_demo(tmp_path) as demo:
+        assert any(line.startswith(when) for line in demo.stdout)
+        demo.send_signal(signal.SIGINT)
+        said = demo.stdout.read()
+    assert demo.returncode == 130 and "Traceback" not in said
+    assert not processes_using(tmp_path)
