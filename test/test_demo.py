@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
-for needed in ("rclpy", "rotorpy", "rosbags"):
-    pytest.importorskip(needed, reason=f"the demo needs {needed}")
+pytest.importorskip("rclpy", reason="rclpy is not installed")
+pytest.importorskip("rotorpy", reason="the sim extra is not installed")
+pytest.importorskip("rosbags", reason="the replay extra is not installed")
 
 from rosbags.highlevel import AnyReader
 

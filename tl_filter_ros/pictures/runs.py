@@ -70,8 +70,9 @@ def _draw_run(
                 {"marker": "X", "color": OVERRIDE, "markersize": 12, "markeredgecolor": "white"},
             ),
         )
+        width = 1.6 + 1.8 * (len(mission.drones) - 1 - drone)  # so that no track hides another
         for layer, axes in enumerate(column):
-            artists += axes.plot(*_on_layer(line, mission, layer), color=colour, linewidth=1.6)
+            artists += axes.plot(*_on_layer(line, mission, layer), color=colour, linewidth=width)
             if grid.layered:  # a ghost of the rest, to show where the path goes in between
                 artists += axes.plot(*line.T[:2], ":", color=colour, linewidth=0.8, alpha=0.6)
             for points, style in marks:
