@@ -186,6 +186,13 @@ def test_after_kill_9_the_deadline_goes_on_where_it_was(fly, probe, tmp_path):
     assert flight.cells[:14] == hovering(corridor(), 14)
 
 
+def test_a_follower_that_comes_late_gets_the_waypoint_that_it_missed(fly, probe):
+    flight = fly(corridor("F[0,4] a & G !wall"), follows=False, step_timeout=60.0)
+    probe.spin_until(lambda: len(flight.events) >= 2)
+    flight.follow()
+    assert flight.until_steps(4) == [(2, 0), (3, 0), (4, 0), (5, 0)]
+
+
 def test_ctrl_c_says_landing_and_finishes_the_journal(fly, probe, tmp_path):
     phases = probe.collect(String, "/tl_filter/phase")
     flight = fly(corridor(), journal=tmp_path / "journal")

@@ -69,11 +69,28 @@ def test_a_torn_last_record_is_dropped_wherever_it_tore(b, path):
         assert b.flight.course.guard.history.step == 8
 
 
-def test_a_hold_outlasts_a_restart(b):
+@pytest.mark.parametrize("restarts_before", [0, 1])
+def test_a_hold_outlasts_a_restart(b, restarts_before):
+    for _ in range(restarts_before):
+        b.restart()
     b.flight.hold(b.now)
     b.restart()
     b.run(3)
     assert (b.said, len(b.sent)) == ("holding: held by the operator", 7)
+
+
+def test_yesterday_s_flight_waits_for_the_operator(path):
+    b = Bench(example("worksite"), journal=str(path), autostart=False)
+    b.run(0.1)
+    b.flight.start(b.now)
+    b.steps(3)
+    b.now += 86400
+    b.restart()
+    b.run(3)
+    assert "stopped 86400 s ago. Call resume or reset" in b.said and len(b.sent) == 3
+    b.flight.resume(b.now)
+    b.steps(1)
+    assert b.events[-1].decision.step == 4
 
 
 def test_a_finished_flight_is_kept_and_not_resumed(b, path):
@@ -98,6 +115,10 @@ def damaged(b, path):
     path.write_bytes(path.read_bytes().replace(b'"step": 3', b'"step": 4'))
 
 
+def a_whole_last_line_damaged(b, path):
+    path.write_bytes(path.read_bytes().replace(b'"step": 7', b'"step": 8'))
+
+
 def a_line_missing(b, path):
     lines = path.read_bytes().splitlines(keepends=True)
     path.write_bytes(b"".join(lines[:4] + lines[5:]))
@@ -113,6 +134,7 @@ def no_journal(b, path):
         (elsewhere, "but the drones are at ((10, 1),)"),
         (another_table, "another table"),
         (damaged, "line 5"),
+        (a_whole_last_line_damaged, "line 9"),
         (a_line_missing, "does not follow"),
         (no_journal, "no journal"),
     ],
@@ -147,6 +169,9 @@ def test_a_step_that_cannot_be_journalled_is_not_sent(b, path):
         signal.signal(signal.SIGXFSZ, handler)
     assert len(b.sent) == 7
     assert b.said.startswith("landing") and "cannot write the journal" in b.said
+    assert b.events[-1].kind == "end"
+    b.restart()
+    assert b.flight.course is None
 
 
 def test_a_journal_of_format_1_resumes(path):

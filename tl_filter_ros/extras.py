@@ -15,11 +15,11 @@ MODULES = {
 def require(*extras: str) -> None:
     """Refuse to go on unless these extras of setup.py are installed."""
     missing = {
-        extra: module for extra in extras for module in MODULES[extra] if not find_spec(module)
+        module: extra for extra in extras for module in MODULES[extra] if not find_spec(module)
     }
     if missing:
-        ros = " (for rclpy, sourcing your ROS 2 installation also does)" if "ros" in missing else ""
+        ros = " (for rclpy, sourcing your ROS 2 installation also does)" * ("rclpy" in missing)
         raise TLFilterError(
-            f"This needs {', '.join(missing.values())}. In the tl_filter_ros checkout, run "
-            f'pip install ".[{",".join(missing)}]"{ros}.'
+            f"This needs {', '.join(missing)}. In the tl_filter_ros checkout, run "
+            f'pip install ".[{",".join(dict.fromkeys(missing.values()))}]"{ros}.'
         )

@@ -30,13 +30,15 @@ def odometry_at(point):
 class Piloting:
     """The drone obeys the first `obeys` waypoints. With `position` None it sends no pose."""
 
-    def __init__(self, probe, folder, table, qos=RELIABLE, source=None, **parameters):
+    def __init__(self, probe, folder, table, qos=RELIABLE, source=None, follows=True, **parameters):
         self.probe, self.grid, self.obeys = probe, table.mission.grid, 10**9
         self.position = self.grid.centre(table.mission.start[0])
         self.wrap, topic = source or (pose_at, "/cf1/pose")
         table.save(folder / "mission.tlf")
         self.parameters = {"table": folder / "mission.tlf", **QUICK, **parameters}
-        self.waypoints = probe.collect(PoseStamped, "/cf1/certified_waypoint")
+        self.waypoints = []
+        if follows:
+            self.follow()
         self._events = probe.collect(String, "/tl_filter/decision")
         self._diagnostics = probe.collect(DiagnosticArray, "/diagnostics")
         self.nominal = probe.create_publisher(PoseStamped, "/cf1/nominal_waypoint", 10)
@@ -44,6 +46,9 @@ class Piloting:
         self._obeyed = 0
         probe.create_timer(0.01, self._fly)
         self.restart()
+
+    def follow(self):
+        self.waypoints = self.probe.collect(PoseStamped, "/cf1/certified_waypoint")
 
     def restart(self, **parameters):
         self.process = self.probe.group.start("filter_node", self.parameters | parameters)

@@ -12,7 +12,7 @@ from tl_filter_ros.world.motion import step_toward, trades_places
 class Course:
     """A step enters the history when it is certified, and leaves it again if it is not flown.
 
-    During a step each drone has two certified cells: its `origin` and its cell in `guard.state`.
+    Until it arrives, a drone has two certified cells: its `origin` and its cell in `guard.state`.
     """
 
     def __init__(self, guard: SafetyFilter) -> None:
@@ -20,6 +20,7 @@ class Course:
         self._grid = guard.table.mission.grid
         self._before = guard.standing
         self._reached = [True] * len(guard.state)  # measured in its cell since the step began
+        self._left = [False] * len(guard.state)  # so that being in its origin is no border jitter
 
     @property
     def origin(self) -> State:
@@ -33,12 +34,15 @@ class Course:
         )
         before = self.guard.standing
         decision = self.guard.step(nominal)
-        self._before, self._reached = before, [False] * len(nominal)
+        self._before = before
+        self._reached, self._left = [False] * len(nominal), [False] * len(nominal)
         return decision
 
     def observe(self, state: State) -> Decision:
         self._before, self._reached = self.guard.standing, [True] * len(state)
-        return self.guard.observe(state)
+        decision = self.guard.observe(state)
+        self._left = [self.guard.history.forbids(self.origin)] * len(state)
+        return decision
 
     def retract(self) -> Decision:
         self.guard.standing = self._before
@@ -49,21 +53,29 @@ class Course:
         """Redo a recorded event without deciding anything anew."""
         if event.kind in (STEP, OBSERVED):
             self.observe(event.decision.state)
-            self._reached = [event.kind == OBSERVED] * len(self.origin)
+            if event.kind == STEP:
+                self._reached, self._left = [False] * len(self._left), [False] * len(self._left)
         elif event.kind == RETRACTED:
             self.retract()
         history = self.guard.history
         if (history.step, history.state) != (event.decision.step, event.decision.state):
             raise TLFilterError(f"step {event.decision.step} does not follow from those before it.")
 
-    def strays(self, cells: State) -> list[int]:
-        """Note where the drones are, and give those outside their certified cells."""
+    def strays(self, points: Sequence[Point], tolerance: float) -> list[int]:
+        """Note where on the map the drones are, and give those outside their certified cells.
+
+        Within `tolerance` metres of a cell's centre, a drone has arrived there.
+        """
         strays = []
-        for drone, (cell, target) in enumerate(zip(cells, self.guard.state, strict=True)):
+        for drone, (point, target) in enumerate(zip(points, self.guard.state, strict=True)):
+            cell = self._grid.cell_at(point)
             if cell == target:
                 self._reached[drone] = True
-            elif cell != self.origin[drone]:
+                self._left[drone] = self._left[drone] or self._grid.offset(point, cell) <= tolerance
+            elif cell != self.origin[drone] or self._left[drone]:
                 strays.append(drone)
+            elif self._reached[drone] and self._grid.offset(point, cell) <= tolerance:
+                strays.append(drone)  # it has come all the way back
         return strays
 
     def correct(self, paths: Sequence[list[Cell]]) -> Iterator[tuple[str, Decision]]:
@@ -75,7 +87,8 @@ class Course:
                 yield RETRACTED, self.retract()
             if flown != self.guard.state:
                 yield OBSERVED, self.observe(flown)
-        ahead = [p[1:] if p[0] == c else p for p, c in zip(paths, self.guard.state, strict=True)]
+        so_far = zip(paths, self.guard.state, strict=True)
+        ahead = [path[path.index(cell) + 1 :] if cell in path else path for path, cell in so_far]
         for i in range(max(map(len, ahead))):
             before = self.guard.state
             after = tuple(p[i] if i < len(p) else c for p, c in zip(ahead, before, strict=True))

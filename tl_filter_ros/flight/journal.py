@@ -50,7 +50,7 @@ class Journal:
                 line, place = stream.readline(_LONGEST_LINE), f"{self.path}, line {number}"
                 record = line[_RECORD]
                 if line != _line(record):
-                    if (line and len(events) == 0) or stream.read(1):
+                    if (line and not events) or line.endswith(b"\n") or stream.read(1):
                         raise TLFilterError(f"{place}: this is no journal, or it is damaged.")
                     break
                 if flight is None:

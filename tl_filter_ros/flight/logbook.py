@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
@@ -72,6 +73,21 @@ class Logbook:
             self._journal.append(event)
         self._unreported.append(event)
         self._note(event)
+
+    def remark(self, kind: str, decision: Decision, now: float) -> str | None:
+        """Record a hold, a resume or the end, journal or no journal. Gives what went wrong."""
+        try:
+            self.write(kind, decision, now)
+        except TLFilterError as error:
+            self._unreported.append(
+                event := Event(self._id, kind, now, decision, tuple(self.goals))
+            )
+            self._note(event)
+            if self._journal and kind == END:  # or a restart would take the flight up again
+                with suppress(TLFilterError):
+                    self._journal.set_aside()
+            return str(error)
+        return None
 
     def flush(self) -> None:
         """The slow part of writing, left until the waypoints are out."""

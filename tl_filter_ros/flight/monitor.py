@@ -18,6 +18,11 @@ class Monitor(Supervisor):
         self._heard = [float("-inf")] * len(self._seen)
         self._placed = False  # whether the stepper has said where the drones begin
 
+    def _clock_jumped(self, now: float) -> None:
+        self.notice = "the clock jumped backwards"
+        if self._seen:
+            self._join(now)
+
     def _fly(self, course: Course, now: float) -> None:
         for drone, pose in enumerate(self.senses.poses):
             if pose.time > self._heard[drone]:

@@ -41,6 +41,21 @@ class Senses:
     def points(self) -> list[Point]:
         return [pose.point for pose in self.poses]
 
+    def last_seen(self, seen: Sequence[Point], now: float) -> list[Point]:
+        """These points, brought up to date for each drone that has a fresh pose on the map."""
+        grid = self._mission.grid
+        return [
+            point if pose.problem(now) or grid.cell_at(pose.point) is None else pose.point
+            for pose, point in zip(self.poses, seen, strict=True)
+        ]
+
+    def off_map(self, now: float) -> str | None:
+        """A drone that has a fresh pose outside the map."""
+        for drone, pose in zip(self._mission.drones, self.poses, strict=True):
+            if not pose.problem(now) and self._mission.grid.cell_at(pose.point) is None:
+                return drone
+        return None
+
     def locate(self, now: float, on_ground: bool = False) -> State | str:
         """The drones' cells, or why they are not known. On the ground, those they will rise to."""
         mission, cells = self._mission, []

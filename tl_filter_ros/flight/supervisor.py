@@ -16,6 +16,7 @@ from tl_filter_ros.table.table import Table
 from tl_filter_ros.world.grid import Point, State
 
 RESEND_AFTER = 1.0  # seconds past the step period, for a waypoint that a crash may have swallowed
+OLD_JOURNAL = 60.0  # seconds past the step period; a restart after a crash takes far less
 _AIRBORNE = (DriverState.AIRBORNE,)
 _FIT_TO_START = (DriverState.GROUNDED, DriverState.TAKING_OFF, DriverState.AIRBORNE)
 Answer = tuple[bool, str]
@@ -40,6 +41,7 @@ class Supervisor:
             preflight(table, settings)
         self.table, self.settings, self.senses, self._send = table, settings, senses, send
         self._grid, self._drones = table.mission.grid, list(table.mission.drones)
+        self._tolerance = settings.tolerance(self._grid)
         self.log = Logbook(table, settings, report)
         self._now = -math.inf
         self._clear()
@@ -96,9 +98,12 @@ class Supervisor:
                 return False, f"cannot resume: {cells if isinstance(cells, str) else self.reason}"
             guard = self.course.guard
             if cells != guard.state and self._sent not in (None, guard.state):
-                self._follow(self.course, now)  # it went back to its last waypoint
-            if guard.loss:
-                return False, f"cannot resume: {self.log.held}"
+                try:
+                    self._follow(self.course, self._seen, now)  # it is going back to its waypoint
+                except TLFilterError as error:
+                    self.land(now, str(error))
+            if guard.loss or self.phase is Phase.LANDING:
+                return False, f"cannot resume: {self.log.held if guard.loss else self}"
             self._write(records.RESUME, "resumed by the operator", now)
             self._step_began = now
             if self._sent != guard.state:
@@ -129,7 +134,7 @@ class Supervisor:
                 self.senses.forget()
                 self._step_began, self._troubled_since = now, None
                 if self.course and self.phase is not Phase.LANDING:
-                    self._hold("the clock jumped backwards", now)
+                    self._clock_jumped(now)
             self._now = now
             if self._blocked and self.phase is not Phase.LANDING:
                 self.phase, self.reason = Phase.WAITING, self._blocked
@@ -151,6 +156,9 @@ class Supervisor:
     def _answer(self, now: float) -> Answer:
         self.tick(now)
         return True, str(self)
+
+    def _clock_jumped(self, now: float) -> None:
+        self._hold(self.log.held or "the clock jumped backwards", now)
 
     def _advance(self, now: float) -> None:
         down = self.senses.driver_down()
@@ -195,15 +203,20 @@ class Supervisor:
             self.reason = cells
         elif problem := self.senses.driver_problem(now, _AIRBORNE):
             self.reason = f"{problem}, and the journal holds an unfinished flight (reset drops it)"
-        elif course.strays(cells):
+        elif course.strays(self.senses.points, self._tolerance):
             self._blocked = self.reason = (
                 f"{self.settings.journal} ends at {course.guard.state}, but the drones are at "
                 f"{cells}. Call reset to set it aside and begin a new flight."
             )
         else:
             self._join(now)
-            if cells != course.guard.state:
-                self._resend_at = now + self.settings.step_period + RESEND_AFTER
+            self._resend_at = now + self.settings.step_period + RESEND_AFTER
+            if not self.settings.monitor_only:
+                age = abs(now - self.log.last.time) if self.log.last else 0.0
+                self._note_loss(course, now)
+                if age > self.settings.step_period + OLD_JOURNAL and not self.settings.autostart:
+                    reason = f"the journal's flight stopped {age:.0f} s ago. Call resume or reset"
+                    self._hold(self.log.held or reason, now)
             self._fly(course, now)
 
     def _join(self, now: float) -> None:
@@ -211,15 +224,17 @@ class Supervisor:
 
     def _fly(self, course: Course, now: float) -> None:
         cells = self.senses.locate(now)
-        if isinstance(cells, str):
-            trouble: str | None = cells
-        else:
-            if strays := course.strays(cells):
-                self._off_course(course, strays[0], cells, now)
-            self._seen = self.senses.points
-            trouble = self.senses.driver_problem(now, _AIRBORNE)
+        blind = cells if isinstance(cells, str) else None
+        # The drones that can be seen are still watched while a team-mate cannot.
+        points = self.senses.last_seen(self._seen, now) if blind else self.senses.points
+        if strays := course.strays(points, self._tolerance):
+            self._off_course(course, strays[0], points, now)
+        self._seen = points
         if self.phase is Phase.LANDING:
             return
+        if blind and not self.log.held and (drone := self.senses.off_map(now)):
+            self._hold(f"{drone} was measured outside the map. Call resume to go on", now)
+        trouble = blind or self.senses.driver_problem(now, _AIRBORNE)
         if not (trouble or self.log.held):
             trouble = self._step_when_due(course, now)
         self.reason = trouble or self.log.held or ""
@@ -229,11 +244,13 @@ class Supervisor:
         elif self._troubled_since is None:
             self._troubled_since = now
         elif now - self._troubled_since >= self.settings.land_after:
+            if not blind:
+                self._follow(course, points, now)  # takes back a move that was never flown
             self.land(now, trouble)
 
     def _step_when_due(self, course: Course, now: float) -> str | None:
         """Gives the trouble, if a drone is long overdue."""
-        state, tolerance = course.guard.state, self.settings.tolerance(self._grid)
+        state, tolerance = course.guard.state, self._tolerance
         late = now - self._step_began - self.settings.step_period
         for drone, pose, cell in zip(self._drones, self.senses.poses, state, strict=True):
             # At step 0 no waypoint has gone out, so anywhere in the cell will do.
@@ -258,25 +275,28 @@ class Supervisor:
         self._send(state)
         self._sent, self._resend_at = state, math.inf
 
-    def _off_course(self, course: Course, drone: int, cells: State, now: float) -> None:
-        origin, target, cell = course.origin[drone], course.guard.state[drone], cells[drone]
+    def _off_course(self, course: Course, drone: int, points: list[Point], now: float) -> None:
+        origin, target = course.origin[drone], course.guard.state[drone]
+        cell = self._grid.nearest_cell(points[drone])
         what = f"{self._drones[drone]} was measured in {cell}, outside its certified cells"
-        if origin != target and all(
-            i == j for i, j, k in zip(origin, cell, target, strict=True) if i != k
-        ):
+        along = (i != j for i, j, k in zip(origin, cell, target, strict=True) if i != k)
+        if origin not in (target, cell) and not any(along):
             what += f" (it was sent from {origin} to {target}; check the axes)"
-        lost_before = course.guard.loss
-        self._follow(course, now)
-        if not (lost_before or course.guard.loss):
+        self._follow(course, points, now)
+        if not course.guard.loss:
             self._hold(self.log.held or f"{what}. Call resume to go on", now)
 
-    def _follow(self, course: Course, now: float) -> None:
+    def _follow(self, course: Course, points: list[Point], now: float) -> None:
         """Put the cells that the drones really went through into the history."""
         lost_before = course.guard.loss
-        paths = list(map(self._grid.cells_along, self._seen, self.senses.points))
+        paths = list(map(self._grid.cells_along, self._seen, points))
         for kind, decision in course.correct(paths):
             self.log.write(kind, decision, now)
-        if (loss := course.guard.loss) and not lost_before:
+        if not lost_before:
+            self._note_loss(course, now)
+
+    def _note_loss(self, course: Course, now: float) -> None:
+        if loss := course.guard.loss:
             step, conjuncts = course.guard.history.step, " & ".join(loss.conjuncts)
             reason = f"off course, which loses {conjuncts} by step {step}: {loss.reason}"
             self._hold(reason, now)
@@ -284,16 +304,12 @@ class Supervisor:
                 self.land(now, reason)
 
     def _hold(self, reason: str, now: float) -> None:
-        if self._seen and reason != self.log.held:
+        if reason != self.log.held:
             self._write(records.HOLD, reason, now)
         self.log.held = reason
 
     def _write(self, kind: str, reason: str, now: float) -> None:
-        """Record a hold, a resume or the end. None of them may fail for want of a journal."""
         if self.course:
             guard = self.course.guard
             decision = guard.describe(guard.state, False, reason)
-            try:
-                self.log.write(kind, decision, now)
-            except TLFilterError as error:
-                self.notice = str(error)
+            self.notice = self.log.remark(kind, decision, now) or self.notice

@@ -10,12 +10,14 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseStamped
 from rclpy.clock import Clock, ClockType
+from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.monitor import Monitor
+from tl_filter_ros.flight.protocol import Phase
 from tl_filter_ros.flight.records import Event, Flight
 from tl_filter_ros.flight.senses import Senses
 from tl_filter_ros.flight.settings import FlightSettings
@@ -53,7 +55,9 @@ class FilterNode(BaseNode):
             topic = protocol.CERTIFIED_TOPIC.format(drone=drone)
             self._waypoints.append(self.create_publisher(PoseStamped, topic, RELIABLE))
             topic = protocol.NOMINAL_TOPIC.format(drone=drone)
-            self.create_subscription(PoseStamped, topic, partial(self._on_nominal, index), NEWEST)
+            # One that is sent just once needs the reliable kind, which not every publisher matches.
+            for qos in (NEWEST, QoSProfile(depth=1)):
+                self.create_subscription(PoseStamped, topic, partial(self._on_nominal, index), qos)
             if settings.wait_for_drivers:
                 topic = protocol.DRIVER_TOPIC.format(drone=drone)
                 self.create_subscription(String, topic, partial(self._on_driver, drone), NEWEST)
@@ -77,6 +81,7 @@ class FilterNode(BaseNode):
         self._beat_at = self._diagnosed_at = -math.inf
         self._first_pose_at = self._stop_at = math.inf
         self._listened_to = False
+        self._unheard: State | None = None  # sent while nobody was subscribed
         # On the wall clock, so that the node still reports while a simulator's clock is absent.
         self.create_timer(TICK, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -92,11 +97,13 @@ class FilterNode(BaseNode):
         if not self._listened_to:
             # A first waypoint sent before its follower is discovered would be lost for good.
             self._first_pose_at = min(self._first_pose_at, time.monotonic())
-            self._listened_to = time.monotonic() > self._first_pose_at + LISTENER_WAIT or all(
-                publisher.get_subscription_count() for publisher in self._waypoints
-            )
+            waited = time.monotonic() > self._first_pose_at + LISTENER_WAIT
+            self._listened_to = waited or self._followed()
         if self._listened_to:
             self.flight.tick(now)
+
+    def _followed(self) -> bool:
+        return all(publisher.get_subscription_count() for publisher in self._waypoints)
 
     def _on_nominal(self, drone: int, message: Any) -> None:
         self.flight.hear_nominal(drone, point_of(message.pose.position), message.header.frame_id)
@@ -118,6 +125,7 @@ class FilterNode(BaseNode):
         return serve
 
     def _send(self, state: State) -> None:
+        self._unheard = None if self._followed() else state
         stamp = self.get_clock().now().to_msg()
         for publisher, message, cell in zip(self._waypoints, self._messages, state, strict=True):
             position, message.header.stamp = message.pose.position, stamp
@@ -136,6 +144,8 @@ class FilterNode(BaseNode):
         flight, now, wall = self.flight, self.now(), time.monotonic()
         if self._listened_to or self._first_pose_at == math.inf:
             flight.tick(now)
+        if self._unheard and flight.phase is Phase.FLYING and self._followed():
+            self._send(self._unheard)
         flight.flush(now)
         for drone, pose in enumerate(flight.senses.poses):
             if pose.time > -math.inf:

@@ -80,7 +80,7 @@ class Follower:
         """Once waypoints come, any cell outside the certified ones counts, as it does in flight."""
         if self._history is None:
             return False
-        known = [step.state for step in (*self.steps[-2:], *self._pending)]
+        known = [step.state for step in self.steps[-2:]] + [mark.state for mark in self._pending]
         astray = any(cell not in cells for cell, *cells in zip(state, *known, strict=True))
         return (astray and self._mark is not None) or self._history.forbids(state)
 
