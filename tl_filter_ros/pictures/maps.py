@@ -33,7 +33,8 @@ def draw_floor_plan(mission: Mission, path: PathLike) -> None:
                 partial(_to_cell, origin, grid.cell_size),
                 partial(_to_metres, origin, grid.cell_size),
             )
-            side = getattr(each, f"secondary_{name}axis")("top" if name == "x" else "right", scales)
+            place = "top" if name == "x" else "right"
+            side = getattr(each, f"secondary_{name}axis")(place, functions=scales)
             side.set_ticks(range(0, count, every))
             side.tick_params(labelsize=7, length=0)
             getattr(side, f"set_{name}label")(f"cell {name}")
