@@ -1,0 +1,260 @@
+"""What the launch files start and refuse, without ROS."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+import yaml
+
+from support.missions import mission_text
+from support.shared import ROOT
+from tl_filter_ros import extras, load_table
+from tl_filter_ros.bringup import shield
+from tl_filter_ros.bringup.arguments import ARGUMENTS, typed_names
+from tl_filter_ros.bringup.plan import plan
+from tl_filter_ros.errors import TLFilterError
+
+URI = "udp://127.0.0.1:19850"
+FILES = {
+    "one.yaml": mission_text("..a", "F a"),
+    "pair.yaml": mission_text("..a", "G dist(cf1, cf2) >= 1", (0, 0), (2, 0)),
+    "hopeless.yaml": mission_text("..a", "F[0,1] a"),
+    "reckless.yaml": mission_text(".#a", "F a"),
+    "robots.yaml": "robots: {cf1: {enabled: true}, cf2: {enabled: false}}",
+    "mocap.yaml": "{}",
+    "eager.yaml": "/tl_filter: {ros__parameters: {autostart: true, wait_for_drivers: false}}",
+    "misnamed.yaml": "tl_fliter: {ros__parameters: {}}",
+    "nested.yaml": "tl_filter: {ros__parameters: {patience: [1]}}",
+    "mistyped.yaml": "tl_driver: {ros__parameters: {move_duration: slow}}",
+}
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    """The home and working folder, with FILES in it. A plan imports no extra, so none is needed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr(extras, "MODULES", dict.fromkeys(extras.MODULES, ()))
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text)
+    return tmp_path
+
+
+def planned(command, say=lambda _: None):
+    """As in 'sim speed:=2'. The mission is one.yaml unless the command says otherwise."""
+    launch, *words = command.split()
+    return plan(launch, {"mission": "one.yaml"} | dict(word.split(":=") for word in words), say)
+
+
+def options(command):
+    return dict(word.split(":=") for word in command if ":=" in word)
+
+
+@pytest.mark.parametrize("table", ["", "kept.tlf"])
+def test_a_mission_is_solved_exactly_when_its_table_is_not_current(home, table):
+    def solves():
+        said = []
+        path = Path(planned(f"sim table:={table}", said.append).nodes["filter_node"]["table"])
+        return any(line.startswith("solving") for line in said), path
+
+    assert [solves()[0], solves()[0]] == [True, False]
+    (home / "one.yaml").write_text(mission_text("...a", "F a"))
+    solved, path = solves()
+    assert solved
+    assert load_table(path).mission.grid.cell_at((0.8, 0.1, 0.6)) == (3, 0)
+    path.write_bytes(path.read_bytes()[:-9])
+    assert [solves()[0], solves()[0]] == [True, False]
+    assert planned(f"sim mission:= table:={path}").nodes["driver_node"]["table"] == str(path)
+
+
+@pytest.mark.parametrize("how", [f"uris:={URI}", f"backend:=cflib uris:={URI}", "server:=none"])
+def test_hardware_waits_for_the_operator_whatever_the_parameter_file_says(how):
+    said = []
+    nodes = planned(f"hardware params_file:=eager.yaml {how}", said.append).nodes
+    guard = nodes["filter_node"]
+    assert (guard["autostart"], guard["wait_for_drivers"]) == (False, True)
+    assert not any(parameters["use_sim_time"] for parameters in nodes.values())
+    assert "/tl_filter/start" in said[-1]
+
+
+def test_every_node_but_the_built_in_simulator_follows_its_clock():
+    nodes = planned("sim nominal:=random record:=true speed:=3").nodes
+    assert [name for name in nodes if not nodes[name]["use_sim_time"]] == ["driver_node"]
+    assert (len(nodes), nodes["driver_node"]["speed"]) == (4, 3.0)
+
+
+def test_arguments_override_the_shipped_parameters_and_each_flight_keeps_a_journal(home):
+    shipped = [(ROOT / "config" / name).read_text() for name in ("filter.yaml", "driver.yaml")]
+    (home / "all.yaml").write_text("".join(shipped))
+    first, second = (planned("sim params_file:=~/all.yaml patience:=3").nodes for _ in range(2))
+    guard = first["filter_node"]
+    assert (guard["patience"], guard["fallback"], guard["autostart"]) == (3, "policy", True)
+    assert Path(guard["journal"]).parent.is_dir()
+    assert guard["journal"] != second["filter_node"]["journal"]
+    assert first["driver_node"]["speed"] == 1.0
+
+
+def test_a_step_outlasts_its_move():
+    assert planned("sim move_duration:=2").nodes["filter_node"]["step_period"] == pytest.approx(2.1)
+
+
+def test_crazyswarm2_gets_the_mission_s_drones_and_no_motion_capture_unasked():
+    (server,) = planned(f"hardware mission:=pair.yaml uris:=cf2={URI},cf1={URI}1").servers
+    given = options(server)
+    assert (given["backend"], given["mocap"], given["teleop"]) == ("cpp", "False", "False")
+    robots = yaml.safe_load(Path(given["crazyflies_yaml_file"]).read_text())["robots"]
+    assert (robots["cf2"]["uri"], robots["cf2"]["initial_position"]) == (URI, [0.625, 0.125, 0.0])
+    assert options(planned("sim backend:=crazyswarm2").servers[0])["mocap"] == "False"
+
+
+def test_paths_reach_other_processes_whole(home):
+    chosen = planned(
+        "hardware crazyflies_yaml_file:=~/robots.yaml motion_capture_yaml_file:=mocap.yaml "
+        "record:=~/bag"
+    )
+    given = options(chosen.servers[0])
+    assert given["crazyflies_yaml_file"] == str(home / "robots.yaml")
+    assert (given["mocap"], given["motion_capture_yaml_file"]) == ("True", str(home / "mocap.yaml"))
+    assert chosen.nodes["recorder_node"]["bag"] == str(home / "bag")
+    replay = planned("replay mission:= bag:=~/bag rate:=2 frame:=map")
+    assert replay.nodes == {"player_node": {"bag": str(home / "bag"), "rate": 2.0}}
+    assert Path(replay.rviz[1]).is_file()
+    assert replay.rviz[2:] == ["-f", "map"]
+
+
+def test_gazebo_gets_a_world_and_a_bridge_that_exist():
+    world, bridge = planned("gazebo gui:=false").servers
+    *flags, path = options(world)["gz_args"].split()
+    assert flags == ["-r", "-s"]
+    assert Path(path).is_file()
+    assert Path(options(bridge)["config_file"]).is_file()
+
+
+REFUSED = {
+    "sim mission:=": "nothing to fly",
+    "sim mission:=absent.yaml": "absent.yaml",
+    "sim mission:=hopeless.yaml": "cannot be met",
+    "sim mission:=reckless.yaml": "allow_unsafe:=true",
+    "sim table:=pair.yaml": "is no table, so it is kept",
+    "sim folder:=one.yaml": "Choose another folder",
+    "sim recrod:=true": "Did you mean 'record'",
+    "sim record:=one.yaml": "this exists",
+    "sim backend:=crazyswarm": "Did you mean 'crazyswarm2'",
+    "sim backend:=crazyswarm2 speed:=2": "does nothing",
+    "sim rviz:=maybe": "neither true nor false",
+    "sim speed:=0": "above 0",
+    "sim speed:=nan": "above 0",
+    "sim patience:=1.5": "such as 20",
+    "sim patience:=-5": "-1 for off",
+    "sim move_duration:=0": "above 0",
+    "sim mission:=pair.yaml step_period:=0.5": "out of step",
+    "sim params_file:=misnamed.yaml": "Did you mean 'tl_filter'",
+    "sim params_file:=robots.yaml": "no node 'robots'",
+    "sim params_file:=nested.yaml": "one plain value",
+    "sim params_file:=mistyped.yaml": "'move_duration' is 'slow'",
+    "hardware": "0 URIs for 1 drone",
+    "hardware autostart:=true": "no argument 'autostart'",
+    f"hardware server:=none uris:={URI}": "does nothing",
+    f"hardware backend:=cflib uris:={URI} motion_capture_yaml_file:=mocap.yaml": "does nothing",
+    f"hardware crazyflies_yaml_file:=robots.yaml uris:={URI}": "does nothing",
+    f"hardware uris:={URI} motion_capture_yaml_file:=absent.yaml": "absent.yaml",
+    "hardware crazyflies_yaml_file:=mocap.yaml": "lists no robots",
+    "hardware crazyflies_yaml_file:=robots.yaml mission:=pair.yaml": "robot is called cf2",
+    "replay": "nothing to replay",
+}
+
+
+@pytest.mark.parametrize("command", REFUSED)
+def test_bad_arguments_are_refused_and_leave_no_flight_behind(home, command):
+    with pytest.raises(TLFilterError, match=REFUSED[command]):
+        planned(command)
+    assert not list(home.glob(".ros/tl_filter/flights/*"))
+    assert {name: (home / name).read_text() for name in FILES} == FILES
+
+
+@pytest.mark.parametrize(
+    ("command", "needed"),
+    [
+        ("gazebo", {"ros_gz_sim", "ros_gz_bridge"}),
+        ("sim rviz:=true", {"rviz2"}),
+        ("sim backend:=crazyswarm2", {"crazyflie", "crazyflie_interfaces", "crazyflie_sim"}),
+        ("hardware server:=none", {"crazyflie_interfaces"}),
+    ],
+)
+def test_a_missing_ros_package_is_named(command, needed):
+    chosen = planned(command)
+    chosen.require_packages(needed)
+    for package in needed:
+        with pytest.raises(TLFilterError, match=package):
+            chosen.require_packages(needed - {package})
+
+
+@pytest.mark.parametrize(
+    ("command", "names"),
+    [
+        ("tl_filter_ros sim.launch.py a:=1 launch-prefix:=nice", ["a"]),
+        ("src/tl_filter_ros/launch/sim.launch.py a:=b:=c", ["a"]),
+        ("my_lab sim.launch.py a:=1", []),
+        ("my_sim.launch.py a:=1", []),
+    ],
+)
+def test_a_launch_file_that_includes_ours_may_have_arguments_of_its_own(command, names):
+    assert typed_names("sim", ["ros2", "launch", *command.split()]) == names
+
+
+def test_every_argument_is_documented():
+    manual = (ROOT / "docs/launch.md").read_text()
+    assert [
+        name for names in ARGUMENTS.values() for name in names if f"`{name}`" not in manual
+    ] == []
+
+
+ECHO = """
+import signal, sys
+signal.signal(signal.SIGINT, lambda *_: sys.exit(print("interrupted")))
+for line in open(sys.argv[1]):
+    print(line, end="", flush=True)
+"""
+
+
+@contextmanager
+def shielded(grace):
+    """The shield around a server, and a function that says whether the server still answers."""
+    os.mkfifo("pipe")
+    command = [sys.executable, shield.__file__, str(grace), sys.executable, "-c", ECHO, "pipe"]
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as process,
+        open("pipe", "wb", buffering=0) as pipe,
+    ):
+        yield process, lambda: pipe.write(b"hello\n") and process.stdout.readline() == b"hello\n"
+
+
+@pytest.mark.parametrize(
+    "signals", ["SIGINT SIGUSR1", "SIGUSR1 SIGINT", "SIGTERM SIGUSR1", "SIGHUP SIGUSR1"]
+)
+def test_a_server_stops_only_when_asked_and_the_driver_has_ended(signals):
+    first, second = (signal.Signals[name] for name in signals.split())
+    with shielded(600) as (process, answers):
+        assert answers()
+        os.killpg(process.pid, first)
+        time.sleep(0.3)
+        assert answers()
+        process.send_signal(second)
+        assert (process.wait(30), process.stdout.read()) == (0, b"interrupted\n")
+
+
+def test_a_server_does_not_wait_for_ever_for_a_launch_that_has_gone():
+    with shielded(0.1) as (process, answers):
+        assert answers()
+        process.terminate()
+        assert (process.wait(30), process.stdout.read()) == (0, b"interrupted\n")
+
+
+def test_a_server_s_failure_is_passed_on():
+    command = [sys.executable, shield.__file__, "600", sys.executable, "-c", "raise SystemExit(3)"]
+    assert subprocess.run(command).returncode == 3
