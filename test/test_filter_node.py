@@ -193,11 +193,14 @@ def test_a_follower_that_comes_late_gets_the_waypoint_that_it_missed(fly, probe)
     assert flight.until_steps(4) == [(2, 0), (3, 0), (4, 0), (5, 0)]
 
 
-def test_ctrl_c_says_landing_and_finishes_the_journal(fly, probe, tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
+def test_ctrl_c_says_landing_and_finishes_the_journal(fly, probe, tmp_path, number):
+    if signal.getsignal(number) is signal.SIG_IGN and number == signal.SIGHUP:
+        pytest.skip("under nohup the node rightly ignores a closed terminal")
     phases = probe.collect(String, "/tl_filter/phase")
     flight = fly(corridor(), journal=tmp_path / "journal")
     flight.until_steps(2)
-    flight.process.send_signal(signal.SIGINT)
+    flight.process.send_signal(number)
     probe.spin_until(lambda: flight.process.poll() is not None and phases[-1].data == "landing")
     assert flight.process.returncode == 0
     flight.restart(autostart=False)

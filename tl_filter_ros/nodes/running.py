@@ -84,11 +84,13 @@ def run(
 ) -> int:
     """Spin a node until it finishes, and give the exit status.
 
-    SIGINT and SIGTERM leave ROS running for up to `grace` seconds, so that drones can land. A
-    repeat does not cut that short, because a terminal and `ros2 launch` each send their own.
+    Ctrl-C, SIGTERM and a closed terminal leave ROS running for up to `grace` seconds, so that
+    drones can land. A repeat does not cut that short, because a terminal and `ros2 launch` each
+    send their own.
     """
     asked: list[float] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    under_nohup = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+    for number in [signal.SIGINT, signal.SIGTERM] + [signal.SIGHUP] * (not under_nohup):
         signal.signal(number, lambda *_: asked.append(time.monotonic()))
     rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
     node = None
