@@ -13,6 +13,7 @@ from tl_filter_ros.files import PathLike, atomic_write
 from tl_filter_ros.world.grid import Grid
 from tl_filter_ros.world.mission import WALL, Mission
 from tl_filter_ros.world.palette import region_colours, rgb
+from tl_filter_ros.world.window import window
 
 FINE_CELLS = 64  # along a side; beyond this, cell borders would be a grey smear
 MOST_LAYERS = 32
@@ -38,7 +39,8 @@ def new_figure(mission: Mission, columns: int, width: float = 4.6) -> tuple[Figu
     grid = mission.grid
     if (rows := len(layers(grid))) > MOST_LAYERS:
         raise TLFilterError(f"{mission.source}: a picture shows at most {MOST_LAYERS} layers.")
-    height = width * min(2.0, max(0.25, grid.shape[1] / grid.shape[0]))
+    xs, ys = window(mission)
+    height = width * min(2.0, max(0.25, len(ys) / len(xs)))
     figure = Figure(figsize=(width * columns, (height + 0.3) * rows + 1.2), constrained_layout=True)
     FigureCanvasAgg(figure)
     return figure, figure.subplots(rows, columns, squeeze=False)[::-1]
@@ -51,19 +53,20 @@ def draw_map(axes: Any, mission: Mission, layer: int) -> None:
         image[layer_of(mission.regions[name], layer)] = rgb(colour)
     left, right, bottom, top = extent(grid)
     axes.imshow(image, origin="lower", extent=extent(grid), interpolation="nearest")
-    if max(grid.shape[:2]) <= FINE_CELLS:
+    xs, ys = window(mission)
+    if (across := max(len(xs), len(ys))) <= FINE_CELLS:
         style = {"colors": "#9aa0aa", "linewidth": 0.3, "alpha": 0.6}
         axes.vlines(np.linspace(left, right, grid.shape[0] + 1), bottom, top, **style)
         axes.hlines(np.linspace(bottom, top, grid.shape[1] + 1), left, right, **style)
-        _name_small_regions(axes, mission, layer)
-    axes.set(xlim=(left, right), ylim=(bottom, top))
+        _name_small_regions(axes, mission, layer, size=min(8.0, 110 / across))
+    axes.set_xlim(left + grid.cell_size * xs.start, left + grid.cell_size * xs.stop)
+    axes.set_ylim(bottom + grid.cell_size * ys.start, bottom + grid.cell_size * ys.stop)
     axes.tick_params(labelsize=7)
     if grid.layered:
         axes.set_ylabel(f"layer {layer}, {grid.centre((0, 0, layer))[2]:g} m high", fontsize=8)
 
 
-def _name_small_regions(axes: Any, mission: Mission, layer: int) -> None:
-    size = min(8.0, 110 / max(mission.grid.shape[:2]))
+def _name_small_regions(axes: Any, mission: Mission, layer: int, size: float) -> None:
     for name, cells in mission.regions.items():
         rows, columns = np.nonzero(layer_of(cells, layer))
         if name != WALL and 0 < len(rows) <= 4:

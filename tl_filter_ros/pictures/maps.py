@@ -12,6 +12,7 @@ from tl_filter_ros.table.history import History
 from tl_filter_ros.table.table import Table
 from tl_filter_ros.world.mission import WALL, Mission
 from tl_filter_ros.world.palette import drone_colour
+from tl_filter_ros.world.window import window
 
 MOST_CELLS = 1_000_000  # in a value map, which looks each one up
 
@@ -24,10 +25,10 @@ def draw_floor_plan(mission: Mission, path: PathLike) -> None:
         board.draw_map(each, mission, layer)
         each.set_xlabel(board.plain(f"x in metres, in frame '{grid.frame}'"))
         each.set_ylabel(f"{each.get_ylabel()}\ny in metres".strip())
-        for name, count, origin in zip("xy", grid.shape, grid.origin, strict=False):
-            every = -(-count // 24)
+        for name, cells, origin in zip("xy", window(mission), grid.origin, strict=True):
+            every = -(-len(cells) // 24)
             getattr(each, f"set_{name}ticks")(
-                origin + grid.cell_size * np.arange(0, count + 1, every)
+                origin + grid.cell_size * np.arange(cells.start, cells.stop + 1, every)
             )
             scales = (
                 partial(_to_cell, origin, grid.cell_size),
@@ -35,7 +36,7 @@ def draw_floor_plan(mission: Mission, path: PathLike) -> None:
             )
             place = "top" if name == "x" else "right"
             side = getattr(each, f"secondary_{name}axis")(place, functions=scales)
-            side.set_ticks(range(0, count, every))
+            side.set_ticks(cells[::every])
             side.tick_params(labelsize=7, length=0)
             getattr(side, f"set_{name}label")(f"cell {name}")
         _mark_starts(each, mission, layer)

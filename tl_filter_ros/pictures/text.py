@@ -8,6 +8,7 @@ import numpy as np
 from tl_filter_ros.world.grid import State
 from tl_filter_ros.world.mission import WALL, Mission
 from tl_filter_ros.world.palette import region_colours
+from tl_filter_ros.world.window import window
 
 WIDEST = 200  # cells; a wider map is better seen as a picture
 
@@ -29,8 +30,8 @@ def legend(mission: Mission) -> str:
 
 def map_lines(mission: Mission, states: Sequence[State], rulers: bool = False) -> list[str]:
     """The path through `states`, with each drone's number where it ends."""
-    grid = mission.grid
-    if max(grid.shape[:2]) > WIDEST:
+    grid, (xs, ys) = mission.grid, window(mission, states)
+    if max(len(xs), len(ys)) > WIDEST:
         return [f"(the map is over {WIDEST} cells across; write a picture with -o)"]
     canvas = np.full(grid.shape, ".")
     for name, sign in symbols(mission).items():
@@ -44,12 +45,12 @@ def map_lines(mission: Mission, states: Sequence[State], rulers: bool = False) -
         plane = canvas[:, :, layer] if grid.layered else canvas
         if grid.layered:
             lines.append(f"layer {layer}, {grid.centre((0, 0, layer))[2]:g} m high")
-        for y in reversed(range(grid.shape[1])):
-            row = "".join(plane[:, y])
+        for y in reversed(ys):
+            row = "".join(plane[xs, y])
             centre = grid.centre((0, y, 0))[1]
             lines.append(f"{centre:8.3f} m {y:3}  {' '.join(row)}" if rulers else row)
     if rulers:
-        columns = range(0, grid.shape[0], 5)
+        columns = xs[::5]
         lines.append(f"{'x':>14}  " + "".join(f"{x:<10}" for x in columns).rstrip())
         centres = (f"{grid.centre((x, 0, 0))[0]:.3f} m" for x in columns)
         lines.append(" " * 16 + "".join(f"{centre:<10}" for centre in centres).rstrip())

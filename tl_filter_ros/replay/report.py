@@ -17,8 +17,10 @@ import numpy as np
 from tl_filter_ros.files import PathLike, write_text
 from tl_filter_ros.flight.records import json_number
 from tl_filter_ros.replay.result import Result
+from tl_filter_ros.world.grid import State
 from tl_filter_ros.world.mission import Mission
 from tl_filter_ros.world.palette import OVERRIDE, drone_colour, region_colours
+from tl_filter_ros.world.window import window
 
 DRAWN_POINTS = 8_000  # of one track
 SCRIPTS = ("common.js", "map.js", "charts.js", "page.js")
@@ -59,7 +61,7 @@ def _data(result: Result) -> dict[str, Any]:
             for title, audit in audits.items()
             if audit
         ],
-        "map": _map(mission),
+        "map": _map(mission, result.states),
         "overrideColour": OVERRIDE,
         "drones": [
             {
@@ -106,7 +108,7 @@ def _thinned(track: np.ndarray, violation: float | None) -> list[list[float]]:
     return np.clip(track[keep], -1e12, 1e12).round(3).tolist()
 
 
-def _map(mission: Mission) -> dict[str, Any]:
+def _map(mission: Mission, states: list[State]) -> dict[str, Any]:
     """Each layer is a PNG with a pixel for each cell."""
     from PIL import Image, ImageColor
 
@@ -120,6 +122,7 @@ def _map(mission: Mission) -> dict[str, Any]:
         layers.append(f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}")
     return {
         "shape": grid.shape,
+        "window": [[span.start, span.stop] for span in window(mission, states)],
         "cellSize": grid.cell_size,
         "origin": grid.origin,
         "altitude": grid.altitude,

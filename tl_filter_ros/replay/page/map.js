@@ -1,7 +1,9 @@
 // The map is drawn in units of cells, with y downward.
 const {shape, cellSize, origin, altitude} = flight.map;
 const layered = shape.length === 3;
-const unit = Math.max(1, Math.max(shape[0], shape[1]) / 28); // of the symbols
+const [[westmost, eastEnd], [southmost, northEnd]] = flight.map.window;
+const cellsAcross = Math.max(eastEnd - westmost, northEnd - southmost);
+const unit = Math.max(1, cellsAcross / 28); // of the symbols
 const RECENT = 3000; // steps and overrides drawn, up to the present
 
 const ofCell = ([x, y, z = 0]) => [x + 0.5, shape[1] - y - 0.5, z];
@@ -49,12 +51,13 @@ function refusedPath(layer, time) {
 }
 
 function drawGround(figure, image) {
-  const [width, height] = shape, rim = 0.02 * Math.max(width, height);
-  const viewBox = `${-rim} ${-rim} ${width + 2 * rim} ${height + 2 * rim}`;
+  const [width, height] = shape, rim = 0.02 * cellsAcross;
+  const size = [eastEnd - westmost + 2 * rim, northEnd - southmost + 2 * rim];
+  const viewBox = [westmost - rim, height - northEnd - rim, ...size].join(" ");
   const canvas = svg(figure, "svg", {viewBox, role: "img", "aria-label": "The map and the paths"});
   svg(canvas, "image", {href: image, width, height});
   let d = `M0 0H${width}V${height}H0z`;
-  if (Math.max(width, height) <= 80) {
+  if (cellsAcross <= 80) {
     for (let x = 1; x < width; x++) d += `M${x} 0V${height}`;
     for (let y = 1; y < height; y++) d += `M0 ${y}H${width}`;
   }
