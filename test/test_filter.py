@@ -4,8 +4,8 @@ import tracemalloc
 import pytest
 
 from support.missions import example, line, table_of
-from tl_filter_ros import SafetyFilter, TLFilterError
-from tl_filter_ros.filter.verdict import judge
+from tl_filter_ros import SafetyFilter, TLFilterError, load_mission
+from tl_filter_ros.filter.verdict import judge, judge_loop
 
 
 def hovers_allowed(guard, most=200):
@@ -86,7 +86,7 @@ def test_a_threshold_keeps_the_drone_away_from_walls():
         ("a..", "F[0,1] a", 1, "a deadline: 0 steps to spare"),
         ("a..", "F[0,2] a", 2, "a deadline: 1 step to spare"),
         ("a...", "G F[0,2] a", 2, "a deadline: out of reach"),
-        ("a.b", "F a & G(b -> G b)", 2, "no way left to meet F a"),
+        ("a.b", "F a & G(b -> G b)", 2, "no way left to meet F a along with the rest"),
         ("a..", "F a", 2, "patience for a: 1 step left"),
         ("a.", "F a", 2, "off the map"),
     ],
@@ -136,6 +136,8 @@ def test_verdicts_on_finite_runs(xs, name, step):
         lambda table: SafetyFilter(table, fallback="nearest"),
         lambda table: SafetyFilter(table).step(((2, 0),)),
         lambda table: SafetyFilter(table).step(None),
+        lambda table: table.save(None),
+        lambda table: load_mission(None),
     ],
 )
 def test_misuse_is_a_tl_filter_error(misuse):
@@ -154,3 +156,23 @@ def test_memory_stays_flat():
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 20_000
+
+
+@pytest.mark.parametrize(
+    ("spec", "verdict"),
+    [
+        ("F a & G !b", "satisfied"),
+        ("FG a", "satisfied"),
+        ("G(b -> F a)", "satisfied"),
+        ("GF a", "pending"),
+        ("G F[0,5] a", "pending"),
+        ("G(F[0,5] a | F b)", "pending"),
+    ],
+)
+def test_a_goal_that_keeps_coming_back_is_always_pending(spec, verdict):
+    assert judge(table_of(".a.b", spec), line(0, 1, 1))[0].name == verdict
+
+
+def test_a_loop_is_described_by_its_cells():
+    verdict = judge_loop(table_of(".a", "FG a"), line(0, 1, 1, 1, 1), 3)
+    assert str(verdict) == "satisfied: stays put from step 1"

@@ -5,17 +5,23 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from tl_filter_ros.errors import TLFilterError
 
 PathLike = str | os.PathLike[str]
 
 
+def check_path(path: Any) -> PathLike:
+    if not isinstance(path, str | os.PathLike):
+        raise TLFilterError(f"a {type(path).__name__} is no path. Give the file's name.")
+    return path
+
+
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only once it is complete and on disk."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(check_path(path)))
     draft = target.parent / f".{secrets.token_hex(8)}.part"
     try:
         if target.exists() and not target.is_file():

@@ -18,6 +18,12 @@ from tl_filter_ros.world.grid import State
 class Loss(NamedTuple):
     reason: str
     conjuncts: tuple[str, ...]  # those that can no longer all be met, as the user wrote them
+    missed: str = ""  # the goals whose deadline that is
+
+    @property
+    def outcome(self) -> str:
+        """In words for after the event, where `reason` is for a move that is refused."""
+        return f"the {self.missed} deadline can no longer be met" if self.missed else self.reason
 
 
 class Reasons:
@@ -52,14 +58,16 @@ class Reasons:
         if deadlines and self._only_late(node, state):
             slack = None if before is None else before.slack
             spare = "too far away" if slack is None else f"{plural(slack, 'step')} to spare"
-            return Loss(f"{_goals(deadlines)} deadline: {spare}", self._conjuncts(deadlines))
+            late = _goals(deadlines)
+            return Loss(f"{late} deadline: {spare}", self._conjuncts(deadlines), late)
         untils = [o for o in owed if o.formula.op is Op.UNTIL]
         bounded = [o for o in untils if o.formula.hi is not None and o.role is Role.PLAIN]
         if bounded:
             return Loss(f"{_goals(bounded)} deadline: out of reach", self._conjuncts(bounded))
         goals = untils + [Obligation(f.args[1]) for f, _ in owed if f.is_recurrence]
         conjuncts = self._conjuncts(goals or owed)
-        return Loss(f"no way left to meet {' & '.join(conjuncts)}", conjuncts)
+        rest = " along with the rest" * (conjuncts != self._conjuncts(owed))
+        return Loss(f"no way left to meet {' & '.join(conjuncts)}{rest}", conjuncts)
 
     def _now(self, formula: Formula, state: State) -> float:
         """The most that a formula could score, given only the present state."""
@@ -125,7 +133,16 @@ class Reasons:
 
 def is_debt(formula: Formula) -> bool:
     """Whether an obligation waits for something to happen, as against forbidding something."""
-    return formula.op is not Op.RELEASE or formula.is_recurrence
+    return formula.op is not Op.RELEASE or _sets_a_goal(formula.args[1])
+
+
+def _sets_a_goal(formula: Formula) -> bool:
+    """Whether it takes up an Until in whatever state it is asked for."""
+    if formula.op in (Op.AND, Op.OR):
+        return (any if formula.op is Op.AND else all)(map(_sets_a_goal, formula.args))
+    if formula.op in (Op.NEXT, Op.RELEASE):
+        return _sets_a_goal(formula.args[-1])
+    return formula.op is Op.UNTIL
 
 
 def _kin(formula: Formula) -> object:

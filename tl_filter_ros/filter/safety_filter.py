@@ -7,7 +7,7 @@ from numbers import Integral
 from operator import ne
 from typing import Any, NamedTuple
 
-from tl_filter_ros.errors import TLFilterError, plural, suggest
+from tl_filter_ros.errors import TLFilterError, plural
 from tl_filter_ros.filter.patience import Timers
 from tl_filter_ros.filter.reasons import Loss, Reasons
 from tl_filter_ros.table.history import History
@@ -66,7 +66,9 @@ class SafetyFilter:
         fallback: str = "policy",
     ) -> None:
         if not isinstance(table, Table):
-            raise TLFilterError(f"{table!r} is no table. Use solve(mission) or load_table(path).")
+            raise TLFilterError(
+                f"a {type(table).__name__} is no table. Use solve(mission) or load_table(path)."
+            )
         check_options(patience, fallback)
         self.table, self.patience, self.fallback = table, patience, fallback
         self._grid, self._drones = table.mission.grid, list(table.mission.drones)
@@ -218,5 +220,5 @@ def check_options(patience: Any, fallback: Any) -> None:
         raise TLFilterError(f"patience is {patience!r}. Give 0 or more steps, or None for off.")
     if fallback not in FALLBACKS:
         raise TLFilterError(
-            f"There is no fallback {fallback!r}. {suggest(str(fallback), FALLBACKS)}"
+            f"There is no fallback {fallback!r}. Use one of {', '.join(FALLBACKS)}."
         )

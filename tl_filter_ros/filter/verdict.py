@@ -42,7 +42,7 @@ def judge(table: Table, states: Sequence[State]) -> tuple[Verdict, list[Decision
     records = [monitor.describe(monitor.state, False, "start"), *map(monitor.observe, states[1:])]
     if monitor.loss:
         at = next(record.step for record in records if record.value < table.mission.threshold)
-        verdict = Verdict(VIOLATED, monitor.value, monitor.loss.reason, at, monitor.loss.conjuncts)
+        verdict = Verdict(VIOLATED, monitor.value, monitor.loss.outcome, at, monitor.loss.conjuncts)
     elif owed := still_owed(monitor.history):
         verdict = Verdict(PENDING, monitor.value, f"still owes {', '.join(owed)}", owed=owed)
     else:
@@ -75,13 +75,21 @@ def judge_loop(table: Table, states: Sequence[State], loop_start: int) -> Verdic
         text: float(_robustness(formula, table.scores, states, loop_start)[0])
         for text, formula in table.mission.conjuncts
     }
-    value, period = min(scores.values()), len(states) - loop_start
-    habit = "stays put" if period == 1 else f"repeats a loop of {period} steps"
-    habit += f" from step {loop_start}"
+    value, habit = min(scores.values()), _habit(list(states), loop_start)
     unmet = tuple(text for text, score in scores.items() if score < table.mission.threshold)
     if unmet:
         return Verdict(VIOLATED, value, f"{habit} and never meets {' & '.join(unmet)}", None, unmet)
     return Verdict(SATISFIED, value, habit)
+
+
+def _habit(states: list[State], start: int) -> str:
+    """By the cells alone, which may repeat sooner than the policies' memory does."""
+    loop = states[start:]
+    period = next(n for n in range(1, len(loop) + 1) if loop[n:] + loop[:n] == loop)
+    while start and states[start - 1] == states[start - 1 + period]:
+        start -= 1
+    doing = "stays put" if period == 1 else f"repeats a loop of {period} steps"
+    return f"{doing} from step {start}"
 
 
 def _robustness(formula: Formula, scores: Scores, states: Sequence[State], loop: int) -> np.ndarray:

@@ -156,6 +156,8 @@ class _Job:
         remarks.on_flight(result, flown, leg, marks)
         if marks:
             self._audit(result, leg, steps, clock)
+        if self.patience is not None and result.what_if is None:
+            warnings.append("no decisions of a filter were recorded, so the patience plays no part")
         return result
 
     def _table(self, mission: Mission) -> Table:
@@ -204,7 +206,7 @@ class _Job:
                 guard(record.mission, settings), audit.recorded_inputs(leg)
             )
             audit.check_topics(result.audit, recording, leg, record.mission)
-            if mission.digest != record.mission.digest or other != settings:
+            if mission.digest != record.mission.digest or self.patience is not None:
                 result.what_if, _ = audit.rerun(guard(mission, other), audit.recorded_inputs(leg))
                 which = "the same" if mission.digest == record.mission.digest else "the given"
                 result.what_if.notes.append(f"with {which} mission and patience {other.patience}")

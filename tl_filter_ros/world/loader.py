@@ -7,7 +7,7 @@ import numpy as np
 
 from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError, TLFilterError, plural
-from tl_filter_ros.files import PathLike
+from tl_filter_ros.files import PathLike, check_path
 from tl_filter_ros.logic.tokens import FormulaError
 from tl_filter_ros.world.checks import Flaw, check_mission, check_size, off_map
 from tl_filter_ros.world.grid import Cell, Grid
@@ -29,7 +29,7 @@ _SECTIONS = {  # those whose keys the user chooses, each with an example
 
 def load_mission(path: PathLike) -> Mission:
     """Read and check a mission file. `Mission.warnings` says what had to be assumed."""
-    return _load(Source(str(path), *read_text(path)))
+    return _load(Source(str(check_path(path)), *read_text(path)))
 
 
 def parse_mission(text: str, source: str = "mission") -> Mission:
@@ -101,7 +101,9 @@ def _summary(warnings: list[str], shown: int = 20) -> tuple[str, ...]:
 def _cell(what: str, value: Value, grid: Grid) -> Cell:
     numbers = value.numbers(what, [len(grid.shape)], "[x, y, z]" if grid.layered else "[x, y]")
     if not all(number.is_integer() for number in numbers):
-        raise value.error(f"{what} is counted in cells, not metres. Write whole numbers.")
+        cell = None if grid.layered else grid.cell_at(numbers)
+        hint = f" That point is in cell {list(cell)}." if cell else ""
+        raise value.error(f"{what} is counted in cells, not metres. Write whole numbers.{hint}")
     return tuple(map(int, numbers))
 
 
