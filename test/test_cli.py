@@ -14,6 +14,7 @@ from tl_filter_ros import load_table
 from tl_filter_ros.cli.main import main
 
 WORKSITE = str(ROOT / "maps/worksite.yaml")
+STARTER = (ROOT / "maps/starter.yaml").read_text()
 COMMAND = [sys.executable, "-m", "tl_filter_ros.cli.main"]
 
 
@@ -124,6 +125,45 @@ def test_bad_input_is_status_2_and_loses_nothing(tl, tmp_path, words, said):
     before = (tmp_path / "mission.yaml").read_bytes()
     assert said in tl(*words, status=2)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant", "said"),
+    [
+        ("F[0,20] goal", "F(0,20) goal", "Write it as [0,20]"),
+        ("F[0,20] goal", "F<=20 goal", "Write it as [0,20]"),
+        ("F[0,20] goal", "door => key", "Write '->'"),
+        (" & G safe", ", G safe", "Join parts with '&'"),
+        ("[2, 1]", "(2, 1)", "square brackets"),
+        ("[2, 1]", "[0.6, 0.4]", "in cell [2, 1]"),
+    ],
+)
+def test_a_slip_is_given_its_own_mend(tl, tmp_path, typed, meant, said):
+    (tmp_path / "slip.yaml").write_text(STARTER.replace(typed, meant))
+    assert said in tl("solve", "slip.yaml", status=2)
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant", "said"),
+    [
+        ("wall", "Wall", "only a region named 'wall'"),
+        ("0.25", "0.1", "no margin"),
+        ('"#": wall', '"#": [wall, post]', "region 'post' lies wholly inside walls"),
+    ],
+)
+def test_what_would_trip_a_flight_is_warned_of(tl, tmp_path, typed, meant, said):
+    text = STARTER.replace(typed, meant)
+    (tmp_path / "odd.yaml").write_text(
+        text.replace('safe"', 'safe & G !post"') if "post" in text else text
+    )
+    assert said in tl("solve", "odd.yaml")
+
+
+def test_only_the_open_part_of_a_map_is_drawn(tl, tmp_path):
+    grid = "/".join(["#" * 30] * 9 + ["#" * 20 + "..a" + "#" * 7] + ["#" * 30] * 9)
+    said = tl("show", written(tmp_path, grid, "F a & G !wall", (20, 9)), "-o", "floor.png")
+    assert "   2.375 m   9  # # 1 . a # #\n" in said and "x  18 " in said
+    assert said.count("# # # # # # #\n") == 4
 
 
 def open_floor(side):

@@ -15,8 +15,9 @@ pytest.importorskip("rosbags", reason="the replay extra is not installed")
 
 from rosbags.highlevel import AnyReader
 
-from support.missions import example
+from support.missions import example, mission_text
 from support.shared import ROOT
+from tl_filter_ros.cli.main import main
 from tl_filter_ros.flight.settings import FlightSettings
 
 
@@ -86,6 +87,13 @@ def test_the_demo_meets_its_mission_within_certified_cells(tmp_path, name, words
     assert table.value(states) > 0
     for region in mission.regions.keys() & {"key", "wood", "saw", "parcel", "dock"}:
         assert any(mission.regions[region][cell] for state in states for cell in state), region
+
+
+@pytest.mark.parametrize(("spec", "status"), [("F[0,1] a & G !wall", 1), ("F a", 2)])
+def test_a_mission_unfit_to_fly_starts_nothing(tmp_path, spec, status):
+    (mission := tmp_path / "mission.yaml").write_text(mission_text("...a#", spec))
+    assert main(["demo", str(mission), "--out", str(tmp_path / "out")]) == status
+    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize("when", ["starting the", "step   3/"])

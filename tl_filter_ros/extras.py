@@ -19,7 +19,9 @@ def require(*extras: str) -> None:
     }
     if missing:
         ros = " (for rclpy, sourcing your ROS 2 installation also does)" * ("rclpy" in missing)
+        wanted = f"[{','.join(dict.fromkeys(missing.values()))}]"
+        numpy = " On Humble or Jazzy see docs/launch.md first: it would upgrade NumPy."
         raise TLFilterError(
-            f"This needs {', '.join(missing)}. In the tl_filter_ros checkout, run "
-            f'pip install ".[{",".join(dict.fromkeys(missing.values()))}]"{ros}.'
+            f"This needs {', '.join(missing)}. Install tl_filter_ros{wanted}: in its checkout, run "
+            f'pip install ".{wanted}"{ros}.{numpy * ("cflib" in missing)}'
         )

@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING
 
 from tl_filter_ros import extras
 from tl_filter_ros.cli.shared import add_filter_arguments, solved
+from tl_filter_ros.cli.solve import say_why_not
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import shipped
 from tl_filter_ros.filter.nominal import first_goal, pilots
 from tl_filter_ros.filter.safety_filter import SafetyFilter
 from tl_filter_ros.filter.simulate import Run, compare, judge_flown, simulate
 from tl_filter_ros.filter.verdict import VIOLATED
+from tl_filter_ros.flight.settings import FlightSettings, preflight
 from tl_filter_ros.pictures import text
+from tl_filter_ros.table.hazards import hazards
 from tl_filter_ros.table.table import Table
 
 if TYPE_CHECKING:
@@ -43,6 +46,11 @@ def run(args: argparse.Namespace) -> int:
 
     table = solved(args.mission or str(shipped(f"maps/worksite{'_pair' * args.team}.yaml")))
     mission, patience = table.mission, None if args.patience == -1 else args.patience
+    if not table.satisfiable:
+        return say_why_not(table)
+    if hazards(table):
+        raise TLFilterError(f"{mission.source}: it is not flown until that warning is mended.")
+    preflight(table, FlightSettings())
     wishes = args.nominal or [COFFEE if args.team else first_goal(mission)]
     *runs, rehearsal = compare(table, lambda: pilots(table, wishes), patience, args.fallback)
     if args.team and not args.nominal:

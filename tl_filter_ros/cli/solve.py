@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tl_filter_ros.cli.shared import solved, warn
 from tl_filter_ros.errors import TLFilterError, plural
+from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.solver import explain
 from tl_filter_ros.table.hazards import cautions
 from tl_filter_ros.table.store import is_table
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
         from tl_filter_ros.pictures.maps import draw_value_maps
 
         draw_value_maps(table, args.maps)
-    return _say_satisfiable(table) if table.satisfiable else _say_why_not(table)
+    return _say_satisfiable(table) if table.satisfiable else say_why_not(table)
 
 
 def _say_satisfiable(table: Table) -> int:
@@ -54,11 +55,13 @@ def _say_satisfiable(table: Table) -> int:
     if start.slack is not None:
         print(f"deadline slack: {plural(start.slack, 'step')} to spare")
     warn(cautions(table))
+    if FlightSettings().margin(table.mission.grid) <= 0:
+        warn(["cells this small leave a Crazyflie no margin, so by default it will not be flown."])
     warn(explain.vacuities(table.mission))
     return 0
 
 
-def _say_why_not(table: Table) -> int:
+def say_why_not(table: Table) -> int:
     mission = table.mission
     value = f"value {table.value([mission.start]):g}, below {mission.threshold:g}"
     print(f"unsatisfiable: the mission cannot be met from its start ({value})", flush=True)

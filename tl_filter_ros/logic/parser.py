@@ -60,7 +60,9 @@ class _Parser:
         except LimitError as error:
             raise self.fail(str(error), self.ahead) from None
         if self.ahead.kind == ",":
-            raise self.fail("unexpected comma. Write decimals with a point, as in 0.5.", self.ahead)
+            decimal = self.tokens[-2].kind == "number"
+            mend = "Write decimals with a point, as in 0.5." if decimal else "Join parts with '&'."
+            raise self.fail(f"unexpected comma. {mend}", self.ahead)
         self.take("end", "an operator such as '&'")
         return formula
 
@@ -99,6 +101,8 @@ class _Parser:
 
     def bound(self) -> tuple[int, int | None]:
         if self.ahead.kind != "[":
+            if "number" in [token.kind for token in self.tokens[-2:]]:
+                raise self.fail("a bound goes in square brackets. Write it as [0,20].", self.ahead)
             return 0, None
         opening = self.tokens.pop()
         lo = self.steps()

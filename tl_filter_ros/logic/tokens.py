@@ -66,6 +66,8 @@ def tokenize(text: str, definition: str | None = None) -> Iterator[Token]:
         word, start = match[kind], match.start(kind)
         if kind == "other":
             mend = "Compare with '=='." if word == "=" else "Remove it."
+            if text.startswith("=>", start):
+                mend = "Write '->' for implies."
             raise FormulaError(f"{word!r} has no meaning here. {mend}", text, start, definition)
         if kind == "name" and not word.strip("FGX"):
             yield from (Token(letter, letter, start + i) for i, letter in enumerate(word))

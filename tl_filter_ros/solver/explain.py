@@ -10,7 +10,7 @@ from tl_filter_ros.errors import LimitError
 from tl_filter_ros.logic import formula as ltl
 from tl_filter_ros.logic.formula import TRUE, Formula, Op
 from tl_filter_ros.solver.solve import solve
-from tl_filter_ros.world.mission import Conjunct, Mission
+from tl_filter_ros.world.mission import WALL, Conjunct, Mission
 
 MOST_SUBSETS = 200  # solved in the search for a smaller conflict
 MOST_SUBSETS_SEEN = 100_000
@@ -94,11 +94,13 @@ def _least(holds: Callable[[int], bool | None], most: int) -> int | None:
 
 def empty_regions(mission: Mission) -> list[str]:
     used = dict.fromkeys(p.name for p in mission.formula.walk() if p.op in (Op.SCORE, Op.MARGIN))
-    return [
-        f"region '{name}' is empty: no cell of the map belongs to it."
-        for name in used
-        if name in mission.regions and not mission.regions[name].any()
-    ]
+    regions, found = mission.regions, []
+    for name in filter(regions.__contains__, used):
+        if not regions[name].any():
+            found.append(f"region '{name}' is empty: no cell of the map belongs to it.")
+        elif name != WALL and WALL in regions and regions[WALL][regions[name]].all():
+            found.append(f"region '{name}' lies wholly inside walls.")
+    return found
 
 
 def vacuities(mission: Mission) -> Iterator[str]:

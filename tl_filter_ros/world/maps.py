@@ -92,6 +92,11 @@ def _legend(section: Value, named_at: dict[str, Value]) -> Legend:
         names = value.content if isinstance(value.content, list) else [value]
         legend[character] = [name.text("a region's name") for name in names]
         named_at.update(zip(legend[character], names, strict=True))
+    if legend.get("#") and WALL not in named_at:
+        entries["#"][0].warn(
+            f"only a region named '{WALL}' is checked as solid before a flight, and there is none. "
+            f'If # is an obstacle, write "#": {WALL}.'
+        )
     return legend
 
 

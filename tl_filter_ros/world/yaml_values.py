@@ -155,6 +155,8 @@ class Value:
 def _mend_key(name: str, known: Sequence[str]) -> str:
     if name.isdigit():
         return _POINT
+    if name.endswith(")"):
+        return "Write a cell in square brackets, as in [4, 1]."
     if ":" in name:
         return "Put a space after the colon."
     return suggest(name[:100], known)
