@@ -21,16 +21,23 @@ def steps(_: float) -> None:
 
 
 def _fly(name: str) -> Iterator[list[str]]:
-    """Under a random nominal policy, with patience on."""
-    guard, rng = SafetyFilter(solve(load_mission(path_of(name)))), random.Random(0)
-    seconds, overridden = np.zeros(WINDOW), np.zeros(WINDOW)
-    for step in range(1, STEPS + 1):
-        nominal = tuple(moved(cell, rng.choice(MOVES[2])) for cell in guard.state)
-        began = time.perf_counter()
-        decision = guard.step(nominal)
-        seconds[step % WINDOW] = time.perf_counter() - began
-        overridden[step % WINDOW] = decision.intervened
-        if step in (WINDOW, STEPS):
-            row = [name, f"{step - WINDOW + 1:,} to {step:,}", f"{overridden.mean():.0%}"]
-            row += map(duration, np.percentile(seconds, [50, 99]))
-            yield [*row, f"{megabytes('VmRSS'):.1f} MB"]
+    """An old filter and a new one take turns, so that the machine's moods fall on both alike."""
+    old, new = (SafetyFilter(solve(load_mission(path_of(name)))) for _ in range(2))
+    rng, resident = random.Random(0), []
+    for count in (WINDOW, STEPS - 2 * WINDOW):
+        for _ in range(count):
+            _step(old, rng)
+        resident.append(megabytes("VmRSS"))
+    samples = np.array([[_step(guard, rng) for guard in (new, old)] for _ in range(WINDOW)])
+    for i, guard in enumerate((new, old)):
+        (seconds, overridden), last = samples[:, i].T, guard.history.step
+        row = [name, f"{last - WINDOW + 1:,} to {last:,}", f"{overridden.mean():.0%}"]
+        yield [*row, *map(duration, np.percentile(seconds, [50, 99])), f"{resident[i]:.1f} MB"]
+
+
+def _step(guard: SafetyFilter, rng: random.Random) -> tuple[float, bool]:
+    """The seconds that a random nominal move takes, and whether it is overridden."""
+    nominal = tuple(moved(cell, rng.choice(MOVES[2])) for cell in guard.state)
+    began = time.perf_counter()
+    decision = guard.step(nominal)
+    return time.perf_counter() - began, decision.intervened

@@ -51,7 +51,7 @@ def duration(seconds: float) -> str:
 
 
 def times(ratio: float) -> str:
-    return f"{ratio:,.0f}×" if ratio >= 20 else f"{ratio:.1f}×" if ratio >= 2 else f"{ratio:.2f}×"
+    return f"{float(f'{ratio:.{2 + (ratio > 1)}g}'):,g}×"
 
 
 def print_table(title: str, columns: str, rows: Iterable[Iterable[Any]]) -> None:

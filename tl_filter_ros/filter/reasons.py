@@ -1,7 +1,7 @@
 """Putting a history's standing into words: what it owes, and why a move would lose the mission."""
 
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from math import inf
 from types import MappingProxyType
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op, tight
 from tl_filter_ros.logic.graph import ROOT
 from tl_filter_ros.logic.obligations import Obligation, Role
 from tl_filter_ros.table.history import History
-from tl_filter_ros.table.values import Values
+from tl_filter_ros.table.values import REMEMBERED, Values
 from tl_filter_ros.world.grid import State
 
 
@@ -37,6 +37,7 @@ class Reasons:
                 self._origins.setdefault(kin, []).append(text)
         self._flags = cache(self._flags_of)
         self._awaited = cache(self._awaited_of)
+        self._loss = lru_cache(REMEMBERED)(self._loss_of)
 
     def flags(self, history: History) -> Mapping[str, str]:
         """Each conjunct as "pending", "holding" (kept so far), "done" or, for all, "lost"."""
@@ -49,6 +50,9 @@ class Reasons:
     def loss(self, before: History | None, state: State) -> Loss:
         """Why `state` loses a mission that could be met before it. None is the empty history."""
         node = ROOT if before is None or before.lead is None else before.lead
+        return self._loss(node, state, None if before is None else before.slack)
+
+    def _loss_of(self, node: int, state: State, slack: int | None) -> Loss:
         owed = self._values.graph[node].obligations
         for obligation in owed:
             if self._now(obligation.formula, state) < self._threshold:
@@ -56,7 +60,6 @@ class Reasons:
                 return Loss(self._broken(obligation.formula, state, conjuncts), conjuncts)
         deadlines = [o for o in owed if o.role is Role.DEADLINE]
         if deadlines and self._only_late(node, state):
-            slack = None if before is None else before.slack
             spare = "too far away" if slack is None else f"{plural(slack, 'step')} to spare"
             late = _goals(deadlines)
             return Loss(f"{late} deadline: {spare}", self._conjuncts(deadlines), late)

@@ -14,7 +14,7 @@ from tl_filter_ros.table.history import History
 from tl_filter_ros.table.table import Table
 from tl_filter_ros.table.values import FLOOR
 from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.motion import as_cells, as_state, cells_apart, is_step, successors
+from tl_filter_ros.world.motion import as_cells, as_state, cells_apart, successors, trades_places
 
 FALLBACKS = ("policy", "closest", "fewest")
 DEFAULT_PATIENCE = 20
@@ -108,7 +108,8 @@ class SafetyFilter:
                 f"The nominal state {wanted} is more than one step from {self.state}. "
                 "Each drone stays or goes one cell along one axis."
             )
-        tried = self._try(wanted)
+        possible = all(map(self._grid.contains, wanted)) and not trades_places(self.state, wanted)
+        tried = self._after(wanted) if possible else None
         if tried is not None and tried.allowed:
             self.standing = tried
             return self.describe(wanted, False, "nominal move keeps the mission")
@@ -141,11 +142,6 @@ class SafetyFilter:
         if self.patience is None or history.lost or self.table.goal == FLOOR:
             return None
         return Timers.begin(history, self.patience, spare)
-
-    def _try(self, state: State) -> Standing | None:
-        """None for a move that drones cannot make."""
-        possible = all(map(self._grid.contains, state)) and is_step(self.state, state)
-        return self._after(state) if possible else None
 
     def _after(self, state: State) -> Standing:
         before, timers, loss = self.standing
@@ -188,8 +184,11 @@ class SafetyFilter:
             return found
         # The policy's own branch has used up its patience, and another has not.
         for plan in timers.plans(history) if timers else ():
-            other = self._try(self.table.act(history.state, plan.action))
-            if other is not None and other.allowed:
+            state = self.table.act(history.state, plan.action)
+            if (
+                state in successors(self._grid, self.state)
+                and (other := self._after(state)).allowed
+            ):
                 return other
         raise TLFilterError(
             f"{self.table.mission.source}: the table's policy does not keep the mission from "

@@ -16,7 +16,7 @@ from tl_filter_ros.world.space import NOWHERE, StateSpace
 
 FLOOR = 0  # the level of the least possible robustness, which every run attains
 Label = tuple[int, ...]  # the level of each proposition in a state
-_REMEMBERED = 4096  # look-ups; bounded, so that memory stays flat however long the flight
+REMEMBERED = 4096  # look-ups; bounded, so that memory stays flat however long the flight
 
 
 @dataclass(frozen=True)
@@ -69,9 +69,9 @@ class Values:
         self.scores = Scores(mission)
         self._scorers = [self.scores.scorer(proposition) for proposition in graph.propositions]
         self._places = arrays.shortcut_place.data  # bisects without making NumPy scalars
-        self.locate = lru_cache(_REMEMBERED)(self._locate)
-        self.passages = lru_cache(_REMEMBERED)(self._passages)
-        self.plans = lru_cache(_REMEMBERED)(self._plans)
+        self.locate = lru_cache(REMEMBERED)(self._locate)
+        self.passages = lru_cache(REMEMBERED)(self._passages)
+        self.plans = lru_cache(REMEMBERED)(self._plans)
 
     def _locate(self, state: State) -> tuple[int, Label]:
         """The state's number and its label."""

@@ -44,7 +44,7 @@ def cells_apart(a: Sequence[Any], b: Sequence[Any]) -> Any:
 
 
 def trades_places(before: State, after: State) -> bool:
-    return any(
+    return len(before) > 1 and any(
         after[i] == before[j] and after[j] == before[i] and before[i] != before[j]
         for i, j in combinations(range(len(before)), 2)
     )
