@@ -19,5 +19,6 @@ tl_filter:
     on_lost: hold             # hold or land, if being pushed off course loses the mission
 
     wait_for_drivers: false   # start only once driver_node has the drones in the air
+    wait_for_recorder: false  # start only once recorder_node is ready, or 10 s after the first pose
     monitor_only: false       # judge the flight, and command nothing
     allow_unsafe: false       # fly a mission that permits entering a wall or sharing a cell

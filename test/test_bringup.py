@@ -121,6 +121,7 @@ def test_paths_reach_other_processes_whole(home):
     assert given["crazyflies_yaml_file"] == str(home / "robots.yaml")
     assert (given["mocap"], given["motion_capture_yaml_file"]) == ("True", str(home / "mocap.yaml"))
     assert chosen.nodes["recorder_node"]["bag"] == str(home / "bag")
+    assert chosen.nodes["filter_node"]["wait_for_recorder"]
     replay = planned("replay mission:= bag:=~/bag rate:=2 frame:=map")
     assert replay.nodes == {"player_node": {"bag": str(home / "bag"), "rate": 2.0}}
     assert Path(replay.rviz[1]).is_file()

@@ -14,7 +14,7 @@ from nav_msgs.msg import Path
 from rclpy.duration import Duration
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
-from std_msgs.msg import String
+from std_msgs.msg import Empty, String
 from visualization_msgs.msg import MarkerArray
 
 from support.missions import example, table_of
@@ -184,6 +184,14 @@ def test_after_kill_9_the_deadline_goes_on_where_it_was(fly, probe, tmp_path):
     steps = [e["step"] for e in flight.events if e["kind"] == "step"]
     assert steps == sorted(set(steps))
     assert flight.cells[:14] == hovering(corridor(), 14)
+
+
+def test_it_waits_for_the_recorder_if_asked(fly, probe):
+    flight = fly(corridor(), wait_for_recorder=True)
+    flight.until_diagnosed("for the recorder")
+    assert not flight.waypoints
+    probe.create_publisher(Empty, "/tl_recorder/ready", LATCHED).publish(Empty())
+    assert flight.until_steps(1) == [(1, 0)]
 
 
 def test_a_follower_that_comes_late_gets_the_waypoint_that_it_missed(fly, probe):

@@ -298,5 +298,5 @@ def test_bad_settings_are_refused(settings, said):
 
 def test_the_config_file_holds_the_defaults():
     stored = yaml.safe_load((ROOT / "config" / "filter.yaml").read_text())["tl_filter"]
-    expected = dataclasses.asdict(FlightSettings()) | {"pose_source": "pose", "goal_drone": ""}
-    assert stored["ros__parameters"] == expected
+    of_the_node = {"pose_source": "pose", "goal_drone": "", "wait_for_recorder": False}
+    assert stored["ros__parameters"] == dataclasses.asdict(FlightSettings()) | of_the_node

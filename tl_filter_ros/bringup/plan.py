@@ -97,6 +97,7 @@ def _flight(launch: str, given: Given, mission: Mission, table: Path, own: Path)
         if os.path.lexists(bag):
             raise TLFilterError(f"{bag}: this exists, so it is kept. Record to a new path.")
         nodes["recorder_node"] = common | {"bag": str(bag)}
+        nodes["filter_node"]["wait_for_recorder"] = True
     return Plan(nodes, servers, _rviz(given, mission.grid.frame))
 
 

@@ -13,6 +13,7 @@ NOMINAL_TOPIC = "/{drone}/nominal_waypoint"
 CERTIFIED_TOPIC = "/{drone}/certified_waypoint"
 FLIGHT_TOPIC = "/tl_filter/flight"  # std_msgs/String, latched: a records.Flight as JSON
 DECISION_TOPIC = "/tl_filter/decision"  # std_msgs/String: each records.Event as JSON
+RECORDER_TOPIC = "/tl_recorder/ready"  # std_msgs/Empty, latched: the recorder hears the flight
 ARRIVAL = 0.2  # cells from a centre, within which a drone has arrived unless told otherwise
 GRACE = 45.0  # seconds for landing after Ctrl-C; a simulator may run at a tenth of real time
 HEARTBEAT_PERIOD = 0.1  # seconds, for the phase and the driver states

@@ -11,7 +11,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseStamped
 from rclpy.clock import Clock, ClockType
 from rclpy.qos import QoSProfile
-from std_msgs.msg import String
+from std_msgs.msg import Empty, String
 from std_srvs.srv import Trigger
 
 from tl_filter_ros.errors import TLFilterError, suggest
@@ -33,6 +33,7 @@ from tl_filter_ros.world.grid import State
 TICK = 0.02  # seconds of wall time
 DIAGNOSTIC_PERIOD = 0.5  # seconds of wall time; a change of phase or reason goes out at once
 LISTENER_WAIT = 3.0  # seconds for discovery to find whoever follows the waypoints
+RECORDER_WAIT = 10.0  # seconds; after this the flight goes ahead, and its bag will say so
 FAREWELL = 0.3  # seconds for which a stopping node goes on saying "landing"
 
 
@@ -81,6 +82,10 @@ class FilterNode(BaseNode):
         self._beat_at = self._diagnosed_at = -math.inf
         self._first_pose_at = self._stop_at = math.inf
         self._listened_to = False
+        # A resumed flight is already in the air, and waits for no recorder.
+        self._unrecorded = self.parameter("wait_for_recorder", False) and flight.course is None
+        if self._unrecorded:
+            self.create_subscription(Empty, protocol.RECORDER_TOPIC, self._on_recorder, LATCHED)
         self._unheard: State | None = None  # sent while nobody was subscribed
         # On the wall clock, so that the node still reports while a simulator's clock is absent.
         self.create_timer(TICK, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -97,10 +102,16 @@ class FilterNode(BaseNode):
         if not self._listened_to:
             # A first waypoint sent before its follower is discovered would be lost for good.
             self._first_pose_at = min(self._first_pose_at, time.monotonic())
-            waited = time.monotonic() > self._first_pose_at + LISTENER_WAIT
-            self._listened_to = waited or self._followed()
+            waited = time.monotonic() - self._first_pose_at
+            if self._unrecorded and waited < RECORDER_WAIT:
+                self.flight.reason = "for the recorder to hear every drone"
+            else:
+                self._listened_to = waited > LISTENER_WAIT or self._followed()
         if self._listened_to:
             self.flight.tick(now)
+
+    def _on_recorder(self, _: Any) -> None:
+        self._unrecorded = False
 
     def _followed(self) -> bool:
         return all(publisher.get_subscription_count() for publisher in self._waypoints)

@@ -22,7 +22,6 @@ from tl_filter_ros.nodes.mission_source import mission_of
 from tl_filter_ros.nodes.running import LATCHED, BaseNode, run
 from tl_filter_ros.replay.flights import GOAL_TOPIC
 
-READY_TOPIC = "/tl_recorder/ready"  # std_msgs/Empty, latched
 DEPTH = 5_000  # messages that may wait on each topic
 ANY = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches every publisher
 EVERY = QoSProfile(depth=DEPTH)
@@ -61,7 +60,7 @@ class RecorderNode(BaseNode):
             self._record(String, protocol.DRIVER_TOPIC.format(drone=drone), ANY)
         self._unheard = {protocol.POSE_TOPIC.format(drone=drone) for drone in drones}
         self._unheard.add(protocol.PHASE_TOPIC)
-        self._ready = self.create_publisher(Empty, READY_TOPIC, LATCHED)
+        self._ready = self.create_publisher(Empty, protocol.RECORDER_TOPIC, LATCHED)
         self.create_timer(FLUSH_PERIOD, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self.get_logger().info(f"recording to {bag}")
 
