@@ -19,22 +19,28 @@ def check_path(path: Any) -> PathLike:
 
 
 @contextmanager
+def attempting(path: PathLike, action: str, mend: str) -> Iterator[None]:
+    """Turn an OSError into "PATH: cannot ACTION (the system's reason). MEND"."""
+    try:
+        yield
+    except OSError as error:
+        raise TLFilterError(f"{path}: cannot {action} ({error.strerror}). {mend}") from error
+
+
+@contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only once it is complete and on disk."""
     target = Path(os.path.realpath(check_path(path)))
     draft = target.parent / f".{secrets.token_hex(8)}.part"
     try:
-        if target.exists() and not target.is_file():
-            raise TLFilterError(f"{path}: this is not an ordinary file. Name a file to write.")
-        with open(draft, "xb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        raise TLFilterError(
-            f"{path}: cannot write it ({error.strerror}). Choose a writable folder that exists."
-        ) from error
+        with attempting(path, "write it", "Choose a writable folder that exists."):
+            if target.exists() and not target.is_file():
+                raise TLFilterError(f"{path}: this is not an ordinary file. Name a file to write.")
+            with open(draft, "xb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            os.replace(draft, target)
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -14,7 +14,7 @@ from tl_filter_ros import extras
 from tl_filter_ros.bringup.arguments import Given
 from tl_filter_ros.bringup.backends import BACKENDS
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.files import shipped
+from tl_filter_ros.files import attempting, shipped
 from tl_filter_ros.flight.driver import DriverSettings
 from tl_filter_ros.flight.settings import FlightSettings, preflight
 from tl_filter_ros.solver.solve import solve
@@ -144,12 +144,8 @@ def current_table(mission_path: str, table_path: str, folder: Path, say: Say) ->
 
 
 def _made(folder: Path) -> Path:
-    try:
+    with attempting(folder, "make it", "Choose another folder."):
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise TLFilterError(
-            f"{folder}: cannot make it ({error.strerror}). Choose another folder."
-        ) from None
     return folder
 
 

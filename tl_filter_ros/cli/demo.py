@@ -13,7 +13,7 @@ from tl_filter_ros import extras
 from tl_filter_ros.cli.shared import add_filter_arguments, solved
 from tl_filter_ros.cli.solve import say_why_not
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.files import shipped
+from tl_filter_ros.files import attempting, shipped
 from tl_filter_ros.filter.nominal import first_goal, pilots
 from tl_filter_ros.filter.safety_filter import SafetyFilter
 from tl_filter_ros.filter.simulate import Run, compare, judge_flown, simulate
@@ -83,14 +83,10 @@ def run(args: argparse.Namespace) -> int:
 def _new_folder(wanted: str | None) -> Path:
     numbered = (Path("out", f"demo-{number}") for number in count(1))
     folder = Path(wanted) if wanted else next(path for path in numbered if not path.exists())
-    try:
+    with attempting(folder, "make it", "Give another --out."):
         folder.mkdir(parents=True, exist_ok=True)
         if not any(folder.iterdir()):
             return folder
-    except OSError as error:
-        raise TLFilterError(
-            f"{folder}: cannot make it ({error.strerror}). Give another --out."
-        ) from None
     raise TLFilterError(f"{folder}: this folder is not empty, and is kept. Give another --out.")
 
 

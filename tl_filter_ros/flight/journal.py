@@ -7,12 +7,12 @@ import fcntl
 import os
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from itertools import count
 from pathlib import Path
 
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.files import PathLike, atomic_write
+from tl_filter_ros.files import PathLike, atomic_write, attempting
 from tl_filter_ros.flight.records import START, Event, Flight
 from tl_filter_ros.world.mission import Mission
 from tl_filter_ros.world.text import open_ordinary
@@ -103,15 +103,9 @@ class Journal:
             os.close(self._file)
             self._file = None
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise TLFilterError(
-                f"{self.path}: cannot write the journal ({error.strerror}). "
-                "Free some space, or choose a writable folder."
-            ) from error
+    def _writing(self) -> AbstractContextManager[None]:
+        mend = "Free some space, or choose a writable folder."
+        return attempting(self.path, "write the journal", mend)
 
 
 def follow(path: Path, mission: Mission) -> Iterator[Event | None]:

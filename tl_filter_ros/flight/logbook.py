@@ -36,8 +36,8 @@ class Logbook:
         if self._journal:
             self._journal.begin(flight, start)
         self._id, self.overrides, self.late = flight.id, 0, 0.0
-        self._unreported += [flight, start]
-        self._note(start)
+        self._unreported.append(flight)
+        self._enter(start)
         return Course(guard)
 
     def reopen(self) -> tuple[Course | None, str]:
@@ -71,18 +71,14 @@ class Logbook:
         event = Event(self._id, kind, now, decision, tuple(self.goals), late)
         if self._journal:
             self._journal.append(event)
-        self._unreported.append(event)
-        self._note(event)
+        self._enter(event)
 
     def remark(self, kind: str, decision: Decision, now: float) -> str | None:
         """Record a hold, a resume or the end, journal or no journal. Gives what went wrong."""
         try:
             self.write(kind, decision, now)
         except TLFilterError as error:
-            self._unreported.append(
-                event := Event(self._id, kind, now, decision, tuple(self.goals))
-            )
-            self._note(event)
+            self._enter(Event(self._id, kind, now, decision, tuple(self.goals)))
             if self._journal and kind == END:  # or a restart would take the flight up again
                 with suppress(TLFilterError):
                     self._journal.set_aside()
@@ -107,6 +103,10 @@ class Logbook:
     def close(self) -> None:
         if self._journal:
             self._journal.close()
+
+    def _enter(self, event: Event) -> None:
+        self._unreported.append(event)
+        self._note(event)
 
     def _note(self, event: Event) -> None:
         self.last = event

@@ -10,6 +10,7 @@ PHASE_TOPIC = "/tl_filter/phase"  # std_msgs/String: a Phase, on change and as a
 DRIVER_TOPIC = "/{drone}/driver_state"  # std_msgs/String: a DriverState, then ": reason" if any
 POSE_TOPIC = "/{drone}/pose"
 NOMINAL_TOPIC = "/{drone}/nominal_waypoint"
+GOAL_TOPIC = "/goal_pose"  # RViz's, from which the filter also takes nominal waypoints
 CERTIFIED_TOPIC = "/{drone}/certified_waypoint"
 FLIGHT_TOPIC = "/tl_filter/flight"  # std_msgs/String, latched: a records.Flight as JSON
 DECISION_TOPIC = "/tl_filter/decision"  # std_msgs/String: each records.Event as JSON

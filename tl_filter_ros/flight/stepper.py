@@ -31,6 +31,11 @@ class _Member:
     met: "_Member | None" = None  # in whose cell its last pose put it
 
 
+def check_period(step_period: float | None) -> None:
+    if step_period is not None and not 0 < step_period < math.inf:
+        raise TLFilterError(f"The step period is {step_period}. Give seconds above 0.")
+
+
 class Stepper:
     """Each change of cell is a step. The first step given is step 0, once all drones are heard.
 
@@ -44,8 +49,7 @@ class Stepper:
         step_period: float | None = None,
         forbidden: Callable[[State], bool] | None = None,
     ) -> None:
-        if step_period is not None and not 0 < step_period < math.inf:
-            raise TLFilterError(f"The step period is {step_period}. Give seconds above 0.")
+        check_period(step_period)
         self._period, self._forbidden = step_period, forbidden
         self._team = [_Member(Tracker(mission, name), deque()) for name in mission.drones]
         self._last: Step | None = None

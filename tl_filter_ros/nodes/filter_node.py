@@ -25,9 +25,9 @@ from tl_filter_ros.flight.status import Level, status_of
 from tl_filter_ros.flight.supervisor import Answer, Supervisor
 from tl_filter_ros.nodes import pose_sources
 from tl_filter_ros.nodes.display import Display
+from tl_filter_ros.nodes.mission_source import table_of
 from tl_filter_ros.nodes.running import LATCHED, NEWEST, RELIABLE, BaseNode, point_of, run
 from tl_filter_ros.table.hazards import cautions
-from tl_filter_ros.table.table import load_table
 from tl_filter_ros.world.grid import State
 
 TICK = 0.02  # seconds of wall time
@@ -40,9 +40,7 @@ FAREWELL = 0.3  # seconds for which a stopping node goes on saying "landing"
 class FilterNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("tl_filter")
-        if not (path := self.parameter("table", "")):
-            raise TLFilterError("no table. Set parameter 'table' to a file from tl-filter solve.")
-        table, settings = load_table(path), self.settings(FlightSettings)
+        table, settings = table_of(self), self.settings(FlightSettings)
         self._grid, drones = table.mission.grid, list(table.mission.drones)
         source = self.parameter("pose_source", "pose")
         senses = Senses(table.mission, settings, pose_sources.topic_of(source))
@@ -68,7 +66,7 @@ class FilterNode(BaseNode):
                 f"parameter 'goal_drone' is '{clicked}'. {suggest(clicked, drones)}"
             )
         on_goal = partial(self._on_goal, drones.index(clicked))
-        self.create_subscription(PoseStamped, "/goal_pose", on_goal, NEWEST)
+        self.create_subscription(PoseStamped, protocol.GOAL_TOPIC, on_goal, NEWEST)
         pose_sources.subscribe(self, source, senses.poses, self._on_pose)
         for command in (flight.start, flight.hold, flight.resume, flight.land, flight.reset):
             self.create_service(Trigger, f"/tl_filter/{command.__name__}", self._service(command))

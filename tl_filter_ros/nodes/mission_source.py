@@ -1,9 +1,16 @@
-"""The mission of a node that needs no solved table."""
+"""A node's table or mission, from its parameters."""
 
-from tl_filter_ros import load_mission, load_table
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.nodes.running import BaseNode
+from tl_filter_ros.table.table import Table, load_table
+from tl_filter_ros.world.loader import load_mission
 from tl_filter_ros.world.mission import Mission
+
+
+def table_of(node: BaseNode) -> Table:
+    if not (path := node.parameter("table", "")):
+        raise TLFilterError("no table. Set parameter 'table' to a file from tl-filter solve.")
+    return load_table(path)
 
 
 def mission_of(node: BaseNode) -> Mission:

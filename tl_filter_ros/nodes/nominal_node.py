@@ -11,8 +11,8 @@ from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.filter.nominal import pilots
 from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.records import RETRACTED, START, Event
+from tl_filter_ros.nodes.mission_source import table_of
 from tl_filter_ros.nodes.running import LATCHED, RELIABLE, BaseNode, run
-from tl_filter_ros.table.table import load_table
 from tl_filter_ros.world.grid import State
 
 REPEAT = 0.2  # seconds; a restarted filter hears the waypoints again
@@ -23,9 +23,7 @@ class NominalNode(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("tl_nominal")
-        if not (path := self.parameter("table", "")):
-            raise TLFilterError("no table. Set parameter 'table' to a file from tl-filter solve.")
-        self._table = load_table(path)
+        self._table = table_of(self)
         self._wishes = self.parameter("nominal", "mission").split(";")
         self._options = self.parameter("policy", "earliest"), self.parameter("seed", 0)
         self._team = pilots(self._table, self._wishes, *self._options)

@@ -20,7 +20,6 @@ from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.driver import IN_FLIGHT
 from tl_filter_ros.nodes.mission_source import mission_of
 from tl_filter_ros.nodes.running import LATCHED, BaseNode, run
-from tl_filter_ros.replay.flights import GOAL_TOPIC
 
 DEPTH = 5_000  # messages that may wait on each topic
 ANY = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches every publisher
@@ -51,7 +50,7 @@ class RecorderNode(BaseNode):
         self._record(String, protocol.DECISION_TOPIC, EVERY)
         self._record(String, protocol.PHASE_TOPIC, ANY)
         self._record(DiagnosticArray, "/diagnostics", ANY)
-        self._record(PoseStamped, GOAL_TOPIC, ANY)
+        self._record(PoseStamped, protocol.GOAL_TOPIC, ANY)
         self._drivers = {protocol.DRIVER_TOPIC.format(drone=drone) for drone in drones}
         for drone in drones:
             self._record(PoseStamped, protocol.POSE_TOPIC.format(drone=drone), ANY)

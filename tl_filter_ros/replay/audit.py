@@ -11,7 +11,7 @@ from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
 from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.course import Course
 from tl_filter_ros.flight.records import OBSERVED, RETRACTED, STEP, Event
-from tl_filter_ros.replay.flights import GOAL_TOPIC, OFF_CENTRE, Leg, pick_clock, points, waypoints
+from tl_filter_ros.replay.flights import OFF_CENTRE, Leg, pick_clock, points, waypoints
 from tl_filter_ros.replay.follower import SLOP, Flown
 from tl_filter_ros.replay.recording import RECORDED, Recording
 from tl_filter_ros.world.grid import Point, State
@@ -163,7 +163,7 @@ def _is_centre(mission: Mission, point: Point, event: Event, drone: int) -> bool
 def _check_goals(audit: Audit, recording: Recording, leg: Leg, name: str, drone: int) -> None:
     """A recorder can miss a message, so a goal is wrong only if two in a row say otherwise."""
     series = waypoints(recording, protocol.NOMINAL_TOPIC, name)
-    clicked = {point[:2] for _, point in points(recording.on(GOAL_TOPIC), RECORDED)}
+    clicked = {point[:2] for _, point in points(recording.on(protocol.GOAL_TOPIC), RECORDED)}
     steps = [(times[RECORDED], event) for times, event in leg.events if event.kind == STEP]
     unseen = {event.goals[drone] for _, event in steps} - {None}
     for _, point in points(series, RECORDED):

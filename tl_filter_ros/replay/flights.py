@@ -16,7 +16,6 @@ from tl_filter_ros.replay.recording import BACKWARDS, RECORDED, STAMP, Recording
 from tl_filter_ros.world.grid import Point, State
 from tl_filter_ros.world.mission import Mission
 
-GOAL_TOPIC = "/goal_pose"  # RViz's, from which the filter also takes nominal waypoints
 LANDING = 10.0  # seconds after a flight's end that still belong to it, if no driver says
 OFF_CENTRE = 0.01  # cells; a waypoint further than this from a centre is not from this map
 

@@ -17,6 +17,7 @@ from tl_filter_ros.filter.verdict import Verdict, judge
 from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.records import START, STEP
 from tl_filter_ros.flight.settings import FlightSettings
+from tl_filter_ros.flight.stepper import check_period
 from tl_filter_ros.replay import audit, flights, remarks
 from tl_filter_ros.replay.csv_file import read_csv
 from tl_filter_ros.replay.flights import Leg, Mark
@@ -52,8 +53,7 @@ def replay(
     """
     if patience is not None and patience < -1:
         raise TLFilterError(f"The patience is {patience}. Give steps, or -1 for off.")
-    if step_period is not None and not 0 < step_period < math.inf:
-        raise TLFilterError(f"The step period is {step_period}. Give seconds above 0.")
+    check_period(step_period)
     if not isinstance(mission, Mission | Table | None):
         mission = load_table(mission) if is_table(mission) else load_mission(mission)
     tables = {mission.mission.digest: mission} if isinstance(mission, Table) else {}

@@ -1,7 +1,6 @@
 """Writing a rosbag2 (MCAP) that is worth reading even if it is never closed."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import cast
 
@@ -11,6 +10,7 @@ from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys import Stores, get_typestore
 
 from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.files import attempting
 
 _FOREVER = bag.QosTime(0, 0)
 # So that `ros2 bag play` latches what was latched.
@@ -61,12 +61,5 @@ class BagWriter:
         with self._writing():
             self._writer.close()
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise TLFilterError(
-                f"{self._path}: cannot write the bag ({error.strerror}). "
-                "Choose a writable folder with room in it."
-            ) from error
+    def _writing(self) -> AbstractContextManager[None]:
+        return attempting(self._path, "write the bag", "Choose a writable folder with room in it.")
