@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.cases import path_of
 from benchmarks.timing import duration, megabytes, print_table
 from tl_filter_ros import SafetyFilter, load_mission, solve
-from tl_filter_ros.world.motion import MOVES, moved
+from tl_filter_ros.mission.motion import MOVES, moved
 
 STEPS = 1_000_000
 WINDOW = 10_000  # steps in each sample

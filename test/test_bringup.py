@@ -14,7 +14,7 @@ import yaml
 from support.missions import mission_text
 from support.shared import ROOT
 from tl_filter_ros import extras, load_table
-from tl_filter_ros.bringup import shield
+from tl_filter_ros.bringup import keep_alive
 from tl_filter_ros.bringup.arguments import ARGUMENTS, typed_names
 from tl_filter_ros.bringup.backends import check_gazebo
 from tl_filter_ros.bringup.plan import plan
@@ -312,7 +312,7 @@ for line in open(sys.argv[1]):
 def shielded(grace):
     """The shield around a server, and a function that says whether the server still answers."""
     os.mkfifo("pipe")
-    command = [sys.executable, shield.__file__, str(grace), sys.executable, "-c", ECHO, "pipe"]
+    command = [sys.executable, keep_alive.__file__, str(grace), sys.executable, "-c", ECHO, "pipe"]
     with (
         subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as process,
         open("pipe", "wb", buffering=0) as pipe,
@@ -342,5 +342,12 @@ def test_a_server_does_not_wait_for_ever_for_a_launch_that_has_gone():
 
 
 def test_a_server_s_failure_is_passed_on():
-    command = [sys.executable, shield.__file__, "600", sys.executable, "-c", "raise SystemExit(3)"]
+    command = [
+        sys.executable,
+        keep_alive.__file__,
+        "600",
+        sys.executable,
+        "-c",
+        "raise SystemExit(3)",
+    ]
     assert subprocess.run(command).returncode == 3

@@ -11,7 +11,7 @@ from support.missions import example, table_of
 from tl_filter_ros.filter.verdict import judge
 from tl_filter_ros.flight.journal import Journal
 from tl_filter_ros.flight.records import RETRACTED
-from tl_filter_ros.world.motion import is_step
+from tl_filter_ros.mission.motion import is_step
 
 FLIGHTS, GUSTY_FLIGHTS, BATCHES = int(os.environ.get("TL_FLIGHTS", 1000)), 100, 4
 TEAM = "F[0,14] all(a) & GF b & G(!wall & dist(cf1, cf2) >= 2)"

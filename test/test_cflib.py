@@ -9,12 +9,13 @@ import pytest
 pytest.importorskip("cflib", reason="cflib is not installed")
 
 from support.fake_crazyflie import LOG, UNPOSITIONED, FakeCrazyflie
+from tl_filter_ros.driver.backends.cflib_link import CflibBackend
+from tl_filter_ros.driver.backends.uris import parse_uris
+from tl_filter_ros.driver.driver import Driver
+from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.flight.backends.cflib_link import CflibBackend
-from tl_filter_ros.flight.backends.uris import parse_uris
-from tl_filter_ros.flight.driver import Driver, DriverSettings
-from tl_filter_ros.flight.protocol import DriverState, Phase
-from tl_filter_ros.world.grid import Grid
+from tl_filter_ros.link.protocol import DriverState, Phase
+from tl_filter_ros.mission.grid import Grid
 
 GRID = Grid((4, 4))
 START = (0.375, 0.375, 0.0)

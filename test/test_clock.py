@@ -6,7 +6,7 @@ from support import bags
 from support.missions import table_of
 from support.recorded import Recorded
 from tl_filter_ros import SafetyFilter, TLFilterError
-from tl_filter_ros.flight.driver import DriverSettings
+from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.replay import replay
 
 

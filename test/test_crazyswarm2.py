@@ -14,8 +14,8 @@ from std_srvs.srv import Empty
 
 from support.driving import Driving
 from support.stock_drone import StockDrone
-from tl_filter_ros.flight.protocol import Phase
-from tl_filter_ros.flight.trajectory import Piece
+from tl_filter_ros.driver.trajectory import Piece
+from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.nodes.running import point_of
 
 INSTALLED = bool(find_spec("crazyflie_interfaces") and find_spec("tf2_msgs"))

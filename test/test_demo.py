@@ -20,7 +20,7 @@ from support.missions import example, mission_text
 from support.shared import ROOT
 from tl_filter_ros.cli.main import main
 from tl_filter_ros.flight.settings import FlightSettings
-from tl_filter_ros.world.motion import cells_apart
+from tl_filter_ros.mission.motion import cells_apart
 
 
 def start_demo(folder, *words):

@@ -11,8 +11,8 @@ import pytest
 
 from support.typed_missions import CLEAN, LAYERED, retyped
 from tl_filter_ros.errors import LimitError, TLFilterError
-from tl_filter_ros.world.document import from_document, to_document
-from tl_filter_ros.world.loader import parse_mission
+from tl_filter_ros.mission.document import from_document, to_document
+from tl_filter_ros.mission.read.loader import parse_mission
 
 GARBAGE = [None, True, -1, 0, 10**400, 0.5, np.nan, np.inf, "", "é", "\ud800", "AAAA", [], {}, [[]]]
 

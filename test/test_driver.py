@@ -5,8 +5,8 @@ import math
 import pytest
 
 from support.ideal_drone import GRID, TICK, Flight, airborne
-from tl_filter_ros.flight.protocol import DriverState, Phase
-from tl_filter_ros.world.grid import Grid
+from tl_filter_ros.link.protocol import DriverState, Phase
+from tl_filter_ros.mission.grid import Grid
 
 
 @pytest.fixture

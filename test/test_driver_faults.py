@@ -7,9 +7,9 @@ from dataclasses import fields
 import pytest
 
 from support.ideal_drone import GRID, TICK, Flight, airborne
+from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.flight.driver import DriverSettings
-from tl_filter_ros.flight.protocol import DriverState, Phase
+from tl_filter_ros.link.protocol import DriverState, Phase
 
 
 @pytest.fixture

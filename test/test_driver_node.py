@@ -16,8 +16,8 @@ from std_srvs.srv import SetBool
 from support.driving import Driving
 from support.fake_crazyflie import FakeCrazyflie
 from support.shared import ROOT
+from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.flight.driver import DriverSettings
 from tl_filter_ros.nodes.driver_backends import BackendSettings
 
 

@@ -9,11 +9,11 @@ from support.campaign import Crew
 from support.flying import Bench
 from support.missions import example, table_of
 from tl_filter_ros import parse_mission, solve
-from tl_filter_ros.flight.backends.server_news import ServerNews
-from tl_filter_ros.flight.backends.status import unpositioned
-from tl_filter_ros.flight.protocol import DriverState, Phase
+from tl_filter_ros.driver.backends.server_telemetry import ServerNews
+from tl_filter_ros.driver.backends.status import unpositioned
 from tl_filter_ros.flight.way_down import way_down
-from tl_filter_ros.world.motion import cells_apart
+from tl_filter_ros.link.protocol import DriverState, Phase
+from tl_filter_ros.mission.motion import cells_apart
 
 PATROL = "GF a & GF b & G !wall"
 

@@ -10,8 +10,8 @@ from support import bags
 from support.bags import GOOD, Sent, make, table, track, transform
 from support.flying import Bench
 from support.missions import line, table_of
-from tl_filter_ros.flight.frames import FrameTree
 from tl_filter_ros.replay import replay
+from tl_filter_ros.tracking.frames import FrameTree
 
 QUARTER = (0, 0, 0.5**0.5, 0.5**0.5)
 

@@ -9,11 +9,12 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support.gazebo_plant import Plant, read_world
-from tl_filter_ros.flight.driver import Driver, DriverSettings
-from tl_filter_ros.flight.gazebo.loop import MAX_ACCELERATION, MAX_SPEED, Command, PositionLoop
-from tl_filter_ros.flight.gazebo.watchdog import Watchdog
-from tl_filter_ros.flight.protocol import DriverState, Phase
-from tl_filter_ros.world.loader import parse_mission
+from tl_filter_ros.driver.driver import Driver
+from tl_filter_ros.driver.gazebo.loop import MAX_ACCELERATION, MAX_SPEED, Command, PositionLoop
+from tl_filter_ros.driver.gazebo.watchdog import Watchdog
+from tl_filter_ros.driver.settings import DriverSettings
+from tl_filter_ros.link.protocol import DriverState, Phase
+from tl_filter_ros.mission.read.loader import parse_mission
 
 MISSION = parse_mission("{map: {grid: '..'}, drones: {cf1: {start: [0, 0]}}, spec: 'true'}")
 LEVEL = (0.0, 0.0, 0.0, 1.0)

@@ -17,13 +17,13 @@ from std_msgs.msg import Bool, String
 
 from support.gazebo_plant import Plant
 from support.piloting import pose_at
+from tl_filter_ros.driver.gazebo import bridge, write_files
 from tl_filter_ros.files import shipped
-from tl_filter_ros.flight import protocol
-from tl_filter_ros.flight.gazebo import bridge, write_files
-from tl_filter_ros.flight.protocol import DriverState, Phase
+from tl_filter_ros.link import protocol
+from tl_filter_ros.link.protocol import DriverState, Phase
+from tl_filter_ros.mission.read.loader import load_mission
 from tl_filter_ros.nodes.gazebo import GazeboBackend
 from tl_filter_ros.nodes.running import LATCHED, point_of
-from tl_filter_ros.world.loader import load_mission
 
 
 class Simulation:

@@ -10,12 +10,12 @@ import pytest
 import yaml
 
 from support.gazebo_plant import Plant, numbers, read_world, systems
+from tl_filter_ros.driver.gazebo import write_files
+from tl_filter_ros.driver.gazebo.scene import merge
 from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.files import shipped
-from tl_filter_ros.flight.gazebo import write_files
-from tl_filter_ros.flight.gazebo.world import merge
-from tl_filter_ros.world.grid import Grid
-from tl_filter_ros.world.loader import load_mission, parse_mission
+from tl_filter_ros.mission.grid import Grid
+from tl_filter_ros.mission.read.loader import load_mission, parse_mission
 
 FLAT = load_mission(shipped("maps/worksite.yaml"))
 # The drones are named after things that the world has of its own.

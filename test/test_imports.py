@@ -10,9 +10,9 @@ from support.shared import ROOT
 
 PACKAGE = ROOT / "tl_filter_ros"
 # Each may import those before it.
-ORDER = ["errors", "limits", "files", "extras", "memory", "compiling"]
-ORDER += ["logic", "world", "table", "game", "swarm", "solver", "filter", "kinds"]
-ORDER += ["pictures", "flight", "replay", "nodes", "bringup", "cli"]
+ORDER = ["errors", "limits", "files", "extras", "memory", "compiling", "text"]
+ORDER += ["logic", "mission", "table", "game", "swarm", "solver", "filter", "kinds"]
+ORDER += ["pictures", "link", "tracking", "flight", "driver", "replay", "nodes", "bringup", "cli"]
 
 
 def imports():

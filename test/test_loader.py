@@ -12,9 +12,9 @@ import yaml
 from support.shared import ROOT, SHARED, needs_shared
 from support.typed_missions import CLEAN, LAYERED, retyped
 from tl_filter_ros import limits
-from tl_filter_ros.world import yaml_source
-from tl_filter_ros.world.grid import Grid
-from tl_filter_ros.world.loader import load_mission, parse_mission
+from tl_filter_ros.mission.grid import Grid
+from tl_filter_ros.mission.read import yaml_source
+from tl_filter_ros.mission.read.loader import load_mission, parse_mission
 
 DIGEST = parse_mission(CLEAN).digest
 

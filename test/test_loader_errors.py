@@ -7,7 +7,7 @@ import yaml
 
 from support.typed_missions import CLEAN, LAYERED, retyped
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.world.loader import load_mission, parse_mission
+from tl_filter_ros.mission.read.loader import load_mission, parse_mission
 
 SPEC = '"F[0,50] site & GF wood & (!door U clé) & G safe"'
 LEGEND = '{"#": wall, é: clé, d: door, "+": site, w: [site, wood]}'

@@ -13,8 +13,8 @@ from support.typed_missions import CLEAN, LAYERED, retyped
 from tl_filter_ros import limits
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.logic.parser import Vocabulary, parse
-from tl_filter_ros.world import yaml_source
-from tl_filter_ros.world.loader import load_mission, parse_mission
+from tl_filter_ros.mission.read import yaml_source
+from tl_filter_ros.mission.read.loader import load_mission, parse_mission
 
 CAPPED = """
 import pathlib, resource, sys

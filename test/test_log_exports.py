@@ -4,8 +4,8 @@ import pytest
 
 from support.missions import table_of
 from tl_filter_ros import TLFilterError
-from tl_filter_ros.flight.plausibility import Plausibility
 from tl_filter_ros.replay import LogFormat, replay
+from tl_filter_ros.tracking.outliers import Plausibility
 
 EPOCH = 1_700_000_000
 CLIENT = "timestamp,stateEstimate.x,stateEstimate.y,stateEstimate.z\n"

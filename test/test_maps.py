@@ -12,11 +12,11 @@ from PIL import Image
 
 from support.shared import SHARED, needs_shared
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.world.loader import parse_mission
-from tl_filter_ros.world.maps import read_map
-from tl_filter_ros.world.raster import SLIVER, Raster, inflate, resample
-from tl_filter_ros.world.yaml_source import read_yaml
-from tl_filter_ros.world.yaml_values import Source
+from tl_filter_ros.mission.read.loader import parse_mission
+from tl_filter_ros.mission.read.maps import read_map
+from tl_filter_ros.mission.read.raster import SLIVER, Raster, inflate, resample
+from tl_filter_ros.mission.read.yaml_source import read_yaml
+from tl_filter_ros.mission.read.yaml_values import Source
 
 MOVINGAI = "type octile\nheight 2\nwidth 4\nmap\n@OTW\n.GS@\n"
 

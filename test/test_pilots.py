@@ -9,8 +9,8 @@ from support import bags
 from support.flying import Bench
 from support.missions import example, line, table_of
 from tl_filter_ros import SafetyFilter
+from tl_filter_ros.mission.motion import successors
 from tl_filter_ros.replay import replay
-from tl_filter_ros.world.motion import successors
 
 
 def room(**settings):

@@ -8,7 +8,7 @@ import pytest
 from support.random_missions import case
 from support.reference import close_loop, robustness
 from tl_filter_ros import SafetyFilter
-from tl_filter_ros.filter.safety_filter import FALLBACKS
+from tl_filter_ros.filter.options import FALLBACKS
 from tl_filter_ros.filter.verdict import judge_loop
 from tl_filter_ros.table.history import POLICIES
 from tl_filter_ros.table.verify import verify

@@ -8,10 +8,10 @@ import pytest
 pytest.importorskip("rotorpy", reason="rotorpy is not installed")
 
 from support.stock_drone import StockDrone
-from tl_filter_ros.flight.backends import simulated
-from tl_filter_ros.flight.backends.simulated import STEP, SimulatedBackend
-from tl_filter_ros.flight.driver import DriverSettings
-from tl_filter_ros.flight.trajectory import Move
+from tl_filter_ros.driver.backends import simulated
+from tl_filter_ros.driver.backends.simulated import STEP, SimulatedBackend
+from tl_filter_ros.driver.settings import DriverSettings
+from tl_filter_ros.driver.trajectory import Move
 
 DURATION = DriverSettings().move_duration
 

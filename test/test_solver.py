@@ -11,9 +11,9 @@ from support.random_missions import slow_margin
 from support.shared import ROOT, SHARED, needs_shared
 from tl_filter_ros import TLFilterError, limits, load_mission, parse_mission, solve
 from tl_filter_ros.kinds import kind_of
+from tl_filter_ros.mission.scores import margin
 from tl_filter_ros.solver import solve as solving
 from tl_filter_ros.table.verify import verify
-from tl_filter_ros.world.scores import margin
 
 
 @needs_shared

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from tl_filter_ros import TLFilterError, parse_mission
-from tl_filter_ros.flight.stepper import Stepper
-from tl_filter_ros.world.motion import cells_apart, is_step
+from tl_filter_ros.mission.motion import cells_apart, is_step
+from tl_filter_ros.tracking.stepper import Stepper
 
 ROOM = """
 map:

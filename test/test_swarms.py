@@ -19,9 +19,9 @@ from tl_filter_ros.cli.main import main
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.filter.game_runs import Turn
 from tl_filter_ros.filter.nominal import pilots
-from tl_filter_ros.flight.protocol import Phase
 from tl_filter_ros.flight.way_down import best_way_down
 from tl_filter_ros.kinds import kind_of
+from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.swarm import traffic
 from tl_filter_ros.table.hazards import cautions
 

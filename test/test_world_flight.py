@@ -20,9 +20,9 @@ from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.filter.game_runs import Turn, judge_turns
 from tl_filter_ros.filter.nominal import Visiting
 from tl_filter_ros.flight.journal import Journal
-from tl_filter_ros.flight.protocol import Phase
 from tl_filter_ros.flight.records import HOLD, OBSERVED, RETRACTED, SENSED, STEP
 from tl_filter_ros.flight.way_down import way_down
+from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.replay import replay
 
 FLIGHTS = int(os.environ.get("TL_FLIGHTS", 1000)) // 20

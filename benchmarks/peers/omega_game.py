@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.mission.mission import Mission
 
 
 def can_be_met(mission: Mission) -> bool:

@@ -6,7 +6,7 @@ from itertools import product
 import spot
 from spot import buddy
 
-from tl_filter_ros.world.motion import MOVES, moved
+from tl_filter_ros.mission.motion import MOVES, moved
 
 
 def can_be_met(spec: str, shape: tuple[int, int], places: Mapping[str, tuple[int, int]]) -> bool:

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 from tl_filter_ros import Mission
 from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op, invariant, operands
-from tl_filter_ros.world.motion import MOVES
+from tl_filter_ros.mission.motion import MOVES
 
 
 def satisfiable(mission: Mission) -> bool:

@@ -9,10 +9,10 @@ import numpy as np
 
 from tl_filter_ros import Mission
 from tl_filter_ros.logic.graph import ROOT
+from tl_filter_ros.mission.motion import MOVES, cells_apart
+from tl_filter_ros.mission.space import NOWHERE, StateSpace
 from tl_filter_ros.solver.components import waves
 from tl_filter_ros.solver.problem import Problem, pose_problem
-from tl_filter_ros.world.motion import MOVES, cells_apart
-from tl_filter_ros.world.space import NOWHERE, StateSpace
 
 
 def neighbours(space: StateSpace) -> list[np.ndarray]:

@@ -7,18 +7,18 @@ import numpy as np
 import pytest
 
 from tl_filter_ros import load_mission, parse_mission, solve
+from tl_filter_ros.driver.trajectory import Move
 from tl_filter_ros.files import shipped
 from tl_filter_ros.filter.nominal import pilots
-from tl_filter_ros.flight import protocol
+from tl_filter_ros.flight.inputs import Senses
 from tl_filter_ros.flight.records import Flight
-from tl_filter_ros.flight.senses import Senses
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.flight.supervisor import Supervisor
-from tl_filter_ros.flight.trajectory import Move
+from tl_filter_ros.link import protocol
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="rosbags is not installed")
 
-from tl_filter_ros.replay.messages import typestore  # noqa: E402
+from tl_filter_ros.replay.read.messages import typestore  # noqa: E402
 
 EPOCH = 1_700_000_000.0
 POSE = "geometry_msgs/msg/PoseStamped"

@@ -5,9 +5,11 @@ import random
 
 from support.flying import TICK, Bench
 from support.stock_drone import StockDrone
-from tl_filter_ros.flight.driver import Driver, DriverSettings
-from tl_filter_ros.flight.ground import Ground
-from tl_filter_ros.flight.protocol import DriverState, Phase, Telemetry
+from tl_filter_ros.driver.backend import Telemetry
+from tl_filter_ros.driver.driver import Driver
+from tl_filter_ros.driver.settings import DriverSettings
+from tl_filter_ros.link.protocol import DriverState, Phase
+from tl_filter_ros.mission.ground import Ground
 
 
 class Killed(BaseException):

@@ -4,9 +4,9 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import String
 
-from tl_filter_ros.flight import protocol
+from tl_filter_ros.link import protocol
+from tl_filter_ros.mission.grid import Grid
 from tl_filter_ros.nodes.running import RELIABLE, point_of
-from tl_filter_ros.world.grid import Grid
 
 GRID = Grid((4, 3))
 STARTS = {"cf1": [1, 1], "cf2": [3, 2]}

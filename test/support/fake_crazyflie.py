@@ -12,7 +12,7 @@ import time
 from collections import Counter
 
 from support.stock_drone import StockDrone
-from tl_filter_ros.flight.trajectory import PIECE_BYTES, Piece
+from tl_filter_ros.driver.trajectory import PIECE_BYTES, Piece
 
 LOG = {f"stateEstimate.{axis}": "f" for axis in ("x", "y", "z", "yaw")}
 LOG |= {"pm.vbat": "f", "pm.state": "b", "supervisor.info": "H"}

@@ -1,8 +1,8 @@
 """The real flight logic around drones that are put in place, on a clock of the test's own."""
 
+from tl_filter_ros.flight.inputs import Senses
 from tl_filter_ros.flight.monitor import Monitor
 from tl_filter_ros.flight.records import Event
-from tl_filter_ros.flight.senses import Senses
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.flight.supervisor import Supervisor
 

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tl_filter_ros.flight.gazebo.world import world_sdf
+from tl_filter_ros.driver.gazebo.scene import world_sdf
 
 UP = np.array([0.0, 0.0, 1.0])
 

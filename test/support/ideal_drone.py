@@ -5,10 +5,12 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from tl_filter_ros.flight.driver import Driver, DriverSettings
-from tl_filter_ros.flight.protocol import DriverState, Phase, Telemetry
-from tl_filter_ros.flight.trajectory import Move
-from tl_filter_ros.world.grid import Grid
+from tl_filter_ros.driver.backend import Telemetry
+from tl_filter_ros.driver.driver import Driver
+from tl_filter_ros.driver.settings import DriverSettings
+from tl_filter_ros.driver.trajectory import Move
+from tl_filter_ros.link.protocol import DriverState, Phase
+from tl_filter_ros.mission.grid import Grid
 
 GRID = Grid((6, 6))
 TICK = 0.01

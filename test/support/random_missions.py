@@ -11,7 +11,7 @@ import numpy as np
 from support import reference
 from tl_filter_ros import Mission, Table, solve
 from tl_filter_ros.errors import LimitError
-from tl_filter_ros.world.grid import Grid
+from tl_filter_ros.mission.grid import Grid
 
 SHAPES = {1: [(4, 1), (3, 2), (5, 1), (3, 3), (2, 2, 2)], 2: [(3, 1), (2, 2), (4, 1)], 3: [(3, 1)]}
 

@@ -3,8 +3,8 @@
 from support import bags
 from support.campaign import Crew
 from tl_filter_ros.filter.nominal import pilots
-from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.records import Flight
+from tl_filter_ros.link import protocol
 
 
 class Recorded(Crew):

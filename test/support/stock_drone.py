@@ -1,7 +1,7 @@
 """The simulator's point mass, over a floor at height 0, with a record of its motors."""
 
-from tl_filter_ros.flight.backends.modelled import HEIGHT_ERROR
-from tl_filter_ros.flight.backends.point_mass import PointMass
+from tl_filter_ros.driver.backends.modelled import HEIGHT_ERROR
+from tl_filter_ros.driver.backends.point_mass import PointMass
 
 
 class StockDrone(PointMass):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from tl_filter_ros.errors import TLFilterError, suggest
-from tl_filter_ros.world.text import read_text
+from tl_filter_ros.text import read_text
 
 
 class Argument(NamedTuple):

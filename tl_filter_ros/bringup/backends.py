@@ -10,10 +10,10 @@ from typing import Any
 from tl_filter_ros import extras
 from tl_filter_ros.bringup import crazyswarm2
 from tl_filter_ros.bringup.arguments import Given
+from tl_filter_ros.driver import gazebo
+from tl_filter_ros.driver.backends.uris import parse_uris
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.flight import gazebo
-from tl_filter_ros.flight.backends.uris import parse_uris
-from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.mission.mission import Mission
 
 GET_HARMONIC = (
     "On Jazzy: sudo apt install ros-jazzy-ros-gz. On Humble, add the apt repository of Gazebo's "

@@ -7,12 +7,12 @@ from typing import Any
 
 import yaml
 
+from tl_filter_ros.driver.backends.server_telemetry import VARIANCE_TOPIC
+from tl_filter_ros.driver.backends.status import VARIANCES
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import write_text
-from tl_filter_ros.flight.backends.server_news import VARIANCE_TOPIC
-from tl_filter_ros.flight.backends.status import VARIANCES
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.text import read_text
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.text import read_text
 
 _RADIO = re.compile(r"radio://(\d+|\*)/\d+/(250K|1M|2M)/(?P<address>[0-9a-fA-F]{1,10})")
 _LEAST_RATES = {"pose": 5, "status": 1}  # Hz

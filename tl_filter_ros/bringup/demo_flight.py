@@ -10,7 +10,7 @@ from tl_filter_ros.bringup.processes import NodeGroup
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight.journal import follow
 from tl_filter_ros.flight.records import END, STEP, Event
-from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.mission.mission import Mission
 
 # These find each other while the driver starts. It is last to start, and so first to end and land.
 LISTENERS = ("recorder_node", "nominal_node", "world_node", "filter_node")

@@ -14,12 +14,12 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from tl_filter_ros.bringup import shield
+from tl_filter_ros.bringup import keep_alive
 from tl_filter_ros.bringup.arguments import ARGUMENTS, typed_names
 from tl_filter_ros.bringup.backends import check_gazebo
 from tl_filter_ros.bringup.plan import Plan, plan
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.flight.protocol import GRACE
+from tl_filter_ros.link.protocol import GRACE
 
 BAD_INPUT = 2  # a node's exit status
 RESPAWN_DELAY = 0.2  # seconds, in which a shutdown can forestall the respawn
@@ -46,7 +46,7 @@ def _actions(context: Any, launch: str) -> list[Any]:
         check_gazebo(prefixes["ros_gz_sim"])
     servers = [
         ExecuteProcess(
-            cmd=[sys.executable, shield.__file__, str(GRACE), "ros2", *command],
+            cmd=[sys.executable, keep_alive.__file__, str(GRACE), "ros2", *command],
             name=command[1],
             on_exit=partial(_on_server_exit, command[1]),
             **_PATIENT,

@@ -13,18 +13,18 @@ from typing import Any
 from tl_filter_ros import extras
 from tl_filter_ros.bringup.arguments import Given
 from tl_filter_ros.bringup.backends import BACKENDS, GET_HARMONIC
+from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import attempting, shipped
-from tl_filter_ros.flight.driver import DriverSettings
-from tl_filter_ros.flight.protocol import SETTLE
 from tl_filter_ros.flight.settings import FlightSettings, preflight
 from tl_filter_ros.game.opponents import opponent
+from tl_filter_ros.link.protocol import SETTLE
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.read.loader import load_mission
 from tl_filter_ros.solver.solve import solve
 from tl_filter_ros.table.game_table import GameTable
 from tl_filter_ros.table.store import is_table
 from tl_filter_ros.table.table import Table, load_table
-from tl_filter_ros.world.loader import load_mission
-from tl_filter_ros.world.mission import Mission
 
 Say = Callable[[str], None]
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"

@@ -7,7 +7,8 @@ from typing import Any
 from tl_filter_ros.cli.shared import add_guard_arguments, solved
 from tl_filter_ros.cli.solve import say_why_not
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.filter.safety_filter import DEFAULT_PATIENCE, SafetyFilter
+from tl_filter_ros.filter.options import DEFAULT_PATIENCE
+from tl_filter_ros.filter.safety_filter import SafetyFilter
 from tl_filter_ros.pictures.playground import Playground
 
 

@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     from rich.console import Console
 
     from tl_filter_ros.replay import LogFormat, replay, to_json, write_csv, write_report
-    from tl_filter_ros.replay.recording import printable
+    from tl_filter_ros.replay.read.recording import printable
 
     _check_outputs(args)
     errors = Console(stderr=True, soft_wrap=True, markup=False, highlight=False, emoji=False)

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from tl_filter_ros.filter.nominal import HELP
-from tl_filter_ros.filter.safety_filter import FALLBACKS
+from tl_filter_ros.filter.options import FALLBACKS
+from tl_filter_ros.mission.read.loader import load_mission
 from tl_filter_ros.solver.explain import empty_regions
 from tl_filter_ros.solver.solve import Progress, solve
 from tl_filter_ros.table.hazards import hazards
 from tl_filter_ros.table.store import is_table
 from tl_filter_ros.table.table import Table, load_table
-from tl_filter_ros.world.loader import load_mission
 
 _QUIET = 2.0  # seconds between lines of progress, where stderr is no terminal
 

@@ -8,7 +8,7 @@ from tl_filter_ros.cli.shared import add_filter_arguments, count, solved
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.filter import game_runs
 from tl_filter_ros.filter.nominal import pilots
-from tl_filter_ros.filter.safety_filter import DEFAULT_PATIENCE
+from tl_filter_ros.filter.options import DEFAULT_PATIENCE
 from tl_filter_ros.filter.simulate import DEFAULT_STEPS, Run
 from tl_filter_ros.filter.verdict import VIOLATED
 from tl_filter_ros.game import opponents

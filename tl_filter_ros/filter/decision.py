@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from tl_filter_ros.world.actors import Sensed
-from tl_filter_ros.world.grid import State
+from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.grid import State
 
 
 @dataclass(frozen=True)

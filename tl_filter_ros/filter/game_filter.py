@@ -7,22 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tl_filter_ros.errors import TLFilterError, plural, suggest
+from tl_filter_ros.filter.decision import Decision
+from tl_filter_ros.filter.options import DEFAULT_PATIENCE, check_options
 from tl_filter_ros.filter.reasons import Loss
-from tl_filter_ros.filter.safety_filter import (
-    DEFAULT_PATIENCE,
-    Decision,
-    SafetyFilter,
-    check_options,
-    gap,
-    named,
-)
+from tl_filter_ros.filter.safety_filter import SafetyFilter, gap, named
 from tl_filter_ros.filter.threats import Threats
+from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.grid import Cell, State
+from tl_filter_ros.mission.motion import as_state
 from tl_filter_ros.table.game_table import GameTable
 from tl_filter_ros.table.plays import Play
 from tl_filter_ros.table.ranks import NEVER
-from tl_filter_ros.world.actors import Sensed
-from tl_filter_ros.world.grid import Cell, State
-from tl_filter_ros.world.motion import as_state
 
 
 class GameStanding(NamedTuple):

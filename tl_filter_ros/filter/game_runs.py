@@ -4,17 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from tl_filter_ros.filter.decision import Decision
 from tl_filter_ros.filter.game_filter import GameFilter
 from tl_filter_ros.filter.nominal import Pilot, inform
-from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
+from tl_filter_ros.filter.safety_filter import SafetyFilter
 from tl_filter_ros.filter.simulate import Run
 from tl_filter_ros.filter.threats import KEPT, Threats
 from tl_filter_ros.filter.verdict import PENDING, SATISFIED, VIOLATED, Verdict
 from tl_filter_ros.game.opponents import Opponent
 from tl_filter_ros.game.solving import solve_game
+from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.grid import State
 from tl_filter_ros.table.game_table import GameTable
-from tl_filter_ros.world.actors import Sensed
-from tl_filter_ros.world.grid import State
 
 DEFAULT_STEPS = 200
 

@@ -9,14 +9,14 @@ from typing import Protocol
 from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.logic.formula import TRUE, Op, until
 from tl_filter_ros.logic.tokens import FormulaError
+from tl_filter_ros.mission.actors import Sensed, World
+from tl_filter_ros.mission.grid import Cell, Grid, State
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.motion import Motion, step_toward
 from tl_filter_ros.solver.solve import solve
 from tl_filter_ros.table.history import History
 from tl_filter_ros.table.plays import Play
 from tl_filter_ros.table.table import Table
-from tl_filter_ros.world.actors import Sensed, World
-from tl_filter_ros.world.grid import Cell, Grid, State
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.motion import Motion, step_toward
 
 HELP = (
     "a formula, whose own policy is followed; 'mission' for the mission's; 'hover'; 'random'; or "

@@ -11,9 +11,9 @@ from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op, kin, tight
 from tl_filter_ros.logic.graph import ROOT
 from tl_filter_ros.logic.obligations import Obligation, Role
 from tl_filter_ros.logic.rewriting import rewritten
+from tl_filter_ros.mission.grid import State
 from tl_filter_ros.table.history import History
 from tl_filter_ros.table.values import REMEMBERED, Values
-from tl_filter_ros.world.grid import State
 
 
 class Loss(NamedTuple):

@@ -8,16 +8,14 @@ from typing import Any, ClassVar, NamedTuple
 
 from tl_filter_ros.errors import TLFilterError, plural, suggest
 from tl_filter_ros.filter.decision import Decision
-from tl_filter_ros.filter.options import DEFAULT_PATIENCE, FALLBACKS, check_options
+from tl_filter_ros.filter.options import DEFAULT_PATIENCE, check_options
 from tl_filter_ros.filter.patience import Timers
 from tl_filter_ros.filter.reasons import Loss, Reasons
+from tl_filter_ros.mission.grid import Cell, State
+from tl_filter_ros.mission.motion import as_cells, as_state, trades_places
 from tl_filter_ros.table.history import History
 from tl_filter_ros.table.table import Table
 from tl_filter_ros.table.values import FLOOR
-from tl_filter_ros.world.grid import Cell, State
-from tl_filter_ros.world.motion import as_cells, as_state, trades_places
-
-__all__ = ["DEFAULT_PATIENCE", "FALLBACKS", "Decision", "SafetyFilter", "Standing", "check_options"]
 
 
 class Standing(NamedTuple):

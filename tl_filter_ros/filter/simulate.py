@@ -3,16 +3,18 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 
+from tl_filter_ros.filter.decision import Decision
 from tl_filter_ros.filter.nominal import Pilot
-from tl_filter_ros.filter.safety_filter import DEFAULT_PATIENCE, Decision, SafetyFilter
+from tl_filter_ros.filter.options import DEFAULT_PATIENCE
+from tl_filter_ros.filter.safety_filter import SafetyFilter
 from tl_filter_ros.filter.verdict import Verdict, judge, judge_loop
 from tl_filter_ros.logic.formula import TRUE, always, invariant
+from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.motion import trades_places
 from tl_filter_ros.solver.solve import solve
 from tl_filter_ros.table.table import Table
-from tl_filter_ros.world.actors import Sensed
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.motion import trades_places
 
 DEFAULT_STEPS = 2000
 

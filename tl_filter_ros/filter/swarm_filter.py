@@ -4,20 +4,16 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tl_filter_ros.errors import LimitError, TLFilterError, plural
+from tl_filter_ros.filter.decision import Decision
+from tl_filter_ros.filter.options import DEFAULT_PATIENCE, check_options
 from tl_filter_ros.filter.reasons import Loss, Reasons
-from tl_filter_ros.filter.safety_filter import (
-    DEFAULT_PATIENCE,
-    Decision,
-    SafetyFilter,
-    check_options,
-    gap,
-)
+from tl_filter_ros.filter.safety_filter import SafetyFilter, gap
+from tl_filter_ros.mission.decomposition import shares_of
+from tl_filter_ros.mission.grid import Cell, State
+from tl_filter_ros.mission.motion import as_state
 from tl_filter_ros.solver.solve import solve
 from tl_filter_ros.swarm.muster import Muster
 from tl_filter_ros.swarm.swarm_table import SwarmTable
-from tl_filter_ros.world.grid import Cell, State
-from tl_filter_ros.world.motion import as_state
-from tl_filter_ros.world.shares import shares_of
 
 if TYPE_CHECKING:
     from tl_filter_ros.swarm.patience import Timers

@@ -8,14 +8,14 @@ import numpy as np
 
 from tl_filter_ros.filter.reasons import Loss
 from tl_filter_ros.game.building import parts_of
+from tl_filter_ros.logic.automata import has_goal
 from tl_filter_ros.logic.formula import TRUE, Formula, Op, invariant, operands, tight
-from tl_filter_ros.logic.monitors import has_goal
+from tl_filter_ros.mission.actors import Sensed, changes
+from tl_filter_ros.mission.grid import State
 from tl_filter_ros.table.game_table import GameTable
 from tl_filter_ros.table.plays import Play
 from tl_filter_ros.table.ranks import NEVER
 from tl_filter_ros.table.values import REMEMBERED
-from tl_filter_ros.world.actors import Sensed, changes
-from tl_filter_ros.world.grid import State
 
 KEPT = "the world kept its word"
 _FLAGS = ("done", "holding", "pending")

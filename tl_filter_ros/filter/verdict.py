@@ -6,16 +6,17 @@ from functools import cache
 
 import numpy as np
 
+from tl_filter_ros.filter.decision import Decision
 from tl_filter_ros.filter.reasons import is_debt
-from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
+from tl_filter_ros.filter.safety_filter import SafetyFilter
 from tl_filter_ros.logic.formula import Formula, Op
 from tl_filter_ros.logic.graph import Node
+from tl_filter_ros.mission.grid import State
 from tl_filter_ros.swarm.muster import Muster
 from tl_filter_ros.table.history import History
 from tl_filter_ros.table.plays import Play
 from tl_filter_ros.table.table import Table
 from tl_filter_ros.table.values import FLOOR
-from tl_filter_ros.world.grid import State
 
 SATISFIED, PENDING, VIOLATED = "satisfied", "pending", "violated"
 

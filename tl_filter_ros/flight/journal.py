@@ -14,8 +14,8 @@ from pathlib import Path
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import PathLike, atomic_write, attempting
 from tl_filter_ros.flight.records import START, Event, Flight
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.text import open_ordinary
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.text import open_ordinary
 
 _RECORD = slice(9, -1)  # of a line
 _LONGEST_LINE = 2**28  # bytes; the first line holds the whole map

@@ -12,13 +12,13 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.filter.safety_filter import Decision
+from tl_filter_ros.filter.decision import Decision
 from tl_filter_ros.flight.settings import FlightSettings
-from tl_filter_ros.world.actors import Sensed
-from tl_filter_ros.world.document import from_document, to_document
-from tl_filter_ros.world.grid import Point
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.motion import as_cells, as_state
+from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.document import from_document, to_document
+from tl_filter_ros.mission.grid import Point
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.motion import as_cells, as_state
 
 VERSION = 2
 

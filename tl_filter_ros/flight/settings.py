@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass, fields
 
 from tl_filter_ros.errors import TLFilterError, suggest
-from tl_filter_ros.filter.safety_filter import DEFAULT_PATIENCE, SafetyFilter, check_options
-from tl_filter_ros.flight.protocol import ARRIVAL, SETTLE
+from tl_filter_ros.filter.options import DEFAULT_PATIENCE, check_options
+from tl_filter_ros.filter.safety_filter import SafetyFilter
+from tl_filter_ros.link.protocol import ARRIVAL, SETTLE
+from tl_filter_ros.mission.grid import Grid, State
+from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.table.hazards import hazards
 from tl_filter_ros.table.table import Table
-from tl_filter_ros.world.grid import Grid, State
-from tl_filter_ros.world.mission import Mission
 
 ON_LOST = ("hold", "land")
 ON_DONE = ("fly", "land")

@@ -1,11 +1,10 @@
 """A flight's state as a diagnostic."""
 
-import re
 from enum import IntEnum
 from typing import NamedTuple
 
-from tl_filter_ros.flight.protocol import Phase
 from tl_filter_ros.flight.supervisor import Supervisor
+from tl_filter_ros.link.protocol import Phase
 
 
 class Level(IntEnum):  # as in diagnostic_msgs
@@ -18,11 +17,6 @@ class Status(NamedTuple):
     level: Level
     message: str
     values: dict[str, str]
-
-
-def gist(text: str) -> str:
-    """A report without its measurements, so that a log gets one line for as long as it stands."""
-    return re.sub(r"-?\d+\.\d+", "", text)
 
 
 def status_of(flight: Supervisor) -> Status:

@@ -6,21 +6,19 @@ from contextlib import contextmanager, suppress
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight import records
-from tl_filter_ros.flight.audience import Audience
-from tl_filter_ros.flight.course import Course
-from tl_filter_ros.flight.logbook import Logbook, Report
-from tl_filter_ros.flight.protocol import Phase
-from tl_filter_ros.flight.senses import Senses
+from tl_filter_ros.flight.event_log import Logbook, Report
+from tl_filter_ros.flight.execution import Course
+from tl_filter_ros.flight.inputs import Senses
 from tl_filter_ros.flight.settings import FlightSettings, preflight
 from tl_filter_ros.flight.stages.beginning import first_stage
 from tl_filter_ros.flight.stages.ending import Ending, Landing, Returning
-from tl_filter_ros.flight.stages.flying import OLD_JOURNAL, RESEND_AFTER, Flying
+from tl_filter_ros.flight.stages.flying import Flying
 from tl_filter_ros.flight.stages.stage import GiveUp, Refused, Stage, Station
+from tl_filter_ros.flight.subscribers import Audience
 from tl_filter_ros.flight.way_down import best_way_down
+from tl_filter_ros.link.protocol import Phase
+from tl_filter_ros.mission.grid import Point, State
 from tl_filter_ros.table.table import Table
-from tl_filter_ros.world.grid import Point, State
-
-__all__ = ["OLD_JOURNAL", "RESEND_AFTER", "Answer", "Supervisor"]
 
 Answer = tuple[bool, str]
 _FATAL = (GiveUp, TLFilterError)  # with the second, the journal or the table has failed us

@@ -11,14 +11,14 @@ from itertools import product
 
 import numpy as np
 
-from tl_filter_ros.flight.ground import Ground
 from tl_filter_ros.logic.formula import Op, invariant, operands
-from tl_filter_ros.world.grid import Cell, State
-from tl_filter_ros.world.mission import WALL, Mission
-from tl_filter_ros.world.motion import MOVES, moved
-from tl_filter_ros.world.scores import Scores
-from tl_filter_ros.world.shares import least_distance
-from tl_filter_ros.world.space import usable_cells
+from tl_filter_ros.mission.decomposition import least_distance
+from tl_filter_ros.mission.grid import Cell, State
+from tl_filter_ros.mission.ground import Ground
+from tl_filter_ros.mission.mission import WALL, Mission
+from tl_filter_ros.mission.motion import MOVES, moved
+from tl_filter_ros.mission.scores import Scores
+from tl_filter_ros.mission.space import usable_cells
 
 MOST_CELLS = 20_000  # that are searched in all, so that the heartbeat does not wait for long
 

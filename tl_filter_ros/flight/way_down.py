@@ -5,13 +5,13 @@ from collections.abc import Callable, Collection, Iterator
 from functools import cache
 
 from tl_filter_ros import limits
-from tl_filter_ros.flight.ground import Ground
 from tl_filter_ros.flight.way_apart import way_apart
 from tl_filter_ros.logic.formula import Formula, Op, all_of, invariant, operands
-from tl_filter_ros.world.grid import Cell, State
-from tl_filter_ros.world.mission import WALL, Mission
-from tl_filter_ros.world.motion import MOVES, moved
-from tl_filter_ros.world.scores import Scores
+from tl_filter_ros.mission.grid import Cell, State
+from tl_filter_ros.mission.ground import Ground
+from tl_filter_ros.mission.mission import WALL, Mission
+from tl_filter_ros.mission.motion import MOVES, moved
+from tl_filter_ros.mission.scores import Scores
 
 MOST_STEPS = 16  # for the whole team, so that a landing ends well within the time given to Ctrl-C
 MOST_STATES = 2_000  # that are searched, so that the heartbeat does not wait for long

@@ -9,16 +9,16 @@ from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.game import moves
 from tl_filter_ros.game.product import side_by_side
+from tl_filter_ros.logic.automata import HOLDING, Monitor, as_chain, is_exact, monitor
 from tl_filter_ros.logic.formula import Formula, Op, invariant, operands, propositions
-from tl_filter_ros.logic.ledger import Overflow
-from tl_filter_ros.logic.monitors import HOLDING, Monitor, as_chain, is_exact, monitor
 from tl_filter_ros.logic.rewriting import rewritten
+from tl_filter_ros.logic.tableau import Overflow
 from tl_filter_ros.memory import free_memory
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.scores import Scores
+from tl_filter_ros.mission.space import StateSpace, roaming, usable_cells
 from tl_filter_ros.table.arena import Arena
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.scores import Scores
-from tl_filter_ros.world.space import StateSpace, usable_cells
-from tl_filter_ros.world.text import quoted
+from tl_filter_ros.text import quoted
 
 # Peak bytes.
 _PER_SCENE, _PER_EDGE, _PER_MOVE = 24, 100, 12
@@ -48,7 +48,7 @@ def build_arena(mission: Mission) -> Arena:
     usable = usable_cells(mission, scores, np.nextafter(mission.threshold, -np.inf))
     for cells, start in zip(usable, mission.start, strict=True):
         cells[start] = True
-    roams = moves.roaming(mission)
+    roams = roaming(mission)
     space, movers, events = StateSpace(usable), StateSpace(roams), 2 ** len(actors.events)
     per_state = (
         movers.size * events * _PER_SCENE + len(mission.motion.moves) ** len(usable) * _PER_MOVE

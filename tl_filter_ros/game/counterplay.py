@@ -10,10 +10,10 @@ import numpy as np
 
 from tl_filter_ros.game.moves import fair, steps_to
 from tl_filter_ros.game.solving import rank
+from tl_filter_ros.mission.grid import State
 from tl_filter_ros.table.game_table import GameTable
 from tl_filter_ros.table.plays import Play
 from tl_filter_ros.table.ranks import NEVER, Ranks
-from tl_filter_ros.world.grid import State
 
 MOST_STEPS = 3_000_000  # that are searched
 

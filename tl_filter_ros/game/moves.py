@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tl_filter_ros.game.product import Product
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.motion import MOVES, moved
+from tl_filter_ros.mission.space import NOWHERE, StateSpace
 from tl_filter_ros.table.arena import NO_GUST, spread
 from tl_filter_ros.table.moves import joint_moves
-from tl_filter_ros.world.mission import WALL, Mission
-from tl_filter_ros.world.motion import MOVES, moved
-from tl_filter_ros.world.space import NOWHERE, StateSpace
 
 
 class WorldGraph(NamedTuple):
@@ -46,18 +46,6 @@ def gust_ends(mission: Mission, space: StateSpace) -> np.ndarray:
             end = np.where(there == NOWHERE, NOWHERE, numbers + (there - ranks[cell]) * stride)
             columns.append(np.where(may, end, NO_GUST).ravel())
     return np.ascontiguousarray(np.array(columns, np.int32).reshape(-1, space.size).T)
-
-
-def roaming(mission: Mission) -> np.ndarray:
-    """[mover, *cell]: where each may be."""
-    roams = np.zeros((len(mission.world.movers), *mission.grid.shape), bool)
-    for cells, mover in zip(roams, mission.world.movers.values(), strict=True):
-        if mover.speed:
-            cells[...] = (
-                mission.regions[mover.within] if mover.within else ~mission.regions.get(WALL, cells)
-            )
-        cells[mover.start] = True
-    return roams
 
 
 def mover_moves(mission: Mission, roams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,13 +10,13 @@ import yaml
 
 from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.game.moves import steps_to
+from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.motion import as_state, cells_apart, moved, step_toward
 from tl_filter_ros.table.game_table import GameTable
 from tl_filter_ros.table.plays import Play
 from tl_filter_ros.table.ranks import NEVER
-from tl_filter_ros.world.actors import Sensed
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.motion import as_state, cells_apart, moved, step_toward
 
 HELP = "'random', 'adversarial', 'still', or a script's file"
 STALL = 8  # steps for which a world puts off what it has promised to do again and again

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tl_filter_ros import limits
-from tl_filter_ros.logic.ledger import Overflow
-from tl_filter_ros.logic.monitors import DEAD, Monitor
+from tl_filter_ros.logic.automata import DEAD, Monitor
+from tl_filter_ros.logic.tableau import Overflow
 
 
 class Product(NamedTuple):

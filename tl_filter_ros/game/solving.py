@@ -8,10 +8,10 @@ import numpy as np
 from tl_filter_ros import extras
 from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.game.building import build_arena
+from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.table.arena import Arena
 from tl_filter_ros.table.game_table import GameTable
 from tl_filter_ros.table.ranks import Ranks
-from tl_filter_ros.world.mission import Mission
 
 _Rise = tuple[np.ndarray, np.ndarray, int]  # one rank's places, their values, and what it waits on
 _EVERY_STEP = 1 << 62  # as an assumption that is never met, and so can be waited on for ever

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from tl_filter_ros.errors import plural
+from tl_filter_ros.filter.decision import Decision
 from tl_filter_ros.filter.game_runs import DEFAULT_STEPS, Turn, compare_in_world, judge_turns
-from tl_filter_ros.filter.safety_filter import Decision
 from tl_filter_ros.filter.simulate import Run
 from tl_filter_ros.filter.verdict import Verdict
 from tl_filter_ros.game.building import inexact

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from tl_filter_ros.errors import plural
+from tl_filter_ros.filter.decision import Decision
 from tl_filter_ros.filter.game_runs import Turn
-from tl_filter_ros.filter.safety_filter import Decision
 from tl_filter_ros.filter.simulate import DEFAULT_STEPS, Run, compare, judge_flown
 from tl_filter_ros.filter.verdict import Verdict, judge
 from tl_filter_ros.kinds.kind import Kind, Trial

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.filter.decision import Decision
 from tl_filter_ros.filter.game_runs import Turn
 from tl_filter_ros.filter.nominal import Pilot, first_goal
-from tl_filter_ros.filter.safety_filter import Decision
 from tl_filter_ros.filter.simulate import Run
 from tl_filter_ros.filter.verdict import Verdict
 from tl_filter_ros.logic.graph import Graph
+from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.solver import explain
-from tl_filter_ros.world.mission import Mission
 
 
 class Trial(NamedTuple):

@@ -4,16 +4,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from tl_filter_ros.errors import plural
+from tl_filter_ros.filter.decision import Decision
 from tl_filter_ros.filter.game_runs import DEFAULT_STEPS, Turn
-from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
+from tl_filter_ros.filter.safety_filter import SafetyFilter
 from tl_filter_ros.filter.simulate import Run
 from tl_filter_ros.filter.verdict import PENDING, SATISFIED, VIOLATED, Verdict, judge
 from tl_filter_ros.kinds.kind import Kind, Trial
+from tl_filter_ros.mission.decomposition import shares_of
+from tl_filter_ros.mission.grid import State
 from tl_filter_ros.solver.solve import solve
 from tl_filter_ros.swarm.certificate import verify_swarm
 from tl_filter_ros.swarm.swarm_table import SwarmTable, alone
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.shares import shares_of
 
 
 class Swarm(Kind):

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from tl_filter_ros.filter.threats import Threats
 from tl_filter_ros.game.counterplay import counterplay
+from tl_filter_ros.mission.actors import changes
 from tl_filter_ros.table.game_table import GameTable
-from tl_filter_ros.world.actors import changes
 
 MOST_LINES = 40
 

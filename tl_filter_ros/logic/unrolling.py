@@ -7,9 +7,9 @@ import numpy as np
 
 from tl_filter_ros import limits
 from tl_filter_ros.logic.formula import Formula, Op, operands
-from tl_filter_ros.logic.ledger import Ledger, Overflow, bits
 from tl_filter_ros.logic.obligations import Obligation, Role, opening
 from tl_filter_ros.logic.packed import PackedGraph, Packing
+from tl_filter_ros.logic.tableau import Ledger, Overflow, bits
 
 SAMPLE = 5_000  # nodes from which the costly conjuncts are told
 _Key = tuple[int, int]  # what is owed, and the reading-order position of the last `GF r` served

@@ -9,12 +9,13 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.duration import Duration
 from std_srvs.srv import Empty
 
-from tl_filter_ros.flight.backends.server_news import VARIANCE_TOPIC, ServerNews
-from tl_filter_ros.flight.protocol import POSE_TOPIC, Telemetry
-from tl_filter_ros.flight.trajectory import PIECE_BYTES, Trajectory
+from tl_filter_ros.driver.backend import Telemetry
+from tl_filter_ros.driver.backends.server_telemetry import VARIANCE_TOPIC, ServerNews
+from tl_filter_ros.driver.trajectory import PIECE_BYTES, Trajectory
+from tl_filter_ros.link.protocol import POSE_TOPIC
+from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.nodes.pose_sources import SHARED_TOPIC, interface
 from tl_filter_ros.nodes.running import NEWEST, BaseNode, point_of
-from tl_filter_ros.world.grid import Point
 
 
 class Crazyswarm2Backend:

@@ -10,11 +10,11 @@ from nav_msgs.msg import Path
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from tl_filter_ros.filter.safety_filter import Decision
+from tl_filter_ros.filter.decision import Decision
+from tl_filter_ros.mission.grid import Cell, Point
+from tl_filter_ros.mission.mission import WALL, Mission
 from tl_filter_ros.nodes.running import LATCHED, BaseNode
-from tl_filter_ros.world.grid import Cell, Point
-from tl_filter_ros.world.mission import WALL, Mission
-from tl_filter_ros.world.palette import MOVER, OVERRIDE, drone_colour, region_colours, rgb
+from tl_filter_ros.pictures.palette import MOVER, OVERRIDE, drone_colour, region_colours, rgb
 
 REMEMBERED = 500  # steps shown
 MOST_CUBES = 200_000  # of one region; RViz stalls beyond this

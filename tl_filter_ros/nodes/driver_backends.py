@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from tl_filter_ros import extras, limits
+from tl_filter_ros.driver.backend import Backend
+from tl_filter_ros.driver.backends.modelled import HEIGHT_ERROR
+from tl_filter_ros.driver.backends.point_mass import PointMass
+from tl_filter_ros.driver.backends.uris import parse_uris
+from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.errors import TLFilterError, suggest
-from tl_filter_ros.flight.backends.modelled import HEIGHT_ERROR
-from tl_filter_ros.flight.backends.point_mass import PointMass
-from tl_filter_ros.flight.backends.uris import parse_uris
-from tl_filter_ros.flight.driver import DriverSettings
-from tl_filter_ros.flight.protocol import Backend
+from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.nodes.crazyswarm2 import Crazyswarm2Backend
 from tl_filter_ros.nodes.running import BaseNode
-from tl_filter_ros.world.mission import Mission
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def make_backends(
         return [GazeboBackend(node, name) for name in names]
     if options.backend == "cflib":
         extras.require("cflib")
-        from tl_filter_ros.flight.backends.cflib_link import CflibBackend
+        from tl_filter_ros.driver.backends.cflib_link import CflibBackend
 
         return list(map(CflibBackend, parse_uris(options.uris, names), starts))
     body, flaws = _body(options.body, len(names)), (options.height_error, options.positioning)
@@ -85,6 +85,6 @@ def _body(name: str, drones: int) -> Callable[..., Backend]:
     if name == "point_mass" or (name == "auto" and drones > limits.DRONES):
         return PointMass
     extras.require("sim")
-    from tl_filter_ros.flight.backends.simulated import SimulatedBackend
+    from tl_filter_ros.driver.backends.simulated import SimulatedBackend
 
     return SimulatedBackend

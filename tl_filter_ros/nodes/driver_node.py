@@ -14,17 +14,17 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 
-from tl_filter_ros.flight import protocol
-from tl_filter_ros.flight.backends.modelled import ModelledDrone
-from tl_filter_ros.flight.claims import CLAIM_TOPIC, Neighbours
-from tl_filter_ros.flight.driver import IN_FLIGHT, Driver, DriverSettings
-from tl_filter_ros.flight.protocol import DriverState, Phase
-from tl_filter_ros.flight.status import gist
+from tl_filter_ros.driver.backends.modelled import ModelledDrone
+from tl_filter_ros.driver.driver import Driver
+from tl_filter_ros.driver.settings import DriverSettings
+from tl_filter_ros.link import protocol
+from tl_filter_ros.link.ownership import CLAIM_TOPIC, Neighbours
+from tl_filter_ros.link.protocol import IN_FLIGHT, DriverState, Phase, without_measurements
+from tl_filter_ros.mission.mission import WALL
 from tl_filter_ros.nodes.driver_backends import BackendSettings, make_backends
 from tl_filter_ros.nodes.mission_source import mission_of
 from tl_filter_ros.nodes.pose_sources import SHARED_TOPIC
 from tl_filter_ros.nodes.running import LATCHED, NEWEST, RELIABLE, BaseNode, own, point_of, run
-from tl_filter_ros.world.mission import WALL
 
 TICK = 0.02  # seconds of wall time
 SIMULATED_TICK = 0.05  # seconds of simulated time; every other node must hear each one
@@ -201,7 +201,7 @@ class DriverNode(BaseNode):
         self._reported = {name: _describe(driver) for name, driver in self.drivers.items()}
         beat, off_beat = divmod(self._ticks, self._ticks_per_heartbeat)
         for name, text in self._reported.items():
-            if gist(text) != gist(before.get(name, "")):
+            if without_measurements(text) != without_measurements(before.get(name, "")):
                 self.get_logger().info(f"{name}: {text}")
             if text != before.get(name) or not off_beat:
                 self._states[name].publish(String(data=text))

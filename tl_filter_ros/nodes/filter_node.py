@@ -14,17 +14,17 @@ from std_msgs.msg import Bool, Empty, String
 from std_srvs.srv import Trigger
 
 from tl_filter_ros import limits
-from tl_filter_ros.flight import protocol
-from tl_filter_ros.flight.audience import FOLLOWER_WAIT as LISTENER_WAIT
-from tl_filter_ros.flight.audience import RECORDER_WAIT, Audience
-from tl_filter_ros.flight.claims import CLAIM_TOPIC, Claim, Neighbours
+from tl_filter_ros.flight.inputs import Senses
 from tl_filter_ros.flight.monitor import Monitor
-from tl_filter_ros.flight.protocol import Phase
 from tl_filter_ros.flight.records import SENSED, Event, Flight
-from tl_filter_ros.flight.senses import Senses
 from tl_filter_ros.flight.settings import FlightSettings
-from tl_filter_ros.flight.status import Level, gist, status_of
+from tl_filter_ros.flight.status import Level, status_of
+from tl_filter_ros.flight.subscribers import Audience
 from tl_filter_ros.flight.supervisor import Answer, Supervisor
+from tl_filter_ros.link import protocol
+from tl_filter_ros.link.ownership import CLAIM_TOPIC, Claim, Neighbours
+from tl_filter_ros.link.protocol import Phase, without_measurements
+from tl_filter_ros.mission.grid import State
 from tl_filter_ros.nodes import pose_sources
 from tl_filter_ros.nodes.display import Display
 from tl_filter_ros.nodes.latched import subscribe_to_all
@@ -32,17 +32,6 @@ from tl_filter_ros.nodes.mission_source import table_of
 from tl_filter_ros.nodes.pilot_topics import PilotTopics
 from tl_filter_ros.nodes.running import LATCHED, NEWEST, RELIABLE, BaseNode, own, run
 from tl_filter_ros.table.hazards import cautions
-from tl_filter_ros.world.grid import State
-
-__all__ = [
-    "DIAGNOSTIC_PERIOD",
-    "FAREWELL",
-    "LISTENER_WAIT",
-    "RECORDER_WAIT",
-    "TICK",
-    "FilterNode",
-    "main",
-]
 
 TICK = 0.02  # seconds of wall time
 DIAGNOSTIC_PERIOD = 0.5  # seconds of wall time; a change of phase or reason goes out at once
@@ -178,7 +167,11 @@ class FilterNode(BaseNode):
             if pose.time > -math.inf:
                 self._display.show_pose(drone, pose.point)
         before, self._said = self._said, (str(flight), flight.notice)
-        news = [new for new, old in zip(self._said, before, strict=True) if gist(new) != gist(old)]
+        news = [
+            new
+            for new, old in zip(self._said, before, strict=True)
+            if without_measurements(new) != without_measurements(old)
+        ]
         if news or abs(now - self._beat_at) >= protocol.HEARTBEAT_PERIOD or self._stopping:
             self._beat(now)
         if news or wall >= self._diagnosed_at + DIAGNOSTIC_PERIOD:

@@ -7,11 +7,11 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from std_msgs.msg import Bool
 
-from tl_filter_ros.flight.gazebo.bridge import ENABLE_TOPIC, ODOMETRY_TOPIC, TWIST_TOPIC
-from tl_filter_ros.flight.gazebo.loop import Command, PositionLoop
-from tl_filter_ros.flight.protocol import Telemetry
+from tl_filter_ros.driver.backend import Telemetry
+from tl_filter_ros.driver.gazebo.bridge import ENABLE_TOPIC, ODOMETRY_TOPIC, TWIST_TOPIC
+from tl_filter_ros.driver.gazebo.loop import Command, PositionLoop
+from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.nodes.running import NEWEST, point_of
-from tl_filter_ros.world.grid import Point
 
 
 class Wires:

@@ -1,10 +1,10 @@
 """A node's table or mission, from its parameters."""
 
 from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.read.loader import load_mission
 from tl_filter_ros.nodes.running import BaseNode
 from tl_filter_ros.table.table import Table, load_table
-from tl_filter_ros.world.loader import load_mission
-from tl_filter_ros.world.mission import Mission
 
 
 def table_of(node: BaseNode) -> Table:

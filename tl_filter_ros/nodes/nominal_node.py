@@ -11,11 +11,11 @@ from std_msgs.msg import String
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.filter.nominal import inform, pilots
-from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.records import RETRACTED, SENSED, START, Event, Flight
+from tl_filter_ros.link import protocol
+from tl_filter_ros.mission.grid import State
 from tl_filter_ros.nodes.mission_source import table_of
 from tl_filter_ros.nodes.running import ALL_LATCHED, LATCHED, RELIABLE, BaseNode, own, run
-from tl_filter_ros.world.grid import State
 
 REPEAT = 0.2  # seconds; a restarted filter hears the waypoints again
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from tl_filter_ros.world.text import read_text
+from tl_filter_ros.text import read_text
 
 
 def unspaced(arguments: Sequence[str], name: str, full_name: str) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from nav_msgs.msg import Path
 from rclpy.qos import QoSProfile
 
 from tl_filter_ros.errors import TLFilterError, suggest
-from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.supervisor import Supervisor
+from tl_filter_ros.link import protocol
 from tl_filter_ros.nodes.latched import Latches
 from tl_filter_ros.nodes.pose_sources import Transforms
 from tl_filter_ros.nodes.running import NEWEST, BaseNode, own, point_of

@@ -13,7 +13,7 @@ from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.nodes.display import Display
 from tl_filter_ros.nodes.running import BaseNode, own, run
 from tl_filter_ros.replay import replay
-from tl_filter_ros.replay.recording import printable
+from tl_filter_ros.replay.read.recording import printable
 
 POSE_TOPIC = "/tl_filter/replay/{drone}/pose"
 TICK = 0.04  # seconds

@@ -11,11 +11,11 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from tl_filter_ros.errors import TLFilterError, suggest
-from tl_filter_ros.flight.frames import FrameTree
-from tl_filter_ros.flight.plausibility import is_hidden
-from tl_filter_ros.flight.poses import PoseTrack
-from tl_filter_ros.flight.protocol import POSE_TOPIC
+from tl_filter_ros.link.protocol import POSE_TOPIC
 from tl_filter_ros.nodes.running import ALL_LATCHED, BaseNode, point_of
+from tl_filter_ros.tracking.frames import FrameTree
+from tl_filter_ros.tracking.outliers import is_hidden
+from tl_filter_ros.tracking.poses import PoseTrack
 
 TOPICS = {"pose": POSE_TOPIC, "odometry": "/{drone}/odom", "tf": "/tf", "mocap": "/poses"}
 # Best effort matches every publisher. A few are kept so that a brief excursion is not missed,

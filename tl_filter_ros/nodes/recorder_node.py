@@ -17,12 +17,12 @@ from std_msgs.msg import Bool, Empty, String
 
 from tl_filter_ros import extras
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.flight import protocol
-from tl_filter_ros.flight.frames import FrameTree
+from tl_filter_ros.link import protocol
 from tl_filter_ros.nodes import pose_sources
 from tl_filter_ros.nodes.latched import Latches
 from tl_filter_ros.nodes.mission_source import mission_of
 from tl_filter_ros.nodes.running import LATCHED, BaseNode, own, run
+from tl_filter_ros.tracking.frames import FrameTree
 
 DEPTH = 5_000  # messages that may wait on each topic
 ANY = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches every publisher

@@ -19,10 +19,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from tl_filter_ros.errors import TLFilterError, suggest
-from tl_filter_ros.flight.protocol import GRACE
+from tl_filter_ros.link.protocol import GRACE
+from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.nodes.parameter_files import unspaced
 from tl_filter_ros.nodes.spinner import Spinner
-from tl_filter_ros.world.grid import Point
 
 # Matches every publisher. Only the newest message is kept, so a flood builds no backlog.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

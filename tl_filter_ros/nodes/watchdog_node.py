@@ -8,10 +8,10 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Bool
 
-from tl_filter_ros.flight.driver_settings import DriverSettings
-from tl_filter_ros.flight.gazebo.bridge import ENABLE_TOPIC
-from tl_filter_ros.flight.gazebo.watchdog import Watchdog
-from tl_filter_ros.flight.protocol import CERTIFIED_TOPIC, GRACE
+from tl_filter_ros.driver.gazebo.bridge import ENABLE_TOPIC
+from tl_filter_ros.driver.gazebo.watchdog import Watchdog
+from tl_filter_ros.driver.settings import DriverSettings
+from tl_filter_ros.link.protocol import CERTIFIED_TOPIC, GRACE
 from tl_filter_ros.nodes.gazebo import Wires
 from tl_filter_ros.nodes.mission_source import mission_of
 from tl_filter_ros.nodes.running import NEWEST, RELIABLE, BaseNode, point_of, run

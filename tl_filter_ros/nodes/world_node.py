@@ -10,13 +10,13 @@ from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Bool, String
 
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.records import START, STEP, Event
 from tl_filter_ros.game.opponents import opponent
+from tl_filter_ros.link import protocol
+from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.nodes.mission_source import table_of
 from tl_filter_ros.nodes.running import LATCHED, RELIABLE, BaseNode, own, run
 from tl_filter_ros.table.game_table import GameTable
-from tl_filter_ros.world.grid import Point
 
 PERIOD = 0.05  # seconds between poses
 GLIDE = 0.5  # seconds in which a mover makes its move

@@ -10,10 +10,10 @@ from matplotlib.patches import Patch
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import PathLike, atomic_write
-from tl_filter_ros.world.grid import Grid
-from tl_filter_ros.world.mission import WALL, Mission
-from tl_filter_ros.world.palette import region_colours, rgb
-from tl_filter_ros.world.window import window
+from tl_filter_ros.mission.grid import Grid
+from tl_filter_ros.mission.mission import WALL, Mission
+from tl_filter_ros.pictures.palette import region_colours, rgb
+from tl_filter_ros.pictures.window import window
 
 FINE_CELLS = 64  # along a side; beyond this, cell borders would be a grey smear
 MOST_LAYERS = 32

@@ -3,18 +3,19 @@
 from dataclasses import replace
 
 from tl_filter_ros.errors import plural
+from tl_filter_ros.filter.decision import Decision
 from tl_filter_ros.filter.game_runs import Turn
-from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter, Standing
+from tl_filter_ros.filter.safety_filter import SafetyFilter, Standing
 from tl_filter_ros.filter.threats import KEPT
 from tl_filter_ros.game.opponents import Choosing
 from tl_filter_ros.kinds import kind_of
+from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.decomposition import shares_of
+from tl_filter_ros.mission.grid import Cell, State
+from tl_filter_ros.mission.motion import moved
 from tl_filter_ros.pictures import text
 from tl_filter_ros.table.game_table import GameTable
 from tl_filter_ros.table.plays import Play
-from tl_filter_ros.world.actors import Sensed
-from tl_filter_ros.world.grid import Cell, State
-from tl_filter_ros.world.motion import moved
-from tl_filter_ros.world.shares import shares_of
 
 KEYS = {"left": (-1, 0, 0), "right": (1, 0, 0), "up": (0, 1, 0), "down": (0, -1, 0)}
 KEYS |= {" ": (0, 0, 0), "+": (0, 0, 1), "-": (0, 0, -1)}

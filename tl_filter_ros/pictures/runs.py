@@ -13,10 +13,10 @@ from PIL import Image
 from tl_filter_ros.files import PathLike, atomic_write
 from tl_filter_ros.filter.simulate import Run
 from tl_filter_ros.filter.verdict import PENDING, SATISFIED, VIOLATED
+from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.pictures import board
-from tl_filter_ros.world.actors import Sensed
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.palette import MOVER, OVERRIDE, drone_colour
+from tl_filter_ros.pictures.palette import MOVER, OVERRIDE, drone_colour
 
 MOST_FRAMES = 200
 TAIL = 8  # steps, behind each drone of a swarm

@@ -5,11 +5,11 @@ from string import ascii_lowercase
 
 import numpy as np
 
-from tl_filter_ros.world.actors import Sensed
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.mission import WALL, Mission
-from tl_filter_ros.world.palette import region_colours
-from tl_filter_ros.world.window import window
+from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.mission import WALL, Mission
+from tl_filter_ros.pictures.palette import region_colours
+from tl_filter_ros.pictures.window import window
 
 MOVERS = "@&%$=+~^"
 FEW = 9  # drones, each of which has a digit and a trail

@@ -11,7 +11,7 @@ write_report(result, "flight.html")
 
 from tl_filter_ros.replay.export import to_json, write_csv
 from tl_filter_ros.replay.judging import replay
-from tl_filter_ros.replay.logs import LogFormat
+from tl_filter_ros.replay.read.logs import LogFormat
 from tl_filter_ros.replay.report import write_report
 from tl_filter_ros.replay.result import Result
 

@@ -9,18 +9,19 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from tl_filter_ros.errors import plural
-from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
-from tl_filter_ros.flight import protocol
-from tl_filter_ros.flight.course import Course
+from tl_filter_ros.filter.decision import Decision
+from tl_filter_ros.filter.safety_filter import SafetyFilter
+from tl_filter_ros.flight.execution import Course
 from tl_filter_ros.flight.records import DELAYED, OBSERVED, RETRACTED, SENSED, START, STEP, Event
-from tl_filter_ros.replay.flights import OFF_CENTRE, Leg, pick_clock, points, waypoints
-from tl_filter_ros.replay.follower import SLOP, Flown
+from tl_filter_ros.link import protocol
+from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.grid import Point, State
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.replay.matching import SLOP, Flown
 from tl_filter_ros.replay.pilot_audit import Finding, check_goals
-from tl_filter_ros.replay.recording import RECORDED, Recording
-from tl_filter_ros.replay.sources import on_map
-from tl_filter_ros.world.actors import Sensed
-from tl_filter_ros.world.grid import Point, State
-from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.replay.read.flights import OFF_CENTRE, Leg, pick_clock, points, waypoints
+from tl_filter_ros.replay.read.recording import RECORDED, Recording
+from tl_filter_ros.replay.read.sources import on_map
 
 SAME, DIFFERENT, INCOMPLETE = "same", "different", "incomplete"
 Goals = tuple[Point | None, ...]

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from tl_filter_ros.replay.logs import TOPIC, LogFormat, read_log
-from tl_filter_ros.replay.recording import Recording
+from tl_filter_ros.replay.read.logs import TOPIC, LogFormat, read_log
+from tl_filter_ros.replay.read.recording import Recording
 
 __all__ = ["TOPIC", "read_csv"]
 

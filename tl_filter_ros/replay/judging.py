@@ -13,28 +13,30 @@ import numpy as np
 from tl_filter_ros import extras
 from tl_filter_ros.errors import LimitError, TLFilterError, plural
 from tl_filter_ros.files import PathLike
-from tl_filter_ros.filter.safety_filter import Decision, SafetyFilter
+from tl_filter_ros.filter.decision import Decision
+from tl_filter_ros.filter.safety_filter import SafetyFilter
 from tl_filter_ros.filter.threats import KEPT
 from tl_filter_ros.filter.verdict import Verdict
-from tl_filter_ros.flight import protocol
 from tl_filter_ros.flight.records import END, HOLD, RESUME, SENSED, START, STEP, Flight
 from tl_filter_ros.flight.settings import FlightSettings
-from tl_filter_ros.flight.stepper import check_period
 from tl_filter_ros.kinds import kind_of
-from tl_filter_ros.replay import audit, flights, remarks, worlds
-from tl_filter_ros.replay.flights import Leg, Mark
-from tl_filter_ros.replay.follower import Flown
-from tl_filter_ros.replay.logs import LogFormat, is_text, read_log
+from tl_filter_ros.link import protocol
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.read.loader import load_mission
+from tl_filter_ros.replay import audit, remarks, worlds
+from tl_filter_ros.replay.matching import Flown
 from tl_filter_ros.replay.measure import TRACK_POINTS, Pass, Window
-from tl_filter_ros.replay.recording import Recording
+from tl_filter_ros.replay.read import flights
+from tl_filter_ros.replay.read.flights import Leg, Mark
+from tl_filter_ros.replay.read.logs import LogFormat, is_text, read_log
+from tl_filter_ros.replay.read.recording import Recording
+from tl_filter_ros.replay.read.sources import find_sources, on_map
 from tl_filter_ros.replay.result import Note, Override, PoseJump, Result, Row
-from tl_filter_ros.replay.sources import find_sources, on_map
 from tl_filter_ros.solver.solve import solve
 from tl_filter_ros.table.posing import version_of
 from tl_filter_ros.table.store import is_table
 from tl_filter_ros.table.table import Table, load_table
-from tl_filter_ros.world.loader import load_mission
-from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.tracking.stepper import check_period
 
 Progress = Callable[[str, float], None]
 
@@ -96,7 +98,7 @@ def _read(
         raise TLFilterError(f"{path}: columns and units are for a text log. Leave them out.")
     else:
         extras.require("replay")
-        from tl_filter_ros.replay.messages import read_bag
+        from tl_filter_ros.replay.read.messages import read_bag
 
         read_bag(path, recording, progress)
     if not recording.topics:

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl_filter_ros.flight.plausibility import Jump, Plausibility
-from tl_filter_ros.replay.flights import Mark
-from tl_filter_ros.replay.follower import Follower
-from tl_filter_ros.replay.sources import Source
+from tl_filter_ros.mission.grid import Point
+from tl_filter_ros.mission.mission import WALL
+from tl_filter_ros.replay.matching import Follower
+from tl_filter_ros.replay.read.flights import Mark
+from tl_filter_ros.replay.read.sources import Source
 from tl_filter_ros.table.table import Table
-from tl_filter_ros.world.grid import Point
-from tl_filter_ros.world.mission import WALL
+from tl_filter_ros.tracking.outliers import Jump, Plausibility
 
 GAP = 0.5  # seconds without a pose, and at least three usual intervals
 MOST_JUMPS = 10_000  # that are kept, of one drone

@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from tl_filter_ros.flight import protocol, records, wishes
-from tl_filter_ros.replay.flights import Leg
-from tl_filter_ros.replay.recording import RECORDED, Recording
-from tl_filter_ros.replay.sources import on_map
-from tl_filter_ros.world.grid import Cell, Grid, Point
+from tl_filter_ros.flight import nominal_input, records
+from tl_filter_ros.link import protocol
+from tl_filter_ros.mission.grid import Cell, Grid, Point
+from tl_filter_ros.replay.read.flights import Leg
+from tl_filter_ros.replay.read.recording import RECORDED, Recording
+from tl_filter_ros.replay.read.sources import on_map
 
 SAME_GOAL = 0.05  # cells; tf may have moved a little between the filter's look and the recorder's
 SLOP = 0.2  # seconds by which the recorder may hear a message and a record in the wrong order
@@ -63,7 +64,7 @@ def check_goals(
                 time,
                 step,
                 goal,
-                partial(wishes.heading, cell=cell, grid=grid, diagonal=diagonal),
+                partial(nominal_input.heading, cell=cell, grid=grid, diagonal=diagonal),
             )
         elif event.kind == records.STEP and goal and kind in sent and not near(goal, sent[kind]):
             if kind == records.PATH:

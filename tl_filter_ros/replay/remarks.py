@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from tl_filter_ros.errors import TLFilterError, plural
-from tl_filter_ros.flight import protocol
-from tl_filter_ros.flight.plausibility import oddity
+from tl_filter_ros.link import protocol
+from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.replay.audit import metres
-from tl_filter_ros.replay.flights import Leg, Mark, missed_steps
-from tl_filter_ros.replay.logs import TOPIC as CSV
 from tl_filter_ros.replay.measure import GAP, Pass, Trace
-from tl_filter_ros.replay.recording import Recording
+from tl_filter_ros.replay.read.flights import Leg, Mark, missed_steps
+from tl_filter_ros.replay.read.logs import TOPIC as CSV
+from tl_filter_ros.replay.read.recording import Recording
 from tl_filter_ros.replay.result import Result
-from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.tracking.outliers import oddity
 
 
 def no_mission(recording: Recording) -> TLFilterError:

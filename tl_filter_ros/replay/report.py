@@ -17,11 +17,11 @@ import numpy as np
 
 from tl_filter_ros.files import PathLike, write_text
 from tl_filter_ros.flight.records import json_number
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.pictures.palette import MOVER, OVERRIDE, drone_colour, region_colours
+from tl_filter_ros.pictures.window import window
 from tl_filter_ros.replay.result import Result
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.palette import MOVER, OVERRIDE, drone_colour, region_colours
-from tl_filter_ros.world.window import window
 
 DRAWN_POINTS = 8_000  # of one track
 SCRIPTS = ("common.js", "map.js", "charts.js", "page.js")

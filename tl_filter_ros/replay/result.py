@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl_filter_ros.filter.decision import Decision
 from tl_filter_ros.filter.game_runs import Turn
-from tl_filter_ros.filter.safety_filter import Decision
 from tl_filter_ros.filter.verdict import PENDING, VIOLATED, Verdict
-from tl_filter_ros.flight.tracker import Excursion
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.replay.audit import DIFFERENT, Audit
-from tl_filter_ros.replay.follower import SLOP
+from tl_filter_ros.replay.matching import SLOP
 from tl_filter_ros.replay.measure import Gap
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.tracking.cells import Excursion
 
 
 class Row(NamedTuple):

@@ -12,20 +12,20 @@ import numpy as np
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.filter.game_runs import Turn
-from tl_filter_ros.flight import protocol
-from tl_filter_ros.flight.plausibility import Plausibility
 from tl_filter_ros.flight.records import DELAYED, SENSED
-from tl_filter_ros.flight.surroundings import mover_cell
-from tl_filter_ros.game.moves import roaming
+from tl_filter_ros.link import protocol
 from tl_filter_ros.logic.formula import Op, invariant, operands
-from tl_filter_ros.replay.flights import Leg, points
-from tl_filter_ros.replay.follower import Flown
-from tl_filter_ros.replay.recording import RECORDED, Recording
-from tl_filter_ros.replay.sources import Source, find_sources
+from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.grid import Cell
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.space import roaming
+from tl_filter_ros.replay.matching import Flown
+from tl_filter_ros.replay.read.flights import Leg, points
+from tl_filter_ros.replay.read.recording import RECORDED, Recording
+from tl_filter_ros.replay.read.sources import Source, find_sources
 from tl_filter_ros.table.table import Table
-from tl_filter_ros.world.actors import Sensed
-from tl_filter_ros.world.grid import Cell
-from tl_filter_ros.world.mission import Mission
+from tl_filter_ros.tracking.outliers import Plausibility
+from tl_filter_ros.tracking.world_inputs import mover_cell
 
 
 def merge_gusts(steps: Sequence[Flown], leg: Leg) -> list[Flown]:

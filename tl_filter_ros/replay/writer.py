@@ -10,7 +10,7 @@ from rosbags.rosbag2.storage_mcap import McapWriter
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import attempting
-from tl_filter_ros.replay.messages import typestore
+from tl_filter_ros.replay.read.messages import typestore
 
 _FOREVER = bag.QosTime(0, 0)
 # So that `ros2 bag play` latches what was latched.

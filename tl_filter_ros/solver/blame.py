@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from tl_filter_ros.logic.formula import Formula, Op, operands
 from tl_filter_ros.logic.rewriting import rewritten
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.text import quoted
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.text import quoted
 
 NAMED = 4  # conjuncts
 

@@ -4,8 +4,8 @@ from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError, plural
 from tl_filter_ros.logic.formula import Op, operands
 from tl_filter_ros.memory import free_memory
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.space import StateSpace
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.space import StateSpace
 
 # Peak bytes, from the arrays that the solver holds at once.
 _PER_STATE = 48  # scores, codes and labels

@@ -9,8 +9,8 @@ from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError
 from tl_filter_ros.logic import formula as ltl
 from tl_filter_ros.logic.formula import TRUE, Formula, Op
+from tl_filter_ros.mission.mission import WALL, Conjunct, Mission
 from tl_filter_ros.solver.solve import solve
-from tl_filter_ros.world.mission import WALL, Conjunct, Mission
 
 MOST_SUBSETS = 200  # solved in the search for a smaller conflict
 MOST_SUBSETS_SEEN = 100_000

@@ -7,13 +7,13 @@ import numpy as np
 
 from tl_filter_ros.errors import LimitError
 from tl_filter_ros.logic.graph import Graph
-from tl_filter_ros.logic.ledger import Overflow
+from tl_filter_ros.logic.tableau import Overflow
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.scores import Scores
+from tl_filter_ros.mission.space import StateSpace, usable_cells
 from tl_filter_ros.solver import budget
 from tl_filter_ros.solver.blame import blame
 from tl_filter_ros.table.posing import VERSION, Posed
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.scores import Scores
-from tl_filter_ros.world.space import StateSpace, usable_cells
 
 MANY_LABELS = 200  # beyond which format 1's way to build the graph may be the quicker
 

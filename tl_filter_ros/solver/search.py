@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from tl_filter_ros.mission.motion import Motion
+from tl_filter_ros.mission.space import NOWHERE, StateSpace
 from tl_filter_ros.solver import kernel
 from tl_filter_ros.solver.components import Component
 from tl_filter_ros.solver.problem import Problem
-from tl_filter_ros.world.motion import Motion
-from tl_filter_ros.world.space import NOWHERE, StateSpace
 
 
 class Search:

@@ -10,6 +10,7 @@ import numpy as np
 from tl_filter_ros import extras
 from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.game.solving import solve_game
+from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.solver import budget
 from tl_filter_ros.solver.components import waves
 from tl_filter_ros.solver.problem import Problem, pose_problem
@@ -17,7 +18,6 @@ from tl_filter_ros.swarm.solving import solve_swarm
 from tl_filter_ros.table.posing import VERSION
 from tl_filter_ros.table.table import Table
 from tl_filter_ros.table.values import FLOOR, Arrays
-from tl_filter_ros.world.mission import Mission
 
 Progress = Callable[[int, int], None]
 _WORKERS = min(4, os.cpu_count() or 1)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from tl_filter_ros.logic.graph import Links
+from tl_filter_ros.mission.grid import Cell
+from tl_filter_ros.mission.labels import label_states
 from tl_filter_ros.swarm import kernel
 from tl_filter_ros.swarm.kernel import FAR
 from tl_filter_ros.swarm.spacing import Spacing
 from tl_filter_ros.table.table import Table
-from tl_filter_ros.world.grid import Cell
-from tl_filter_ros.world.labels import label_states
 
 
 class Chart:

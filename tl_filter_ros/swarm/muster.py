@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from tl_filter_ros.logic.formula import Op
+from tl_filter_ros.mission.grid import Cell, State
 from tl_filter_ros.swarm.spacing import Spacing
 from tl_filter_ros.table.history import History
-from tl_filter_ros.world.grid import Cell, State
 
 
 class Muster(NamedTuple):

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl_filter_ros.mission.grid import Cell, State
 from tl_filter_ros.swarm.muster import Muster
 from tl_filter_ros.swarm.patience import Patience, Timers
 from tl_filter_ros.swarm.swarm_table import SwarmTable
 from tl_filter_ros.swarm.traffic import Backup, Blocked, Traffic
-from tl_filter_ros.world.grid import Cell, State
 
 
 class Refusal(NamedTuple):

@@ -6,12 +6,12 @@ from itertools import combinations, product
 
 from tl_filter_ros import extras, limits
 from tl_filter_ros.errors import LimitError, TLFilterError
+from tl_filter_ros.mission.decomposition import shares_of
+from tl_filter_ros.mission.grid import Cell
+from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.swarm.spacing import Spacing
 from tl_filter_ros.swarm.swarm_table import SwarmTable, alone, pad_zones, solo_missions
 from tl_filter_ros.table.table import Table
-from tl_filter_ros.world.grid import Cell
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.shares import shares_of
 
 Solve = Callable[[Mission], Table]
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError
-from tl_filter_ros.world.grid import Cell, State
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.motion import MOVES, moved
-from tl_filter_ros.world.shares import Shares
+from tl_filter_ros.mission.decomposition import Shares
+from tl_filter_ros.mission.grid import Cell, State
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.motion import MOVES, moved
 
 
 class Spacing:

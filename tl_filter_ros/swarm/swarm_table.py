@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.mission.decomposition import Shares, shares_of
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.swarm.muster import Muster
 from tl_filter_ros.swarm.spacing import Spacing
 from tl_filter_ros.table import hazards, store
 from tl_filter_ros.table.history import History
 from tl_filter_ros.table.table import Table
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.shares import Shares, shares_of
 
 if TYPE_CHECKING:
     from tl_filter_ros.swarm.chart import Chart

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.scores import Scores
+from tl_filter_ros.mission.space import StateSpace
 from tl_filter_ros.table import store
 from tl_filter_ros.table.arena import Arena
 from tl_filter_ros.table.plays import Play, Referee
 from tl_filter_ros.table.ranks import NEVER, Ranks
 from tl_filter_ros.table.table import Table
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.scores import Scores
-from tl_filter_ros.world.space import StateSpace
 
 
 class GameTable(Table, kind="game"):

@@ -6,12 +6,12 @@ from math import floor
 
 import numpy as np
 
+from tl_filter_ros.mission.grid import Grid, State
+from tl_filter_ros.mission.mission import WALL
+from tl_filter_ros.mission.motion import cells_apart
 from tl_filter_ros.table.game_table import GameTable
 from tl_filter_ros.table.reach import Reach
 from tl_filter_ros.table.values import FLOOR, Values
-from tl_filter_ros.world.grid import Grid, State
-from tl_filter_ros.world.mission import WALL
-from tl_filter_ros.world.motion import cells_apart
 
 DOWNWASH = 0.6  # metres under a Crazyflie in which another is pushed about
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.logic.graph import ROOT
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.motion import trades_places
+from tl_filter_ros.mission.space import NOWHERE
 from tl_filter_ros.table.values import FLOOR, NO_PLAN, Plan, Values
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.motion import trades_places
-from tl_filter_ros.world.space import NOWHERE
 
 POLICIES = ("earliest", "markov")
 

@@ -5,8 +5,8 @@ from itertools import combinations, product
 
 import numpy as np
 
-from tl_filter_ros.world.motion import Motion
-from tl_filter_ros.world.space import NOWHERE, StateSpace
+from tl_filter_ros.mission.motion import Motion
+from tl_filter_ros.mission.space import NOWHERE, StateSpace
 
 
 def joint_moves(

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl_filter_ros.logic.automata import DONE, PENDING
 from tl_filter_ros.logic.formula import Op, invariant, propositions
-from tl_filter_ros.logic.monitors import DONE, PENDING
+from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.motion import cells_apart
+from tl_filter_ros.mission.scores import Scores
+from tl_filter_ros.mission.space import NOWHERE, StateSpace
 from tl_filter_ros.table.arena import LOST, Arena, Outcomes
 from tl_filter_ros.table.ranks import NEVER, Ranks
-from tl_filter_ros.world.actors import Sensed
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.motion import cells_apart
-from tl_filter_ros.world.scores import Scores
-from tl_filter_ros.world.space import NOWHERE, StateSpace
 
 
 class Broken(NamedTuple):

@@ -5,10 +5,10 @@ from tl_filter_ros.logic.graph import Graph, build_graph
 from tl_filter_ros.logic.packed import PackedGraph
 from tl_filter_ros.logic.rewriting import rewritten
 from tl_filter_ros.logic.unrolling import unroll
-from tl_filter_ros.world.labels import Labels, label_states
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.scores import Scores
-from tl_filter_ros.world.space import StateSpace
+from tl_filter_ros.mission.labels import Labels, label_states
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.scores import Scores
+from tl_filter_ros.mission.space import StateSpace
 
 VERSION = 2
 

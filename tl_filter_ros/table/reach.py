@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.labels import label_states
+from tl_filter_ros.mission.space import NOWHERE
 from tl_filter_ros.table.arena import spread
 from tl_filter_ros.table.history import History
 from tl_filter_ros.table.moves import joint_moves
 from tl_filter_ros.table.values import Values
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.labels import label_states
-from tl_filter_ros.world.space import NOWHERE
 
 CHUNK = 2**18  # pairs of a node and a state that are worked on at once
 

@@ -22,13 +22,11 @@ from tl_filter_ros.logic.graph import Edge, Graph, Node
 from tl_filter_ros.logic.obligations import Obligation, Role
 from tl_filter_ros.logic.packed import PackedGraph, Packing
 from tl_filter_ros.logic.parser import parse
+from tl_filter_ros.mission.document import from_document, to_document
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.scores import Scores
 from tl_filter_ros.table.posing import VERSION, version_of
 from tl_filter_ros.table.values import Arrays, Values
-from tl_filter_ros.world.document import from_document, to_document
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.scores import Scores
-
-__all__ = ["MAGIC", "VERSION", "checksum", "encode", "is_table", "pack", "read", "unpack"]
 
 MAGIC = b"TLFTABLE"
 T = TypeVar("T")

@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import PathLike, atomic_write
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.motion import as_state
 from tl_filter_ros.table import store
 from tl_filter_ros.table.history import History
 from tl_filter_ros.table.values import Values
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.motion import as_state
 
 
 class Table(Values):

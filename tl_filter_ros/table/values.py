@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tl_filter_ros.logic.graph import Graph
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.mission import Mission
-from tl_filter_ros.world.motion import moved
-from tl_filter_ros.world.scores import Scores
-from tl_filter_ros.world.space import NOWHERE, StateSpace
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.motion import moved
+from tl_filter_ros.mission.scores import Scores
+from tl_filter_ros.mission.space import NOWHERE, StateSpace
 
 FLOOR = 0  # the level of the least possible robustness, which every run attains
 Label = tuple[int, ...]  # the level of each proposition in a state

@@ -17,10 +17,10 @@ from scipy.sparse.csgraph import connected_components
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.logic.graph import FULL_CREDIT
+from tl_filter_ros.mission.space import NOWHERE, usable_cells
 from tl_filter_ros.table.moves import joint_moves
 from tl_filter_ros.table.posing import Posed, version_of
 from tl_filter_ros.table.values import FLOOR, Values
-from tl_filter_ros.world.space import NOWHERE, usable_cells
 
 LOST = np.iinfo(np.int32).max
 CHUNK = 2**22  # pairs of an edge and a state that are worked on at once

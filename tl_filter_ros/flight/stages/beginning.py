@@ -3,14 +3,14 @@
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.filter.safety_filter import SafetyFilter
 from tl_filter_ros.flight import records
-from tl_filter_ros.flight.course import Course
-from tl_filter_ros.flight.ground import Ground
-from tl_filter_ros.flight.protocol import DriverState, Phase
+from tl_filter_ros.flight.execution import Course
 from tl_filter_ros.flight.stages.stage import GiveUp, Stage, Station
 from tl_filter_ros.flight.way_down import stacked
+from tl_filter_ros.link.protocol import DriverState, Phase
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.ground import Ground
+from tl_filter_ros.mission.mission import WALL
 from tl_filter_ros.table.hazards import hazards
-from tl_filter_ros.world.grid import State
-from tl_filter_ros.world.mission import WALL
 
 _FIT_TO_START = (DriverState.GROUNDED, DriverState.TAKING_OFF, DriverState.AIRBORNE)
 _RESET = "Call reset to set it aside and begin a new flight."

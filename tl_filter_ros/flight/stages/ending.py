@@ -4,10 +4,10 @@ from collections import deque
 from collections.abc import Sequence
 
 from tl_filter_ros.flight import records
-from tl_filter_ros.flight.protocol import IN_FLIGHT, Phase
 from tl_filter_ros.flight.stages.beginning import Preparing
 from tl_filter_ros.flight.stages.stage import Stage, Station
-from tl_filter_ros.world.grid import State
+from tl_filter_ros.link.protocol import IN_FLIGHT, Phase
+from tl_filter_ros.mission.grid import State
 
 NOTICE = 0.5  # seconds for which a reset says "landing" at the least
 

@@ -5,10 +5,10 @@ import math
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.filter.verdict import is_done
 from tl_filter_ros.flight import records
-from tl_filter_ros.flight.course import Course
-from tl_filter_ros.flight.protocol import DriverState, Phase, arrived
+from tl_filter_ros.flight.execution import Course
 from tl_filter_ros.flight.stages.stage import GiveUp, Refused, Stage, Station
-from tl_filter_ros.world.grid import Point, State
+from tl_filter_ros.link.protocol import DriverState, Phase, arrived
+from tl_filter_ros.mission.grid import Point, State
 
 RESEND_AFTER = 1.0  # seconds past the step period, for a waypoint that a crash may have swallowed
 OLD_JOURNAL = 60.0  # seconds past the step period; a restart after a crash takes far less

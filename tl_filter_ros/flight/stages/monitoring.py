@@ -3,10 +3,10 @@
 import math
 
 from tl_filter_ros.flight import records
-from tl_filter_ros.flight.course import Course
-from tl_filter_ros.flight.protocol import Phase
+from tl_filter_ros.flight.execution import Course
 from tl_filter_ros.flight.stages.stage import Stage, Station
-from tl_filter_ros.flight.stepper import Stepper
+from tl_filter_ros.link.protocol import Phase
+from tl_filter_ros.tracking.stepper import Stepper
 
 
 class Monitoring(Stage):

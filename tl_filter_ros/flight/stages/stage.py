@@ -8,15 +8,15 @@ from typing import cast
 
 from tl_filter_ros.filter.threats import KEPT
 from tl_filter_ros.flight import records
-from tl_filter_ros.flight.audience import Audience
-from tl_filter_ros.flight.course import Course
-from tl_filter_ros.flight.logbook import Logbook
-from tl_filter_ros.flight.protocol import Phase
-from tl_filter_ros.flight.senses import Senses
+from tl_filter_ros.flight.event_log import Logbook
+from tl_filter_ros.flight.execution import Course
+from tl_filter_ros.flight.inputs import Senses
 from tl_filter_ros.flight.settings import FlightSettings
+from tl_filter_ros.flight.subscribers import Audience
+from tl_filter_ros.link.protocol import Phase
+from tl_filter_ros.mission.grid import State
 from tl_filter_ros.table.plays import Play
 from tl_filter_ros.table.table import Table
-from tl_filter_ros.world.grid import State
 
 
 class Refused(Exception):

@@ -1,0 +1,72 @@
+"""The interface between a driver and one drone, which each back end implements."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from tl_filter_ros.driver.trajectory import Trajectory
+from tl_filter_ros.mission.grid import Point
+
+REST = 0.04  # seconds between commands, so that uneven latency cannot make them overlap
+
+
+@dataclass(frozen=True)
+class Telemetry:
+    """The latest news from a back end. None means that it does not report that."""
+
+    connected: bool = False
+    position: Point | None = None
+    position_time: float | None = None  # when `position` arrived, on the clock given to `poll`
+    can_fly: bool | None = None
+    battery: float | None = None  # volts
+    fault: str | None = None  # such as "tumbled" or "link lost"
+    motors: bool | None = None  # whether they run; the firmware says so for 2 s too long
+    yaw: float | None = None  # radians
+    battery_low: bool = False  # by the drone's own limit, which depends on its model
+    blind: str | None = None  # why `position`, however fresh, is no measurement
+
+    def fresh(self, now: float, timeout: float) -> Point | None:
+        """The position, if it is real and at most `timeout` seconds old."""
+        if self.position is None or self.position_time is None or self.blind or not self.connected:
+            return None
+        usable = 0 <= now - self.position_time <= timeout and math.isfinite(sum(self.position))
+        return self.position if usable else None
+
+
+class Backend(Protocol):
+    """One drone. No call blocks, and none promises that the drone obeyed: only poses show that.
+
+    Lengths are metres in the map's frame, times are seconds and yaw is in radians.
+    """
+
+    def poll(self, now: float) -> Telemetry:
+        """Do the periodic work that is due by `now`."""
+
+    def arm(self) -> None: ...
+
+    def takeoff(self, height: float, duration: float) -> None: ...
+
+    def go_to(self, goal: Point, yaw: float, duration: float) -> None:
+        """Fly one rest-to-rest move, and then hold the goal."""
+
+    def land(self, height: float, duration: float) -> None: ...
+
+    def emergency_stop(self) -> None:
+        """Cut the motors."""
+
+    def close(self) -> None: ...
+
+
+@runtime_checkable
+class Firmware(Backend, Protocol):
+    """A back end with the rest of the Crazyflie's high-level commander, as the failsafe needs."""
+
+    def notify_stop(self) -> None:
+        """Undo a streamed setpoint, which masks all other commands."""
+
+    def upload(self, trajectories: Sequence[Trajectory], done: Callable[[], None]) -> None:
+        """Store and define them. `done` is called, on any thread, if that succeeds."""
+
+    def start(self, number: int, relative: bool) -> None:
+        """Fly a trajectory, shifted to begin at the present reference if `relative`."""

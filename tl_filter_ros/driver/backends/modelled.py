@@ -1,0 +1,117 @@
+"""Stock firmware around a body: what the simulator and the tests' drones have in common."""
+
+import math
+import random
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+from tl_filter_ros.driver.backend import Telemetry
+from tl_filter_ros.driver.backends.commander import Planner, Pose
+from tl_filter_ros.driver.trajectory import Trajectory
+from tl_filter_ros.mission.grid import Point
+
+MAX_CATCH_UP = 1.0  # seconds; a longer gap between polls is a jump of the clock, not flight
+MAX_SPEED = 1.1  # m/s on each axis, as the PID controller limits it
+HEIGHT_ERROR = 0.03  # metres too high; its thrust is set for a lighter or heavier drone
+FLYING_FOR = 2.0  # seconds after the motors stop, for which the firmware still says "flying"
+BAROMETER = 140.0  # metres above the sea
+
+
+def pid(error: float, speed: float, gains: tuple[float, float]) -> float:
+    """The acceleration along one axis. PID has no feed-forward, so it lags a moving reference."""
+    return gains[1] * (min(max(gains[0] * error, -MAX_SPEED), MAX_SPEED) - speed)
+
+
+class ModelledDrone(ABC):
+    """A `Firmware`. With `linked` off it hears and says nothing, and flies on.
+
+    `pose_noise` is each axis's sigma. Without `positioning`, all that it has is a barometer.
+    """
+
+    step: float  # seconds between updates of the body
+
+    def __init__(self, pose_noise: float, seed: int, positioning: bool) -> None:
+        self.planner, self.linked, self.locked = Planner(), True, False
+        self.time = self._thrust_at = -math.inf
+        self._noise, self._random, self._positioning = pose_noise, random.Random(seed), positioning
+        self._telemetry = Telemetry(connected=True)
+
+    @property
+    @abstractmethod
+    def pose(self) -> Pose:
+        """The truth, without noise."""
+
+    @abstractmethod
+    def fly(self, reference: Pose | None) -> None:
+        """Move the body on by one step. With no reference the motors are off."""
+
+    @property
+    def position(self) -> Point:
+        x, y, z, _ = self.pose
+        return (x, y, z)
+
+    @property
+    def says_flying(self) -> bool:
+        return not self.locked and self.time < self._thrust_at + FLYING_FOR
+
+    def advance(self, now: float) -> bool:
+        """Whether a step was due."""
+        if not -self.step < now - self.time <= MAX_CATCH_UP:
+            self.time = now - self.step
+        steps = int((now - self.time) / self.step + 1e-6)
+        for _ in range(steps):
+            self.time += self.step
+            reference = self.planner.advance(self.time, self.pose)
+            self._thrust_at = self.time if reference else self._thrust_at
+            self.fly(reference)
+        return steps > 0
+
+    def measure(self) -> Point:
+        x, y, z = (self._random.gauss(value, self._noise) for value in self.position)
+        return (x, y, z) if self._positioning else (0.0, 0.0, BAROMETER + z)
+
+    def poll(self, now: float) -> Telemetry:
+        if self.advance(now) and self.linked:
+            fault = "locked by an emergency stop" if self.locked else None
+            news = (True, self.measure(), now, not self.locked)
+            self._telemetry = Telemetry(*news, None, fault, self.says_flying, self.pose[3])
+        return self._telemetry
+
+    def obeys(self, command: str) -> bool:
+        return self.linked and not self.locked
+
+    def arm(self) -> None:  # noqa: B027
+        """A brushed Crazyflie arms itself."""
+
+    def takeoff(self, height: float, duration: float) -> None:
+        if self.obeys("takeoff"):
+            self.planner.takeoff(height, duration)
+
+    def go_to(self, goal: Point, yaw: float, duration: float) -> None:
+        if self.obeys("go_to"):
+            self.planner.go_to(goal, yaw, duration)
+
+    def land(self, height: float, duration: float) -> None:
+        if self.obeys("land"):
+            self.planner.land(height, duration)
+
+    def notify_stop(self) -> None:
+        if self.obeys("notify_stop"):
+            self.planner.notify_stop()
+
+    def upload(self, trajectories: Sequence[Trajectory], done: Callable[[], None]) -> None:
+        if self.linked:
+            self.planner.store(trajectories)
+            done()
+
+    def start(self, number: int, relative: bool) -> None:
+        if self.obeys("start"):
+            self.planner.start(number, relative)
+
+    def emergency_stop(self) -> None:
+        if self.obeys("emergency"):
+            self.planner.stop()
+            self.locked = True
+
+    def close(self) -> None:  # noqa: B027
+        """There is nothing to release."""

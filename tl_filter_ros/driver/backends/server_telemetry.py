@@ -1,0 +1,72 @@
+"""One drone's telemetry, pieced together from the topics of crazyswarm2's server."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from tl_filter_ros.driver.backend import Telemetry
+from tl_filter_ros.driver.backends import status
+from tl_filter_ros.mission.grid import Point
+
+VARIANCE_TOPIC = "tl_variance"  # the custom log topic, under the drone's name, for status.VARIANCES
+MOCAP_TIMEOUT = 0.5  # seconds
+MOCAP_AGREES = 0.2  # metres from the drone's own estimate, which may be 0.1 s older
+
+
+class ServerNews:
+    """The drone's estimate stays fresh whatever feeds it. With `mocap`, that must bear it out."""
+
+    def __init__(self, mocap: bool) -> None:
+        self._mocap = mocap
+        self._news = Telemetry()
+        self._unpositioned: str | None = None
+        self._variances_heard = False
+        self._seen_at = self._agreed_at = -math.inf  # by motion capture
+
+    def hear_pose(self, position: Point, yaw: float | None, now: float) -> None:
+        self._news = replace(self._news, position=position, position_time=now, yaw=yaw)
+
+    def hear_status(self, bits: int, volts: float, power_state: int) -> None:
+        self._news = replace(
+            self._news,
+            can_fly=bool(bits & status.CAN_FLY),
+            motors=bool(bits & status.FLYING),
+            fault=status.fault_in(bits),
+            battery=volts,
+            battery_low=power_state == status.LOW_POWER,
+        )
+
+    def hear_variances(self, values: Sequence[float]) -> None:
+        if len(values) == len(status.VARIANCES):
+            self._variances_heard, self._unpositioned = True, status.unpositioned(values)
+
+    def hear_mocap(self, position: Point, now: float) -> None:
+        if math.isfinite(sum(position)):
+            self._seen_at = now
+            if self._news.position and math.dist(position, self._news.position) <= MOCAP_AGREES:
+                self._agreed_at = now
+
+    def telemetry(self, now: float, hardware: bool, logs_variances: bool) -> Telemetry:
+        """The simulator has no status, and no link to lose."""
+        news = self._news
+        if (
+            hardware
+            and news.position_time is not None
+            and now - news.position_time > status.SILENCE
+        ):
+            lost = "link lost. The drone has dropped its logs by now, so restart crazyswarm2"
+            return replace(news, fault=lost, motors=None)
+        return replace(news, connected=True, blind=self._doubt(now, hardware, logs_variances))
+
+    def _doubt(self, now: float, hardware: bool, logs_variances: bool) -> str | None:
+        if self._news.position is None:
+            return None
+        if hardware and self._news.motors is None:
+            return "no status. Enable that topic in crazyswarm2's firmware_logging"
+        if self._mocap and abs(now - self._seen_at) > MOCAP_TIMEOUT:
+            return "motion capture does not see it"
+        if self._mocap and abs(now - self._agreed_at) > MOCAP_TIMEOUT:
+            return "its own estimate does not follow motion capture"
+        if logs_variances and not self._variances_heard:
+            return "no word yet of its positioning"
+        return self._unpositioned

@@ -1,0 +1,82 @@
+"""The last part of a landing: straight down, until the motors have stopped.
+
+An idle Crazyflie takes `land` as an order to fly, and starts its motors. So one is sent only to a
+drone that is known to be flying. A repeat during the descent is harmless: the firmware refuses it.
+"""
+
+import math
+
+from tl_filter_ros.driver.backend import REST, Backend
+from tl_filter_ros.driver.settings import DriverSettings
+from tl_filter_ros.driver.vehicle_state import Readings
+
+UNDERSHOOT = 0.1  # metres below the floor to aim for, since a drone may hover that much too high
+MOTOR_NEWS = 3.5  # seconds; the firmware says "flying" for 2 s too long, and may report at 1 Hz
+REPEAT = 0.1  # seconds between the repeats of a command that no pose can confirm
+
+
+class Descent:
+    """`height` is where the drone was last, and `flying` says whether it surely still does."""
+
+    def __init__(
+        self,
+        backend: Backend,
+        readings: Readings,
+        settings: DriverSettings,
+        height: float,
+        flying: bool,
+    ) -> None:
+        self._backend, self._readings, self._settings = backend, readings, settings
+        self._from, self._flying = height, flying
+        self.attempts = 0
+        self._repeats = 0  # of the last attempt
+        self._elapsed = 0.0  # seconds since the last command, or since the beginning
+        self._duration = 0.0  # of that command
+
+    @property
+    def landed(self) -> bool:
+        readings, motors = self._readings, self._readings.news.motors
+        if (self._flying and motors is not False) or self._elapsed < self._duration + REST:
+            return False
+        # With its motors off, it may also be on something that the map does not have.
+        return (readings.down and not motors) or (motors is False and readings.still)
+
+    @property
+    def failed(self) -> bool:
+        """Whether all has been tried. If the drone is seen again, it may yet land."""
+        unseen = self._readings.position is None and not self._readings.running
+        spent = self.attempts > self._settings.retries or unseen
+        return spent and self._elapsed >= self._duration + MOTOR_NEWS + self._settings.settle_time
+
+    def advance(self, seconds: float) -> None:
+        readings, settings = self._readings, self._settings
+        self._elapsed += seconds
+        if readings.news.motors is False:
+            self._flying = False
+        elif self._flying or (self.attempts <= settings.retries and self._still_flying()):
+            self._from = readings.position[2] if readings.position else self._from
+            if self.attempts and (unmask := getattr(self._backend, "notify_stop", None)):
+                unmask()  # not at first, since it moves the reference to where the drone lags
+            self._duration = settings.vertical_time(self._from, settings.land_duration)
+            self._flying, self._repeats, self.attempts = False, 0, self.attempts + 1
+            self._land()
+        elif readings.position is None and self._repeat_is_due():
+            self._repeats += 1
+            self._land()
+
+    def _still_flying(self) -> bool:
+        readings, motors = self._readings, self._readings.news.motors
+        aloft = readings.position is not None and not readings.down
+        if not (aloft or readings.running):
+            return False
+        wait = self._settings.settle_time if motors is None else MOTOR_NEWS
+        return (aloft and not self.attempts) or self._elapsed >= self._duration + REST + wait
+
+    def _repeat_is_due(self) -> bool:
+        """All repeats must arrive while the first command, if that got through, still runs."""
+        most = min(self._settings.retries, math.floor(self._duration / (4 * REPEAT)))
+        return self._repeats < most and REPEAT <= self._elapsed + 1e-9 < 2 * REPEAT
+
+    def _land(self) -> None:
+        self._backend.land(self._settings.floor - UNDERSHOOT, self._duration)
+        self._elapsed = 0.0

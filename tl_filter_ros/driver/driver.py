@@ -1,0 +1,299 @@
+"""One drone's driver: it turns certified waypoints into flight, and lands when in doubt."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from tl_filter_ros.driver.backend import Backend, Firmware, Telemetry
+from tl_filter_ros.driver.descent import Descent
+from tl_filter_ros.driver.failsafe import HOLD, Failsafe
+from tl_filter_ros.driver.moves import HEIGHT_TOLERANCE, Mover
+from tl_filter_ros.driver.settings import DriverSettings
+from tl_filter_ros.driver.vehicle_state import Readings
+from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.link.protocol import ASKS_TO_LAND, IN_FLIGHT, DriverState, Phase
+from tl_filter_ros.mission.grid import Grid, Point
+from tl_filter_ros.mission.ground import Ground
+from tl_filter_ros.mission.motion import Motion
+
+ARM_TIME = 3.0  # seconds; brushless motors take 2 s to spin up, and status comes at 1 Hz
+SAG_TIME = 2.0  # seconds; a healthy battery dips for less than this under a burst of thrust
+LAST_CALL = 0.3  # seconds by which word of a landing may overtake the last waypoint
+ASKEW = 0.2  # radians off `yaw`, beyond which a first move that also turned would swerve
+_STEPPING = (Phase.FLYING, Phase.HOLDING, Phase.RETURNING)
+
+
+class Driver:
+    """Call `tick` at 20 Hz or more. `reason` says what is amiss, and is empty when nothing is.
+
+    `height` is where takeoff ends, in the map's frame; leaving it out means the lowest layer.
+    `walls`, by cell, tell it what it cannot rise through and what it may come down on.
+    `motion` is the mission's, for one with diagonal steps.
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        grid: Grid,
+        settings: DriverSettings,
+        height: float | None = None,
+        walls: np.ndarray | None = None,
+        motion: Motion | None = None,
+    ) -> None:
+        self.backend, self.grid, self.settings = backend, grid, settings
+        self.height = grid.altitude if height is None else height
+        if self.height <= settings.floor:
+            raise TLFilterError(
+                f"the flying height, {self.height:g} m, is not above the floor at "
+                f"{settings.floor:g} m. Raise the map's 'altitude' or lower parameter 'floor'."
+            )
+        self.state = DriverState.CONNECTING
+        self.reason = ""
+        self._readings = Readings(Ground(grid, walls, settings.floor), settings, self.height)
+        self._link, motion = backend, motion or Motion(grid)
+        if settings.failsafe and isinstance(backend, Firmware):
+            self._link = Failsafe(backend, self._readings, motion, settings)
+        self._mover = Mover(self._link, self._readings, motion, settings)
+        self._descent: Descent | None = None
+        self._now = self._entered = -math.inf
+        self._phase, self._phase_time = Phase.WAITING, -math.inf
+        self._cause = ""  # of the present state
+        self._since: dict[str, float] = {}  # when each present trouble began
+        self._wish: tuple[str, float, float] | None = None  # to land: why, since and until when
+        self._flying_at: float | None = None  # its height, while it is known to be flying
+        self._unreached = False  # whether it has failed only for want of a link
+        self._stops_owed = 0
+
+    @property
+    def telemetry(self) -> Telemetry:
+        return self._readings.news
+
+    def hear_phase(self, phase: Phase, now: float) -> None:
+        self._phase, self._phase_time = phase, now
+        if phase is Phase.LANDING:
+            self.land("the filter asked to land", now)
+
+    def hear_waypoint(self, point: Point, now: float) -> None:
+        """Accept a cell to fly to when the present move is over, or say why not."""
+        if self.state is DriverState.AIRBORNE:
+            self._mover.accept(point, now)
+            self.reason = self.reason or self._mover.notice
+        elif self._last_call(now):
+            self._mover.accept(point, now)
+
+    def ask_to_land(self, reason: str, now: float, wait: float) -> None:
+        """Land with the team. The filter gets `wait` seconds to lead it over a free floor."""
+        if self.state is not DriverState.AIRBORNE or not self._filter_says(*_STEPPING):
+            self.land(reason, now)
+        elif self._wish is None:
+            self._wish = (reason, now, now + wait)
+
+    def land(self, reason: str, now: float) -> None:
+        """Finish the certified move, then descend. The first reason given is the one kept."""
+        if self.state is DriverState.TAKING_OFF and isinstance(self._link, Failsafe):
+            self._link.cancel()
+        if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
+            self._enter(DriverState.LANDING, self._wish[0] if self._wish else reason)
+        elif self.state in (DriverState.CONNECTING, DriverState.GROUNDED):
+            if found := self._found_flying():
+                self._enter(DriverState.LANDING, found)
+            elif self._readings.down:
+                self._enter(DriverState.LANDED, reason)
+
+    def emergency_stop(self, now: float) -> None:
+        """Cut the motors, wherever the drone is."""
+        self._link.emergency_stop()
+        self._stops_owed = self.settings.retries  # nothing confirms a stop, so it is repeated
+        self._enter(DriverState.FAILED, "emergency stop")
+
+    def tick(self, now: float) -> None:
+        elapsed = now - self._now
+        if elapsed < 0:
+            self._mover.shift(elapsed)
+            self._entered += elapsed
+            if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
+                self._now = now
+                self.land("the clock jumped backwards", now)
+        elif elapsed > HOLD and self.settings.failsafe:
+            self._after_stall(f"the driver stood still for {elapsed:.1f} s", now)
+        self._now = now
+        self._readings.take(self._link.poll(now), now)
+        again = self.state is DriverState.LANDED and self._filter_says(Phase.WAITING, Phase.READY)
+        if again or (self._unreached and self.telemetry.connected):
+            self._enter(DriverState.CONNECTING)
+        if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
+            self._watch()
+        if self.state in (DriverState.CONNECTING, DriverState.GROUNDED):
+            self._prepare()
+        elif self.state is DriverState.TAKING_OFF:
+            self._climb()
+        elif self.state is DriverState.AIRBORNE:
+            if self._filter_says(Phase.STARTING, *_STEPPING) and not self._mover.fly(now):
+                self.land("the drone did not reach its waypoint", now)
+        elif self._descent:
+            self._descend(self._descent, max(elapsed, 0.0))
+        elif self.state is DriverState.LANDING:
+            self._finish_move()
+        elif self._stops_owed:
+            self._stops_owed -= 1
+            self._link.emergency_stop()
+
+    def _after_stall(self, reason: str, now: float) -> None:
+        """The failsafe has begun to land the drone, and it must not be sent up again."""
+        if isinstance(self._link, Failsafe):
+            self._link.cancel()  # it may be sitting somewhere, with its controller wound up
+        elif (let_go := getattr(self._link, "let_go", None)) and self.state in IN_FLIGHT:
+            let_go()  # of a drone that Gazebo's watchdog has
+            self._mover.goal = self._flying_at = self._descent = None
+        else:
+            return
+        if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
+            self._mover.goal = None
+            self.land(reason, now)
+
+    def _watch(self) -> None:
+        """Hover through each trouble for as long as it may last, and then land."""
+        readings, news, wait = self._readings, self.telemetry, self.settings.land_after
+        if news.fault and news.motors is False:
+            self._enter(DriverState.FAILED, f"{news.fault}, so its motors have stopped")
+            return
+        if readings.position and not readings.on_floor:
+            self._flying_at = readings.position[2]
+        allowed = {news.fault: 0.0} if news.fault else {}
+        if self.state is DriverState.AIRBORNE and readings.on_floor:
+            allowed["the drone fell to the floor"] = 0.0
+        if readings.position is None:
+            allowed[news.blind or "no fresh pose"] = 0.0 if news.blind else wait  # it drifts
+        if not self._filter_says(*Phase):
+            allowed["the filter is silent"] = wait
+        elif self._filter_says(Phase.WAITING, Phase.READY):
+            allowed["the filter is not flying"] = wait
+        lasted = self._time([*allowed, "low battery"] if readings.battery_low else allowed)
+        self.reason = next(iter(lasted), self._mover.notice)
+        if overdue := [trouble for trouble in allowed if lasted[trouble] >= allowed[trouble]]:
+            self.land(overdue[0], self._now)
+        elif lasted.get("low battery", 0) >= SAG_TIME:
+            self.ask_to_land("low battery", self._now, wait)
+        if self._wish:
+            why, since, until = self._wish
+            self.reason = f"{ASKS_TO_LAND}{why}"
+            led = self._filter_says(Phase.RETURNING) and self._now < until
+            if not led and self._now - since >= self.settings.filter_timeout:
+                self.land(why, self._now)
+
+    def _time(self, troubles: Iterable[str]) -> dict[str, float]:
+        """Seconds for which each of the present troubles has lasted."""
+        self._since = {each: self._since.get(each, self._now) for each in troubles}
+        return {trouble: self._now - since for trouble, since in self._since.items()}
+
+    def _found_flying(self) -> str | None:
+        """What to say of a drone that is flying, though this driver did not take it off."""
+        readings, motors = self._readings, self.telemetry.motors
+        if readings.position and not readings.down and motors is not False:
+            return "it was found in the air"
+        return "it was found with its motors running" if readings.running else None
+
+    def _prepare(self) -> None:
+        news, mover = self.telemetry, self._mover
+        found = self._found_flying()
+        lasted = self._time([found] if found else [])
+        if news.fault and not news.connected:
+            self._enter(DriverState.FAILED, news.fault)
+            self._unreached = True
+        elif found:
+            self.state, self.reason = DriverState.CONNECTING, f"{found}. Call land"
+            # Without word of its motors, it may as well be in somebody's hand.
+            waited = lasted[found] >= self.settings.land_after
+            if news.motors and (waited or self._readings.down or not self._readings.position):
+                self.land(found, self._now)
+        elif unfit := self._readings.unfit(self.height):
+            self._enter(DriverState.CONNECTING, unfit)
+        elif self.state is DriverState.CONNECTING or not self._filter_says(Phase.STARTING):
+            self._enter(DriverState.GROUNDED)
+        elif mover.attempts and news.can_fly is not False:
+            self._enter(DriverState.TAKING_OFF)
+            self._take_off()
+        elif not mover.attempts or mover.at_rest(self._now):
+            if mover.attempts > self.settings.retries:
+                self._enter(DriverState.FAILED, "the drone would not arm")
+                return
+            self.reason = "arming was ignored; trying again" if mover.attempts else ""
+            self._link.arm()
+            mover.sent(ARM_TIME, self._now)
+
+    def _take_off(self) -> None:
+        duration = self.settings.vertical_time(self.height, self.settings.takeoff_duration)
+        self._link.takeoff(self.height, duration)
+        self._flying_at = self.height
+        self._mover.sent(duration, self._now)
+
+    def _climb(self) -> None:
+        position, mover, settings = self._readings.position, self._mover, self.settings
+        if position is None or not mover.at_rest(self._now):
+            return
+        tolerance = min(HEIGHT_TOLERANCE, (self.height - settings.floor) / 3)
+        if self.grid.layered:
+            tolerance = min(tolerance, 0.4 * self.grid.cell_size)
+        if abs(position[2] - self.height) <= tolerance:
+            turn = abs(math.remainder((self.telemetry.yaw or 0.0) - settings.yaw, math.tau))
+            if mover.goal is None:
+                mover.begin((*position[:2], self.height))
+                if turn > ASKEW:  # crazyswarm2's takeoff turns to 0, whatever the heading was
+                    mover.turn(settings.move_duration * max(1.0, turn), self._now)
+                    return
+            self._enter(DriverState.AIRBORNE)
+        elif mover.overdue(self._now):
+            if mover.attempts > settings.retries or not self._filter_says(Phase.STARTING):
+                if self._readings.on_floor and self.telemetry.motors is None:
+                    self._flying_at = None
+                self.land("the drone did not reach flying height", self._now)
+            else:
+                self.reason = mover.notice = "takeoff was ignored; trying again"
+                self._link.arm()
+                self._take_off()
+
+    def _last_call(self, now: float) -> bool:
+        """A team-mate may already be heading for this cell, so a certified move is still flown."""
+        finishing = self.state is DriverState.LANDING and not self._descent
+        return finishing and self._can_move() and now < self._entered + LAST_CALL
+
+    def _can_move(self) -> bool:
+        readings = self._readings
+        seen = readings.position is not None and not readings.on_floor
+        return seen and self._mover.goal is not None and not self.telemetry.fault
+
+    def _finish_move(self) -> None:
+        mover, now = self._mover, self._now
+        if self._can_move() and (mover.fly(now) and mover.busy or self._last_call(now)):
+            return
+        if mover.at_rest(now):
+            known = (self._flying_at or self.height, self._flying_at is not None)
+            self._descent = Descent(self._link, self._readings, self.settings, *known)
+            self._descend(self._descent, 0.0)
+
+    def _descend(self, descent: Descent, elapsed: float) -> None:
+        descent.advance(elapsed)
+        if descent.landed:
+            self._enter(DriverState.LANDED, self._cause)
+        elif descent.failed:
+            self.state = DriverState.FAILED
+            self.reason = f"{self._cause}; the drone was not seen to land"
+        else:
+            again = "; no landing seen, trying again" * (descent.attempts > 1)
+            self.state, self.reason = DriverState.LANDING, self._cause + again
+
+    def _enter(self, state: DriverState, reason: str = "") -> None:
+        self.state, self._entered, self._since = state, self._now, {}
+        self.reason = self._cause = reason
+        self._wish, self._descent, self._unreached = None, None, False
+        if state is not DriverState.LANDING:
+            self._mover.attempts, self._mover.notice = 0, ""
+        if state in (DriverState.LANDED, DriverState.FAILED):
+            self._flying_at = self._mover.goal = None
+            if isinstance(self._link, Failsafe):
+                self._link.release()
+
+    def _filter_says(self, *phases: Phase) -> bool:
+        fresh = abs(self._now - self._phase_time) <= self.settings.filter_timeout
+        return fresh and self._phase in phases

@@ -1,0 +1,23 @@
+"""The Gazebo Harmonic back end: the files that start a simulation, and the position loop."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from tl_filter_ros.driver.gazebo.bridge import bridge_config
+from tl_filter_ros.driver.gazebo.scene import world_sdf
+from tl_filter_ros.files import PathLike, write_text
+from tl_filter_ros.mission.mission import Mission
+
+
+class GazeboFiles(NamedTuple):
+    world: Path  # for `gz sim`
+    bridge: Path  # for the `config_file` parameter of ros_gz_bridge
+
+
+def write_files(mission: Mission, folder: PathLike) -> GazeboFiles:
+    """Write the mission's world and bridge configuration into a folder that exists."""
+    home = Path(folder).absolute()
+    files = GazeboFiles(home / "world.sdf", home / "bridge.yaml")
+    write_text(files.world, world_sdf(mission))
+    write_text(files.bridge, bridge_config(mission.drones))
+    return files

@@ -1,0 +1,73 @@
+"""Takes over a drone whose driver has died. Gazebo would keep to the last velocity for ever."""
+
+import math
+from collections.abc import Sequence
+
+from tl_filter_ros.driver.descent import UNDERSHOOT
+from tl_filter_ros.driver.failsafe import HOLD
+from tl_filter_ros.driver.gazebo.loop import Command, PositionLoop
+from tl_filter_ros.driver.settings import DriverSettings
+from tl_filter_ros.mission.grid import Grid, Point
+
+SILENCE = 0.1  # seconds of simulated time; five of the driver's cycles
+
+
+class Watchdog:
+    """It finishes the certified move, holds and lands, and gives way if a driver speaks again."""
+
+    def __init__(self, grid: Grid, settings: DriverSettings) -> None:
+        self._grid, self._settings = grid, settings
+        self._heard_at = math.inf  # when the driver last had the rotors on; inf if they are off
+        self._waypoint: Point | None = None
+        self._odometry: tuple[Point, Sequence[float], float] | None = None
+        self._loop: PositionLoop | None = None  # while it is in charge
+        self._land_at = math.inf
+
+    @property
+    def flying(self) -> bool:
+        return self._heard_at < math.inf
+
+    @property
+    def in_charge(self) -> bool:
+        return self._loop is not None
+
+    def hear_rotors(self, on: bool, now: float) -> None:
+        """The driver says this in every cycle."""
+        self._heard_at, self._loop = now if on else math.inf, None
+        self._waypoint = self._waypoint if on else None
+
+    def hear_waypoint(self, point: Point) -> None:
+        self._waypoint = point
+
+    def observe(self, position: Point, orientation: Sequence[float], now: float) -> None:
+        if math.isfinite(sum(position)):
+            self._odometry = (position, orientation, now)
+
+    def step(self, now: float) -> Command | None:
+        """None while the driver is alive, or the rotors are off."""
+        if self._odometry is None or now - self._heard_at <= SILENCE:
+            return None
+        position, settings = self._odometry[0], self._settings
+        loop = self._loop or self._take_over(position, now)
+        loop.observe(*self._odometry)
+        command = loop.step(now)
+        if now >= self._land_at:
+            self._land_at = math.inf
+            duration = settings.vertical_time(position[2], settings.land_duration)
+            loop.land(settings.floor - UNDERSHOOT, duration)
+        if command and not command.rotors_on:
+            self.hear_rotors(False, now)
+        return command
+
+    def _take_over(self, position: Point, now: float) -> PositionLoop:
+        assert self._odometry is not None
+        grid, goal = self._grid, self._waypoint
+        if goal is None or not math.dist(goal[:2], position[:2]) <= 1.5 * grid.cell_size:
+            goal = grid.centre(grid.nearest_cell(position))
+        self._loop = loop = PositionLoop()
+        loop.observe(*self._odometry)
+        loop.step(now)
+        duration = self._settings.move_duration
+        loop.fly_to((*goal[:2], position[2]), loop.telemetry().yaw or 0.0, duration)
+        self._land_at = now + duration + HOLD
+        return loop

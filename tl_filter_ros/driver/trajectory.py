@@ -1,0 +1,83 @@
+"""The references that the Crazyflie's firmware follows: a move, and a stored trajectory."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tl_filter_ros.mission.grid import Point
+
+
+@dataclass(frozen=True)
+class Move:
+    """A straight line under a degree-7 polynomial, with no jerk at either end.
+
+    It rests at `start` before `t0` and at `goal` after `t0 + duration`. `duration` is positive.
+    """
+
+    start: Point
+    goal: Point
+    t0: float
+    duration: float
+
+    def position(self, t: float) -> Point:
+        s = self._progress(t)
+        x, y, z = self._along(s**4 * (35 - 84 * s + 70 * s**2 - 20 * s**3))
+        return (self.start[0] + x, self.start[1] + y, self.start[2] + z)
+
+    def velocity(self, t: float) -> Point:
+        s = self._progress(t)
+        return self._along(140 * (s * (1 - s)) ** 3 / self.duration)
+
+    def acceleration(self, t: float) -> Point:
+        s = self._progress(t)
+        return self._along(420 * (s * (1 - s)) ** 2 * (1 - 2 * s) / self.duration**2)
+
+    def _progress(self, t: float) -> float:
+        return min(max((t - self.t0) / self.duration, 0.0), 1.0)
+
+    def _along(self, share: float) -> Point:
+        x, y, z = (share * (b - a) for a, b in zip(self.start, self.goal, strict=True))
+        return (x, y, z)
+
+
+PIECE_BYTES = 132  # in the drone's memory
+Poly = tuple[float, ...]  # eight coefficients, from the constant up, over seconds
+
+
+class Piece(NamedTuple):
+    """One polynomial for each axis and for the yaw, as the firmware stores a trajectory."""
+
+    duration: float
+    x: Poly
+    y: Poly
+    z: Poly
+    yaw: Poly
+
+    @staticmethod
+    def move(start: Point, goal: Point, duration: float, yaws: tuple[float, float]) -> "Piece":
+        """The same reference as a `Move`, while it turns the short way between the two yaws."""
+        turned = yaws[0] + math.remainder(yaws[1] - yaws[0], math.tau)
+        shape = [weight / duration**power for power, weight in enumerate((35, -84, 70, -20), 4)]
+        ends = zip((*start, yaws[0]), (*goal, turned), strict=True)
+        return Piece(
+            duration, *((a, 0.0, 0.0, 0.0, *((b - a) * k for k in shape)) for a, b in ends)
+        )
+
+    @staticmethod
+    def sink(start: Point, speed: float, duration: float, yaw: float) -> "Piece":
+        """Straight down at `speed` m/s, which may be 0."""
+        lines = zip((*start, yaw), (0.0, 0.0, -speed, 0.0), strict=True)
+        return Piece(duration, *((at, rate, *(0.0,) * 6) for at, rate in lines))
+
+    def at(self, t: float) -> tuple[float, ...]:
+        """x, y, z and yaw."""
+        return tuple(
+            a + t * (b + t * (c + t * (d + t * (e + t * (f + t * (g + t * h))))))
+            for a, b, c, d, e, f, g, h in (self.x, self.y, self.z, self.yaw)
+        )
+
+
+class Trajectory(NamedTuple):
+    number: int
+    offset: int  # pieces from the beginning of the drone's memory
+    pieces: tuple[Piece, ...]

@@ -1,0 +1,95 @@
+"""What one drone's pilot wants: a waypoint, a velocity or a path, whichever came last."""
+
+import math
+from collections.abc import Sequence
+
+from tl_filter_ros.flight.records import PATH, VELOCITY, WAYPOINT
+from tl_filter_ros.mission.grid import Cell, Grid, Point
+from tl_filter_ros.tracking.frames import FrameTree, no_route
+
+SILENCE = 0.7  # seconds; a held key may take this long to begin repeating
+SLANT = math.tan(math.pi / 8)  # beyond which a direction is nearer to a diagonal than to an axis
+STANDSTILL = 1e-3  # m/s
+
+
+def heading(velocity: Point, cell: Cell, grid: Grid, diagonal: bool = False) -> Point | None:
+    """The centre of the next cell that way, or None for a hover. A flat map ignores height."""
+    speeds = velocity[: len(cell)]
+    fastest = max(speeds, key=abs)
+    if not math.isfinite(sum(speeds)) or abs(fastest) < STANDSTILL:
+        return None
+    axes = [speeds.index(fastest)]
+    if diagonal and min(map(abs, speeds[:2])) > SLANT * abs(fastest):
+        axes = [0, 1]
+    return grid.centre(
+        tuple(i + (n in axes) * (1 if speeds[n] > 0 else -1) for n, i in enumerate(cell))
+    )
+
+
+class Wish:
+    """`problem` says why the drone hovers although its pilot has spoken."""
+
+    def __init__(self, grid: Grid, frames: FrameTree, diagonal: bool = False) -> None:
+        self._diagonal = diagonal
+        self._grid, self._frames = grid, frames
+        self.kind, self.problem = WAYPOINT, ""
+        self._given: tuple[Sequence[Point], str] = ((), "")  # the points, and their frame
+        self._points: list[Point] | None = []  # on the map; None until tf can put them there
+        self._height: float | None = None
+        self._next = 0
+        self._velocity, self._heard_at = (0.0, 0.0, 0.0), -math.inf
+        self._resumed: Point | None = None  # a path's point that a restart interrupted
+
+    def restore(self, kind: str, goal: Point | None) -> None:
+        """As a journal left it."""
+        self.kind, self._points = kind, [goal] if goal else []
+        self._resumed = goal if kind == PATH else None
+
+    def hear_points(
+        self,
+        kind: str,
+        points: Sequence[Point],
+        frame: str,
+        now: float,
+        height: float | None = None,
+    ) -> None:
+        """`height` replaces theirs, on the map. A path that is sent again goes on where it was."""
+        if kind == self.kind == PATH and (points, frame) == self._given:
+            return
+        self.kind, self._given, self._points, self._next = kind, (points, frame), None, 0
+        self._height = height
+        self._place(now)
+
+    def hear_velocity(self, velocity: Point, now: float) -> None:
+        self.kind, self._velocity, self._heard_at = VELOCITY, velocity, now
+        self.problem = "" if math.isfinite(sum(velocity)) else "is not finite"
+
+    def goal(self, cell: Cell, now: float, there: bool = True) -> Point | None:
+        """Where a drone in this cell should head for, once it is `there`. None is hover."""
+        if self.kind == VELOCITY:
+            fresh = abs(now - self._heard_at) <= SILENCE
+            return heading(self._velocity, cell, self._grid, self._diagonal) if fresh else None
+        if self._points is None:
+            self._place(now)
+        points, index = self._points or (), self._next
+        while index + 1 < len(points) and self._grid.nearest_cell(points[index]) == cell:
+            index += 1
+        self._next = index if there else self._next
+        return points[index] if points else None
+
+    def _place(self, now: float) -> None:
+        """Once only, or a goal that is given in the drone's own frame would run ahead of it."""
+        given, frame = self._given
+        carried = [self._frames.carry(point, frame, now) for point in given]
+        points = [point for point in carried if point is not None]
+        if self._height is not None:
+            points = [(x, y, self._height) for x, y, _ in points]
+        if len(points) < len(given):
+            self.problem = no_route(frame, self._grid)
+        elif not all(math.isfinite(sum(point)) for point in points):
+            self.problem, self._points = "is not finite", []
+        else:
+            self.problem, self._points = "", points
+            if self._resumed in points:
+                self._next = points.index(self._resumed)
+            self._resumed = None

@@ -1,0 +1,1 @@
+"""What the filter and the drivers say to each other, and on which topics."""

@@ -1,0 +1,143 @@
+"""Automata that read one letter at a step, for a game. Wherever it can be, one is deterministic.
+
+Letting the drones pick a branch of the obligation graph is sound against an opponent, but may give
+up too soon. Following the set of all branches is exact for safety and guarantee formulas.
+"""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from tl_filter_ros import limits
+from tl_filter_ros.logic.formula import TRUE, Formula, Op
+from tl_filter_ros.logic.graph import ROOT
+from tl_filter_ros.logic.obligations import Obligation
+from tl_filter_ros.logic.tableau import Ledger, Overflow
+from tl_filter_ros.logic.unrolling import unroll
+
+DEAD = -1
+DONE, HOLDING, PENDING = range(3)
+
+
+class Monitor(NamedTuple):
+    """It begins in state 0. A run is accepted if it never dies, and takes good steps for ever."""
+
+    next: np.ndarray  # [state, letter, option]; options beyond the last are DEAD
+    good: np.ndarray | None  # likewise; None if every step is good
+    status: np.ndarray  # [state]: DONE, HOLDING or PENDING
+
+
+def is_exact(formula: Formula) -> bool:
+    """Whether it has a deterministic monitor."""
+    return _is_safety(formula) or _is_guarantee(formula) or _is_response(formula)
+
+
+def has_goal(formula: Formula) -> bool:
+    """Whether its monitor has steps that are not good."""
+    return not _is_safety(formula)
+
+
+def _is_safety(formula: Formula) -> bool:
+    return not any(part.is_open_until for part in formula.walk())
+
+
+def _is_guarantee(formula: Formula) -> bool:
+    return not any(part.op is Op.RELEASE and part.hi is None for part in formula.walk())
+
+
+def _is_response(formula: Formula) -> bool:
+    """`G(p -> F q)` or `GF q`."""
+    if not formula.is_always:
+        return False
+    body = formula.args[1]
+    goal, *others = [part for part in body.args if part.temporal] if body.op is Op.OR else [body]
+    plain = goal.is_open_until and goal.args[0] is TRUE and not goal.lo
+    return plain and not others and not goal.args[1].temporal
+
+
+def monitor(formula: Formula, propositions: Sequence[Formula], letters: Sequence[int]) -> Monitor:
+    """Raises Overflow."""
+    if is_exact(formula) and not formula.is_recurrence:
+        return _all_branches(formula, Ledger([formula], propositions, letters))
+    if is_exact(formula):
+        bit = 1 << propositions.index(formula.args[1].args[1])
+        good = np.array([bool(letter & bit) for letter in letters]).reshape(1, -1, 1)
+        return Monitor(np.zeros(good.shape, np.int32), good, np.array([PENDING]))
+    return _one_branch(formula, propositions, letters)
+
+
+def _all_branches(formula: Formula, ledger: Ledger) -> Monitor:
+    states = [frozenset([ledger.bit(Obligation(formula))])]
+    numbers, rows = {frozenset[int](): DEAD, states[0]: 0}, []
+    for branches in states:  # grows as new ones are found
+        row = []
+        for ways in zip(*map(ledger.by_letter, branches), strict=True):
+            after = frozenset(ledger.least([way & ~ledger.guards for way in chain(*ways)]))
+            if after not in numbers:
+                numbers[after] = len(states)
+                states.append(after)
+            row.append(numbers[after])
+        rows.append(row)
+        if len(states) > limits.MONITOR_STATES:
+            raise Overflow(f"a monitor of more than {limits.MONITOR_STATES:,} states")
+    owes = [all(owed & ledger.untils for owed in branches) for branches in states]
+    status = np.where([0 in branches for branches in states], DONE, HOLDING + np.array(owes))
+    onward = np.array(rows, np.int32)[:, :, None]
+    if _is_safety(formula):
+        return Monitor(onward, None, status)
+    met = status == DONE if _is_guarantee(formula) else status != PENDING
+    return Monitor(onward, met[onward], status)
+
+
+def _one_branch(
+    formula: Formula, propositions: Sequence[Formula], letters: Sequence[int]
+) -> Monitor:
+    graph = unroll(formula, propositions, letters, deadlines=False)
+    nodes = [graph[number] for number in range(ROOT, len(graph.nodes))]
+    options = [
+        [
+            list(
+                dict.fromkeys(
+                    (e.target + 1, e.witness)
+                    for e in node.edges
+                    if all(letter >> i & 1 for i in e.guard)
+                )
+            )
+            for letter in letters
+        ]
+        for node in nodes
+    ]
+    most = max([1, *(len(each) for row in options for each in row)])
+    padded = np.array(
+        [[each + [(DEAD, False)] * (most - len(each)) for each in row] for row in options], np.int32
+    )
+    owes = (any(f.op is Op.UNTIL or f.is_recurrence for f, _ in node.obligations) for node in nodes)
+    status = [
+        PENDING if debt else HOLDING if n.obligations else DONE
+        for n, debt in zip(nodes, owes, strict=True)
+    ]
+    return Monitor(padded[..., 0], padded[..., 1] > 0, np.array(status))
+
+
+def as_chain(safety: Monitor) -> tuple[Monitor, int] | None:
+    """Its states from the easiest to the hardest, and the first, if each letter keeps that order.
+
+    A bound that counts down does. One number then says from which of the states a game is won.
+    """
+    onward, count = safety.next[:, :, 0], len(safety.status)
+    life, dying = np.full(count + 1, count + 1), np.array([DEAD])  # the fewest steps to DEAD
+    sources = np.argsort(onward, axis=None) // onward.shape[1]
+    starts = np.searchsorted(np.sort(onward, axis=None), np.arange(DEAD, count + 1))
+    for steps in range(count + 1):
+        life[dying] = steps
+        found = [sources[starts[state + 1] : starts[state + 2]] for state in dying]
+        dying = np.unique(np.concatenate(found))
+        if not len(dying := dying[life[dying] > count]):
+            break
+    order = np.lexsort((safety.status, -life[:count]))
+    place = np.append(np.argsort(order), count)  # DEAD is hardest of all
+    if (np.diff(place[onward[order]], axis=0) < 0).any():
+        return None
+    return Monitor(place[onward[order]], None, safety.status[order]), int(place[0])

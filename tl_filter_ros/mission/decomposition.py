@@ -1,0 +1,90 @@
+"""A swarm's spec, shared out: what each drone keeps alone, and the distance between all."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op, always, invariant, operands
+from tl_filter_ros.logic.tokens import tokenize
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.space import follows_worst_drone
+from tl_filter_ros.text import quoted
+
+
+class Shares(NamedTuple):
+    own: Mapping[str, list[str]]  # by drone: its conjuncts
+    apart: int  # the least `dist(all)`
+    apart_flat: int  # the least `dist_xy(all)`
+    spacing: tuple[str, ...]  # the conjuncts that say so
+
+
+@lru_cache(4)
+def shares_of(mission: Mission) -> Shares:
+    """Raises if some conjunct is neither one drone's, nor a rule for each, nor the distance."""
+    own: dict[str, list[str]] = {name: [] for name in mission.drones}
+    apart, spacing = {False: 0, True: 0}, list[str]()
+    for text, whole in mission.conjuncts:
+        parts = [piece for part in operands(whole, Op.AND) for piece in _pieces(part)]
+        named = own.keys() & {token.text for token in tokenize(text)}
+        keepers = [_keepers(part, mission) for part in parts]
+        for part, names in zip(parts, keepers, strict=True):
+            if names is not None:
+                alike = all(each == names for each in keepers)
+                for name in names if part is not TRUE else ():
+                    own[name].append(text if alike and named <= {name} else part.text)
+            elif (found := least_distance(rule := invariant(part))) and _is_of_all(rule):
+                flat, least = found
+                apart[flat], spacing = max(apart[flat], least), [*spacing, text]
+            else:
+                raise TLFilterError(
+                    f"a swarm cannot take {quoted(text)}, which ties drones together. Its spec has "
+                    "only G dist(all) >= k, and rules that each drone can keep alone, such as "
+                    "G !wall or G all(signal >= 1). Give each goal to one drone, in its own spec."
+                )
+    if not any(apart.values()) and len(own) > 1:
+        raise TLFilterError("a swarm needs a distance. Add '& G dist(all) >= 2' to its spec.")
+    texts = {name: list(dict.fromkeys(each)) for name, each in own.items()}
+    return Shares(texts, max(1, apart[False]), apart[True], tuple(dict.fromkeys(spacing)))
+
+
+def _pieces(part: Formula) -> list[Formula]:
+    """`G(p & q)` is `G p` and `G q`."""
+    rule = invariant(part)
+    return [part] if rule is TRUE else list(map(always, operands(rule, Op.AND)))
+
+
+def _keepers(part: Formula, mission: Mission) -> list[str] | None:
+    """The drones that must each meet it alone, or None if it is not of that kind."""
+    atoms = [each for each in part.walk() if each.op in (Op.SCORE, Op.MARGIN, Op.DIST)]
+    named = {atom.who for atom in atoms}
+    if any(atom.op is Op.DIST for atom in atoms):
+        return None
+    if len(named) == 1 and named <= mission.drones.keys():
+        return list(named)
+    each = not atoms or len(mission.drones) == 1 or _binds_each(part)
+    return list(mission.drones) if each else None
+
+
+def _binds_each(part: Formula) -> bool:
+    """Whether it holds of the team exactly when it holds of each drone alone."""
+    if part.op in (Op.AND, Op.NEXT):
+        return all(map(_binds_each, part.args))
+    if part.op is Op.RELEASE and part.args[0] is FALSE:
+        return _binds_each(part.args[1])
+    return follows_worst_drone(part, True)
+
+
+def _is_of_all(rule: Formula) -> bool:
+    return any(part.op is Op.DIST and part.who == "all" for part in rule.walk())
+
+
+def least_distance(rule: Formula) -> tuple[bool, int] | None:
+    """If it is a lower bound on a distance: whether that is `dist_xy`, and the least in cells."""
+    test, relations = (rule.args[0], ("<", "<=")) if rule.op is Op.NOT else (rule, (">=", ">"))
+    if test.relation not in relations or test.args[0].op is not Op.DIST:
+        return None
+    bound = min(max(test.number, 0), 10**6)
+    least = math.ceil(bound) if test.relation == relations[0] else math.floor(bound) + 1
+    return test.args[0].flat, least

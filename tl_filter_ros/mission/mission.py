@@ -1,0 +1,137 @@
+"""A mission: a map with its predicates, the drones, and the formula that they must satisfy."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tl_filter_ros import limits
+from tl_filter_ros.logic.formula import Formula, Op, all_of
+from tl_filter_ros.logic.parser import Vocabulary, parse
+from tl_filter_ros.logic.tokens import split_conjuncts
+from tl_filter_ros.mission.actors import World
+from tl_filter_ros.mission.grid import Cell, Grid, State
+from tl_filter_ros.mission.motion import Motion
+
+WALL = "wall"  # the region that is solid
+
+
+class Conjunct(NamedTuple):
+    text: str  # as the user wrote it
+    formula: Formula
+
+
+@dataclass(frozen=True, eq=False)
+class Mission:
+    """Made by `load_mission`, which checks it."""
+
+    grid: Grid
+    regions: Mapping[str, np.ndarray]  # bool, indexed by cell
+    drones: Mapping[str, Cell]  # where each starts, in file order
+    spec: str
+    fields: Mapping[str, np.ndarray] = field(default_factory=dict)  # float, indexed by cell
+    definitions: Mapping[str, str] = field(default_factory=dict)
+    threshold: float = 0.0  # the least value that the filter lets through
+    source: str = "mission"  # the file, for messages
+    warnings: tuple[str, ...] = ()  # what the loader had to assume
+    diagonal: bool = False  # whether a step may go along both x and y
+    step_time: float | None = None  # seconds; with it, the mission is flown against the clock
+    world: World = field(default_factory=World)
+    swarm: bool = False  # whether each drone gets a table of its own
+    pads: Mapping[str, Cell] = field(default_factory=dict)  # those that are not the drone's start
+
+    def pad(self, drone: str) -> Cell:
+        """Where a drone of a swarm can always go to wait."""
+        return self.pads.get(drone, self.drones[drone])
+
+    @property
+    def start(self) -> State:
+        return tuple(self.drones.values())
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        names = (self.regions, self.fields, self.drones, self.definitions)
+        return Vocabulary(
+            *names, step_time=self.step_time, events=self.world.events, movers=self.world.movers
+        )
+
+    @cached_property
+    def motion(self) -> Motion:
+        return Motion(self.grid, list(self.regions.values()) if self.diagonal else None)
+
+    @cached_property
+    def formula(self) -> Formula:
+        if self.swarm and len(self.spec) > limits.FORMULA_LENGTH:  # that is for each drone's
+            return all_of(conjunct.formula for conjunct in self.conjuncts)
+        return parse(self.spec, self.vocabulary)
+
+    @cached_property
+    def conjuncts(self) -> tuple[Conjunct, ...]:
+        """The parts of the spec's outermost `&`, looking inside definitions that stand alone."""
+        return self._split(self.spec)
+
+    @cached_property
+    def promises(self) -> tuple[Conjunct, ...]:
+        """The same of what is assumed of the world."""
+        return self._split(self.world.assume, promise=True) if self.world.assume else ()
+
+    def reads_world(self, formula: Formula) -> bool:
+        """Whether it speaks of an event or a mover."""
+        return any(
+            part.op is Op.EVENT
+            or part.who in self.world.movers
+            or (part.op is Op.DIST and part.name in self.world.movers)
+            for part in formula.walk()
+        )
+
+    def _split(self, whole: str, promise: bool = False) -> tuple[Conjunct, ...]:
+        found: dict[str, Conjunct] = {}
+
+        def visit(text: str) -> None:
+            for part in split_conjuncts(text):
+                formula = parse(part, self.vocabulary, promise=promise)
+                if part in self.definitions and formula.temporal:
+                    if part not in opened:
+                        opened.add(part)
+                        visit(self.definitions[part])
+                else:
+                    found[part] = Conjunct(part, formula)
+
+        opened: set[str] = set()
+        visit(whole)
+        return tuple(found.values())
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for missions that mean the same to the solver and the filter."""
+        grid, arrays = self.grid, sorted({**self.regions, **self.fields}.items())
+        described: list[Any] = [grid.shape, grid.cell_size, grid.origin, grid.altitude, grid.frame]
+        described += [list(self.drones.items()), self.formula.text, self.threshold]
+        described += [self.diagonal, self.step_time] if self.diagonal or self.step_time else []
+        described += [list(map(self.pad, self.drones))] if self.swarm else []
+        if world := self.world:
+            promised = [promise.formula.text for promise in self.promises]
+            described += [
+                list(world.events.items()),
+                list(world.movers.items()),
+                world.gusts,
+                promised,
+            ]
+        digest = hashlib.sha256(json.dumps([*described, [name for name, _ in arrays]]).encode())
+        for _, array in arrays:
+            digest.update(array.tobytes())
+        return digest.hexdigest()
+
+    def with_spec(self, spec: str) -> Mission:
+        """The same map and drones under another formula."""
+        return replace(self, spec=spec)
+
+    def solo(self, drone: str, spec: str) -> Mission:
+        """One of the drones alone on the map, under another formula."""
+        return replace(self, drones={drone: self.drones[drone]}, spec=spec, swarm=False, pads={})

@@ -1,0 +1,145 @@
+"""Reading the entries of a mission file: cells, regions, fields, formulas and the world."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from tl_filter_ros import limits
+from tl_filter_ros.errors import LimitError, TLFilterError, plural
+from tl_filter_ros.logic.tokens import FormulaError
+from tl_filter_ros.mission.actors import Gusts, Mover, World
+from tl_filter_ros.mission.checks import off_map
+from tl_filter_ros.mission.grid import Cell, Grid
+from tl_filter_ros.mission.read.raster import cells_in_box
+from tl_filter_ros.mission.read.yaml_values import Value
+from tl_filter_ros.text import quoted
+
+REGION = "pad: {cells: [[4, 1]]}"  # as an example
+
+
+def read_cell(what: str, value: Value, grid: Grid) -> Cell:
+    numbers = value.numbers(what, [len(grid.shape)], "[x, y, z]" if grid.layered else "[x, y]")
+    if not all(number.is_integer() for number in numbers):
+        cell = None if grid.layered else grid.cell_at(numbers)
+        hint = f" That point is in cell {list(cell)}." if cell else ""
+        raise value.error(f"{what} is counted in cells, not metres. Write whole numbers.{hint}")
+    return tuple(map(int, numbers))
+
+
+def mark_region(region: np.ndarray, name: str, value: Value, grid: Grid) -> None:
+    """Add a region's cells and boxes to it."""
+    what = f"the region {quoted(name)}"
+    keys = value.record(what, REGION, (), ("cells", "boxes"))
+    if not keys:
+        raise value.error(f"{what} needs 'cells' or 'boxes'. Write it like {REGION}.")
+    for item in _rows(keys.get("cells"), "cells", "[[4, 1], [5, 1]]"):
+        if not grid.contains(cell := read_cell("a cell", item, grid)):
+            raise item.error(f"the cell {off_map(cell, grid)}")
+        region[cell] = True
+    boxes = _rows(keys.get("boxes"), "boxes", "[[x0, y0, x1, y1]]")
+    if len(boxes) > limits.BOXES:
+        problem = f"{what} has more than {limits.BOXES:,} boxes. Draw it in a map file."
+        raise keys["boxes"].error(problem, LimitError)
+    for item in boxes:
+        inside = region[_box(item, grid)]
+        inside[...] = True
+        if not inside.size:
+            item.warn(
+                f"this box holds no cell's centre, so it adds nothing to {what}. It is in metres."
+            )
+
+
+def _rows(value: Value | None, what: str, example: str) -> list[Value]:
+    """A list of lists."""
+    items = value.items(what, example) if value else []
+    if items and not isinstance(items[0].content, list):
+        raise items[0].error(f"{what} is a list of lists. Write it like {example}.")
+    return items
+
+
+def _box(value: Value, grid: Grid) -> tuple[slice, ...]:
+    numbers = value.numbers("a box", [4, 6] if grid.layered else [4], "[x0, y0, x1, y1]")
+    low, high = numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]
+    if max(map(abs, numbers)) > limits.METRES:
+        raise value.error(f"this box reaches past {limits.METRES:,} metres. Make it smaller.")
+    if any(a > b for a, b in zip(low, high, strict=True)):
+        order = "[x0, y0, x1, y1]" if len(low) == 2 else "[x0, y0, z0, x1, y1, z1]"
+        raise value.error(f"this box ends before it begins. Write {order}, the low corner first.")
+    return cells_in_box(grid, low, high)
+
+
+def read_field(name: str, value: Value, shape: tuple[int, ...]) -> np.ndarray:
+    what, noun = f"the field {quoted(name)}", "layer" if len(shape) == 3 else "row"
+    parts = _rows(value, what, "[[0, 1.5], [2, -1]]")
+    if len(parts) != shape[-1]:
+        sizes = f"{what} has {plural(len(parts), noun)} here, but the map has {shape[-1]}."
+        raise value.error(f"{sizes} Give a list for each {noun}, laid out as the map is.")
+    if len(shape) == 3:
+        return np.stack([read_field(name, layer, shape[:2]) for layer in parts], axis=2)
+    example = "the map's row, with a number for each cell"
+    return np.array([row.numbers(f"a row of {what}", shape[:1], example) for row in parts])[::-1].T
+
+
+def read_formula(what: str, value: Value) -> str:
+    text = value.text(what)
+    # A comment that holds an operator may be the rest of the formula.
+    if not value.style and re.match(r"\s+#.*([&|∧∨→]|->|\b[FGUXRW]\b)", value.rest_of_line):
+        value.source.warn(
+            value.end_line,
+            f"# starts a comment, so {what} ends at {quoted(text[-40:])}. "
+            "Remove the #, or put the formula in quotes if it does end there.",
+        )
+    return text.strip()
+
+
+def placed(error: FormulaError, formula: Value) -> TLFilterError:
+    line, column = _position(formula, error.offset)
+    explanation = str(error).partition(": ")[2]
+    return TLFilterError(f"{formula.source.name}, line {line}, column {column}: {explanation}")
+
+
+def _position(formula: Value, offset: int) -> tuple[int, int]:
+    """The line and column of a formula's character. YAML changes little but white space."""
+    text = str(formula.content).strip()
+    wanted = len("".join(text[:offset].split())) + (formula.style in ("'", '"'))
+    block = formula.style in ("|", ">")
+    place = formula.line, formula.column + 1
+    for line in range(formula.line + block, formula.end_line + 1):
+        row = formula.source.lines[line - 1]
+        start = formula.column if line == formula.line else 0
+        end = formula.end_column if line == formula.end_line else len(row)
+        for character in re.compile(r"\S").finditer(row, start, end):
+            if not wanted:
+                return line, character.end()
+            wanted, place = wanted - 1, (line, character.end() + 1)
+    return place
+
+
+def read_world(keys: Mapping[str, Value], grid: Grid) -> World:
+    def each(key: str, example: str, *names: Sequence[str]) -> dict[str, dict[str, Value]]:
+        pairs = keys[key].pairs(key, example).items() if key in keys else ()
+        return {name: value.record(quoted(name), example, *names) for name, (_, value) in pairs}
+
+    def region(record: Mapping[str, Value]) -> str:
+        return record["within"].text("within") if "within" in record else ""
+
+    def count(record: Mapping[str, Value], key: str) -> int:
+        if not (number := record[key].number(key) if key in record else 1.0).is_integer():
+            raise record[key].error(f"{key} is counted in whole cells or steps. Round it.")
+        return int(number)
+
+    events = each("events", "alarm: {start: false}", (), ["start"])
+    movers = each("movers", "cart: {start: [8, 8], within: aisle}", ["start"], ["within", "speed"])
+    gusts = "gusts" in keys and keys["gusts"].record(
+        "gusts", "{within: fan, apart: 10}", (), ["within", "apart"]
+    )
+    return World(
+        {name: "start" in event and event["start"].flag("start") for name, event in events.items()},
+        {
+            name: Mover(read_cell("start", m["start"], grid), region(m), count(m, "speed"))
+            for name, m in movers.items()
+        },
+        None if gusts is False else Gusts(region(gusts), count(gusts, "apart")),
+        read_formula("assume", keys["assume"]) if "assume" in keys else "",
+    )

@@ -1,0 +1,104 @@
+"""The joint states that a table stores, and their numbering."""
+
+from collections.abc import Sequence
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from tl_filter_ros.logic.formula import Formula, Op, invariant, operands
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.mission import WALL, Mission
+from tl_filter_ros.mission.scores import Scores
+
+NOWHERE = -1  # the number of every state that is not stored
+
+
+class StateSpace:
+    """Every combination of the drones' usable cells, numbered with the last drone varying fastest.
+
+    `usable` is indexed by drone and then by cell.
+    """
+
+    def __init__(self, usable: np.ndarray) -> None:
+        self.usable = usable
+        self.shape = tuple(int(np.count_nonzero(mask)) for mask in usable)
+        self.size = prod(self.shape)
+        self.strides = tuple(prod(self.shape[drone + 1 :]) for drone in range(len(usable)))
+        self.ranks = np.full(usable.shape, NOWHERE, np.int32)  # each cell's place among the usable
+        for ranks, mask, count in zip(self.ranks, usable, self.shape, strict=True):
+            ranks[mask] = np.arange(count)
+        self._readers = [ranks.item for ranks in self.ranks]
+
+    def index(self, state: State) -> int:
+        index = 0
+        for rank_of, cell, count in zip(self._readers, state, self.shape, strict=True):
+            rank = rank_of(cell)
+            if rank == NOWHERE:
+                return NOWHERE
+            index = index * count + rank
+        return index
+
+    def state(self, index: int) -> State:
+        return tuple(
+            tuple(map(int, cell)) for cell in self.states(np.unravel_index(index, self.shape))
+        )
+
+    def states(self, ranks: Sequence[Any]) -> list[tuple[np.ndarray, ...]]:
+        """Many states as one whose coordinates are arrays, from an array of ranks per drone."""
+        return [
+            tuple(axis[rank] for axis in np.nonzero(mask))
+            for mask, rank in zip(self.usable, ranks, strict=True)
+        ]
+
+    def all_states(self) -> list[tuple[np.ndarray, ...]]:
+        """With coordinates that broadcast to `shape`."""
+        return self.states(np.indices(self.shape, sparse=True))
+
+
+def usable_cells(mission: Mission, scores: Scores, floor: float) -> np.ndarray:
+    """For each drone, the cells where it does not bring a top-level `G p` down to `floor`.
+
+    The floor is the least possible robustness, so nothing need be stored for the other cells.
+    """
+    drones = list(mission.drones)
+    usable = np.ones((len(drones), *mission.grid.shape), bool)
+    together = [tuple(np.indices(mission.grid.shape, sparse=True))] * len(drones)
+    for rule in operands(invariant(mission.formula), Op.AND):
+        if not mission.reads_world(rule) and (bound := _binds_alone(rule, drones)):
+            usable[bound] &= scores.scorer(rule, many=True)(together) > floor
+    return usable
+
+
+def _binds_alone(rule: Formula, drones: Sequence[str]) -> list[int]:
+    """The drones that can each break the rule wherever the others are."""
+    atoms = [part for part in rule.walk() if part.op in (Op.SCORE, Op.MARGIN, Op.DIST)]
+    named = {atom.who for atom in atoms}
+    if len(drones) == 1:
+        return [0]
+    if any(atom.op is Op.DIST for atom in atoms):
+        return []
+    if len(named) == 1 and named <= set(drones):
+        return [drones.index(atoms[0].who)]
+    return list(range(len(drones))) if follows_worst_drone(rule, True) else []
+
+
+def follows_worst_drone(formula: Formula, rising: bool) -> bool:
+    """Whether it is the least over the drones (the most, if not `rising`) of one drone's score."""
+    if formula.op in (Op.SCORE, Op.MARGIN):
+        return formula.who == "all" if rising else formula.who in ("", "any")
+    if formula.op is Op.NOT or formula.relation in ("<", "<="):
+        return follows_worst_drone(formula.args[0], not rising)
+    return formula.relation in (">", ">=") and follows_worst_drone(formula.args[0], rising)
+
+
+def roaming(mission: Mission) -> np.ndarray:
+    """[mover, *cell]: where each may be."""
+    roams = np.zeros((len(mission.world.movers), *mission.grid.shape), bool)
+    for cells, mover in zip(roams, mission.world.movers.values(), strict=True):
+        if mover.speed:
+            cells[...] = (
+                mission.regions[mover.within] if mover.within else ~mission.regions.get(WALL, cells)
+            )
+        cells[mover.start] = True
+    return roams

@@ -1,0 +1,155 @@
+"""Taking poses and the filter's records out of a bag's messages."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rosbags.serde import SerdeError
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from tl_filter_ros.errors import plural
+from tl_filter_ros.link import protocol
+from tl_filter_ros.replay.read import bag, ros1_file
+from tl_filter_ros.replay.read.recording import Key, Recording
+from tl_filter_ros.replay.read.storage import Reading, Topic
+
+SAME_PLACE = 0.05  # metres, within which two poses of one body at one moment agree
+_MOCAP = "motion_capture_tracking_interfaces/msg/NamedPose"
+_STRING, _TWIST, _PATH = "std_msgs/msg/String", "geometry_msgs/msg/Twist", "nav_msgs/msg/Path"
+_Entry = tuple[str, Any, Any, Any]  # name, header, position, orientation
+
+
+def _pose(message: Any) -> list[_Entry]:
+    return [("", message.header, message.pose.position, message.pose.orientation)]
+
+
+def _uncertain_pose(message: Any) -> list[_Entry]:
+    return [("", message.header, message.pose.pose.position, message.pose.pose.orientation)]
+
+
+def _transform(message: Any) -> list[_Entry]:
+    return [("", message.header, message.transform.translation, message.transform.rotation)]
+
+
+def _transforms(message: Any) -> list[_Entry]:
+    return [(each.child_frame_id, *_transform(each)[0][1:]) for each in message.transforms]
+
+
+def _path(message: Any) -> list[_Entry]:
+    header = (
+        message.header if message.header.frame_id else next(iter(message.poses), message).header
+    )
+    return [("", header, each.pose.position, each.pose.orientation) for each in message.poses]
+
+
+def _named_poses(message: Any) -> list[_Entry]:
+    header = message.header
+    return [(p.name, header, p.pose.position, p.pose.orientation) for p in message.poses]
+
+
+_BOOL, _EVENTS = "std_msgs/msg/Bool", protocol.EVENT_TOPIC.format(event="")
+_POSES: dict[str, Callable[[Any], list[_Entry]]] = {
+    "geometry_msgs/msg/PoseStamped": _pose,
+    "geometry_msgs/msg/PoseWithCovarianceStamped": _uncertain_pose,
+    "nav_msgs/msg/Odometry": _uncertain_pose,
+    "geometry_msgs/msg/TransformStamped": _transform,
+    "tf2_msgs/msg/TFMessage": _transforms,
+    f"{_MOCAP}Array": _named_poses,
+    _PATH: _path,
+}
+
+
+@cache
+def typestore() -> Typestore:
+    """These types are the same in every ROS 2 release, so old bags need no definitions."""
+    store = get_typestore(Stores.LATEST)
+    store.register(
+        get_types_from_msg("string name\ngeometry_msgs/Pose pose", _MOCAP)
+        | get_types_from_msg("std_msgs/Header header\nNamedPose[] poses", f"{_MOCAP}Array")
+    )
+    return store
+
+
+def read_bag(path: Path, recording: Recording, progress: Callable[[float], None]) -> None:
+    reading, unreadable = Reading(_wanted, recording.damage.append, progress), 0
+    ros1 = ros1_file.is_ros1(path)
+    messages = (
+        ros1_file.read(path, reading) if ros1 else _decoded(path, reading, recording.warnings)
+    )
+    for topic, nanoseconds, message in messages:
+        recording.topics[topic] += 1
+        if message is None:
+            unreadable += _wanted(topic)
+        elif topic.kind == _STRING:
+            recording.add_text(_usual_name(topic.name), nanoseconds / 1e9, message.data)
+        elif topic.kind == _BOOL:
+            key = Key(_EVENTS + topic.name.rpartition(_EVENTS)[2], "", "")
+            recording.add_pose(key, nanoseconds / 1e9, 0, (message.data, 0, 0, 0, 0, 0, 1))
+        elif topic.kind == _TWIST:
+            v = message.linear
+            recording.add_pose(
+                Key(topic.name, "", ""), nanoseconds / 1e9, 0, (v.x, v.y, v.z, 0, 0, 0, 1)
+            )
+        else:
+            _add_poses(message, topic, nanoseconds / 1e9, recording)
+    if unreadable:
+        recording.damage.append(f"{plural(unreadable, 'message')} cannot be decoded")
+
+
+def _decoded(path: Path, reading: Reading, warnings: list[str]) -> Iterator[tuple[Topic, int, Any]]:
+    """A message that is unwanted or unreadable is None."""
+    decode = typestore().deserialize_cdr
+    for topic, nanoseconds, data in bag.read(path, reading, warnings):
+        try:
+            message = decode(bag.unpacked(data), topic.kind) if _wanted(topic) else None
+        except (SerdeError, ValueError, IndexError, TypeError, AssertionError):
+            message = None
+        yield topic, nanoseconds, message
+
+
+def _add_poses(message: Any, topic: Topic, recorded: float, recording: Recording) -> None:
+    entries = _POSES[topic.kind](message)
+    several = entries[1:] and topic.kind != _PATH
+    for name, header, p, q in _agreed(entries, topic, recording) if several else entries:
+        key = Key(_usual_name(topic.name), name.lstrip("/"), header.frame_id.lstrip("/"))
+        stamp = header.stamp.sec + header.stamp.nanosec / 1e9
+        recording.add_pose(key, recorded, stamp, (p.x, p.y, p.z, q.x, q.y, q.z, q.w))
+
+
+@cache
+def _usual_name(topic: str) -> str:
+    """The filter's own topics, without their namespace."""
+    own = (protocol.FLIGHT_TOPIC, protocol.DECISION_TOPIC, protocol.GOAL_TOPIC)
+    return next((name for name in own if topic.endswith(name)), topic)
+
+
+@cache
+def _wanted(topic: Topic) -> bool:
+    endings = {
+        _STRING: (protocol.FLIGHT_TOPIC, protocol.DECISION_TOPIC, protocol.DRIVER_TOPIC),
+        _TWIST: (protocol.VELOCITY_TOPIC,),
+        _PATH: (protocol.PATH_TOPIC,),
+    }
+    if topic.kind == _BOOL:
+        return _EVENTS in topic.name
+    if topic.kind not in endings:
+        return topic.kind in _POSES
+    return topic.name.endswith(tuple(name.rpartition("}")[2] for name in endings[topic.kind]))
+
+
+def _agreed(entries: list[_Entry], topic: Topic, recording: Recording) -> Iterator[_Entry]:
+    """Poses that disagree about one moment are all dropped, since any may be the ghost."""
+    moments = defaultdict(list)
+    for entry in entries:
+        name, header = entry[:2]
+        moments[name.lstrip("/"), header.stamp.sec, header.stamp.nanosec].append(entry)
+    for (name, *_), rivals in moments.items():
+        first, *others = [(p.x, p.y, p.z) for _, _, p, _ in rivals]
+        if any(math.dist(first, other) > SAME_PLACE for other in others):
+            recording.ambiguous[topic.name, name] += 1
+        else:
+            yield rivals[0]

@@ -1,0 +1,155 @@
+"""All that replay needs of a recording. Poses wait in a temporary file, so memory stays flat."""
+
+import heapq
+import math
+from array import array
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from tl_filter_ros.errors import LimitError, plural
+from tl_filter_ros.replay.read.storage import Topic
+
+RECORDED, STAMP = 0, 1  # a row's two times, in seconds; then come x, y, z and a quaternion
+BACKWARDS = 0.5  # seconds; a smaller step back is only messages out of order
+LATEST = 60.0  # seconds by which a message can be late
+FEW_LATE = 10  # rows in a row that count as late, whatever follows them
+MOST_SERIES = 2_000
+_WIDTH, _BLOCK = 9, 1024  # numbers in a row; rows written at once
+Row = list[float]
+
+
+class Key(NamedTuple):
+    topic: str
+    name: str  # of the body, where one topic carries several
+    frame: str
+
+
+class Text(NamedTuple):
+    time: float  # when it was recorded
+    text: str
+
+
+class Series:
+    """The poses of one body in one frame, in the order recorded."""
+
+    def __init__(self, spool: IO[bytes]) -> None:
+        self._spool, self._rows = spool, array("d")
+        self._blocks: list[int] = []
+        self.count = self.zero_stamps = 0
+        self.first = self.last = (-math.inf, -math.inf)  # both times
+        self.lateness = 0.0  # seconds of stamps: the most by which a row is out of order
+        self._jumped = False
+        self._behind = (0, 0.0, 0.0)  # rows since the stamps went back; when, and by how much
+
+    @property
+    def stamps_jump(self) -> bool:
+        """Whether the stamps began again from an earlier time, as against some coming late."""
+        return self._jumped or self._behind[0] > FEW_LATE or self.lateness > LATEST
+
+    def in_order(self, clock: int) -> Iterator[Row]:
+        """By the time in that column."""
+        if clock == RECORDED or not self.lateness:
+            yield from self
+            return
+        waiting: list[tuple[float, int, Row]] = []
+        for number, row in enumerate(self):
+            heapq.heappush(waiting, (row[STAMP], number, row))
+            while waiting[0][0] < row[STAMP] - self.lateness:
+                yield heapq.heappop(waiting)[2]
+        yield from (row for *_, row in sorted(waiting))
+
+    def _note_order(self, recorded: float, stamp: float) -> None:
+        """After late messages the stamps leap forward again. After a restart they climb back."""
+        back, (rows, since, most) = self.last[STAMP] - stamp, self._behind
+        if back > 0:
+            self.lateness = max(self.lateness, back)
+            if rows or back > BACKWARDS:
+                self._behind = (rows + 1, since if rows else recorded, max(most, back))
+        elif rows:
+            pace = (stamp - self.first[STAMP]) / (since - self.first[RECORDED] or math.inf)
+            self._jumped |= rows > FEW_LATE and (recorded - since) * pace > most / 2
+            self._behind = (0, 0.0, 0.0)
+
+    def add(self, recorded: float, stamp: float, pose: tuple[float, ...]) -> None:
+        self.zero_stamps += stamp == 0
+        if stamp:
+            self._note_order(recorded, stamp)
+        self.last = recorded, max(stamp or -math.inf, self.last[STAMP])
+        self.first = self.first if self.count else (recorded, stamp)
+        self.count += 1
+        self._rows.extend((recorded, stamp, *pose))
+        if len(self._rows) == _WIDTH * _BLOCK:
+            self._blocks.append(self._spool.seek(0, 2))
+            self._spool.write(self._rows)
+            del self._rows[:]
+
+    def __iter__(self) -> Iterator[Row]:
+        for offset in self._blocks:
+            self._spool.seek(offset)
+            yield from _as_rows(self._spool.read(8 * _WIDTH * _BLOCK))
+        yield from _as_rows(self._rows.tobytes())
+
+
+def _as_rows(data: bytes) -> list[Row]:
+    return np.frombuffer(data).reshape(-1, _WIDTH).tolist()
+
+
+@dataclass
+class Recording:
+    source: str
+    spool: IO[bytes]
+    topics: Counter[Topic] = field(default_factory=Counter)
+    series: dict[Key, Series] = field(default_factory=dict)
+    texts: dict[str, list[Text]] = field(default_factory=dict)  # by topic, without repeats
+    ambiguous: Counter[tuple[str, str]] = field(default_factory=Counter)  # by topic and name
+    damage: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    jumps: list[float] = field(default_factory=list)  # seconds by which the clock went back
+    _shift: float = 0.0
+    _latest: float = -math.inf
+
+    def add_pose(self, key: Key, recorded: float, stamp: float, pose: tuple[float, ...]) -> None:
+        if (series := self.series.get(key)) is None:
+            if len(self.series) == MOST_SERIES:
+                raise LimitError(
+                    f"{self.source}: it holds poses of over {MOST_SERIES:,} bodies and frames. "
+                    "Keep only the drones' topics, with ros2 bag convert."
+                )
+            series = self.series[key] = Series(self.spool)
+        series.add(self._onward(recorded, series.last[RECORDED]), stamp, pose)
+
+    def add_text(self, topic: str, recorded: float, text: str) -> None:
+        texts = self.texts.setdefault(topic, [])
+        if not texts or texts[-1].text != text:
+            texts.append(Text(self._onward(recorded, texts[-1].time if texts else -math.inf), text))
+
+    def on(self, topic: str) -> list[Series]:
+        return [series for key, series in self.series.items() if key.topic == topic]
+
+    def contents(self) -> str:
+        """Its topics and its damage, a line each."""
+        lines = []
+        for (topic, kind), count in sorted(self.topics.items())[:100]:
+            names = sorted({key.name for key in self.series if key.topic == topic} - {""})
+            holds = f", of {', '.join(names[:20])}" if names else ""
+            lines.append(f"{topic} ({kind}): {plural(count, 'message')}{holds}")
+        lines += [f"DAMAGED: {problem}" for problem in self.damage]
+        return "\n".join(f"  {printable(line)}" for line in lines)
+
+    def _onward(self, recorded: float, previous: float) -> float:
+        """After the recorder's clock jumps back, time goes on from where it was."""
+        time = recorded + self._shift
+        if time < previous - BACKWARDS:
+            self.jumps.append(previous - time)
+            self._shift, time = self._latest - recorded, self._latest
+        self._latest = max(self._latest, time)
+        return max(time, previous)
+
+
+def printable(text: str) -> str:
+    """Text from a recording, with nothing in it that a terminal would obey."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,0 +1,207 @@
+"""Finding each drone's poses in a recording, and putting them in the map's frame."""
+
+import heapq
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+
+from tl_filter_ros.errors import TLFilterError, plural
+from tl_filter_ros.link.protocol import EVENT_TOPIC
+from tl_filter_ros.mission.grid import Point
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.replay.read.recording import RECORDED, Recording, Series
+from tl_filter_ros.tracking.frames import FrameTree, across
+from tl_filter_ros.tracking.outliers import is_hidden
+
+_NOT_MEASURED = ("waypoint", "nominal_", "goal", "setpoint", "target", "cmd", "initialpose")
+_EVENTS = EVENT_TOPIC.format(event="")
+_BODIES = ("base_link", "base_footprint")  # what a lone robot's frame is called
+
+
+Chain = list[tuple[Series, bool]]  # the links from a frame to the map's, and whether each is static
+
+
+@dataclass
+class Source:
+    """`chain` leads from the frame of `poses` to the map's. `down` has the links taken downward."""
+
+    label: str
+    poses: list[Series]
+    chain: Chain
+    down: Collection[Series] = ()
+
+    @property
+    def count(self) -> int:
+        return sum(series.count for series in self.poses)
+
+    def points(self, clock: int) -> Iterator[tuple[float, Point]]:
+        """By the time in column `clock`. A body that is hidden has no finite position.
+
+        Each link stands as it last did, or else first will.
+        """
+        links = [
+            _Link(series, static, series not in self.down, clock) for series, static in self.chain
+        ]
+        rows = (series.in_order(clock) for series in self.poses)
+        for row in heapq.merge(*rows, key=itemgetter(clock)):
+            time, point = row[clock], (row[2], row[3], row[4])
+            if not row[2] and is_hidden(row[2:]):
+                point = (math.nan, math.nan, math.nan)
+            for link in links:
+                point = link.carry(point, time)
+            yield time, point
+
+
+class _Link:
+    def __init__(self, series: Series, static: bool, upward: bool, clock: int) -> None:
+        self._rows, self._static, self._clock = (
+            series.in_order(RECORDED if static else clock),
+            static,
+            clock,
+        )
+        self._now, self._next, self._upward = next(self._rows), next(self._rows, None), upward
+
+    def carry(self, point: Point, time: float) -> Point:
+        while self._next and (self._static or self._next[self._clock] <= time):
+            self._now, self._next = self._next, next(self._rows, None)
+        return across(point, self._now[2:], self._upward)
+
+
+def on_map(
+    recording: Recording, topic: str, names: Sequence[str], clock: int
+) -> Iterator[tuple[float, Point]]:
+    """A topic's points in the frame that has these names, but for those that no tf brings there."""
+    frames, streams = _Frames(recording, names), []
+    for key, series in recording.series.items():
+        if key.topic == topic and (way := frames.way(key.frame)):
+            streams.append(Source(topic, [series], *way).points(clock))
+    return heapq.merge(*streams, key=itemgetter(0))
+
+
+class _Frames:
+    """A recording's tf tree. A frame that has had several parents keeps the most usual."""
+
+    def __init__(self, recording: Recording, names: Sequence[str]) -> None:
+        self.tree, self._links = FrameTree(names), {}
+        for key, series in sorted(recording.series.items(), key=lambda item: item[1].count):
+            if _is_tf(key.topic):
+                self.tree.add(key.frame, key.name, (), None)
+                self._links[key.name] = (series, key.topic.endswith("tf_static"))
+
+    def way(self, frame: str) -> tuple[Chain, list[Series]] | None:
+        route = () if self.tree.is_map(frame) else self.tree.route(frame)
+        if route is None:
+            return None
+        down = [self._links[child][0] for child, upward in route if not upward]
+        return [self._links[child] for child, _ in route], down
+
+
+def find_sources(
+    recording: Recording,
+    mission: Mission,
+    topics: Sequence[str],
+    warnings: list[str],
+    aliases: Sequence[str] = (),
+) -> list[Source]:
+    """`topics` are the user's: none, one for all drones or one each, as TOPIC or TOPIC:NAME."""
+    drones = list(mission.drones)
+    if len(topics) not in (0, 1, len(drones)):
+        raise TLFilterError(
+            f"{plural(len(topics), 'pose topic')} for {plural(len(drones), 'drone')}. "
+            "Give one for each drone, in the mission's order, or one with {drone} in it."
+        )
+    given = list(topics) if topics[1:] else list(topics or [""]) * len(drones)
+    bodies = [
+        _choose(recording, drone, topic.replace("{drone}", drone), alone=len(drones) == 1)
+        for drone, topic in zip(drones, given, strict=True)
+    ]
+    if len(set(bodies)) < len(bodies):
+        raise _no_poses(recording, "two drones cannot have the same poses")
+    return [_source(recording, body, [mission.grid.frame, *aliases], warnings) for body in bodies]
+
+
+def _choose(recording: Recording, drone: str, given: str, alone: bool) -> tuple[str, str]:
+    poses = (key for key in recording.series if not key.topic.startswith(_EVENTS))
+    bodies = list(dict.fromkeys(key[:2] for key in poses))
+    if given:
+        topic, _, name = given.partition(":")
+        on_topic = [body for body in bodies if body[0].lstrip("/") == topic.lstrip("/")]
+        if name:
+            on_topic += [body for body in bodies if on_topic and body[0].endswith("tf_static")]
+            on_topic = [body for body in on_topic if body[1] == name.lstrip("/")][:1]
+        if len(on_topic) == 1 and (alone or name or not on_topic[0][1]):
+            return on_topic[0]
+        bodies = on_topic
+    else:
+        bodies = [body for body in bodies if not any(w in body[0] for w in _NOT_MEASURED)]
+    named = [body for body in bodies if drone in f"{body[0]}/{body[1]}".split("/")]
+    moving = [body for body in bodies if not body[0].endswith("tf_static")]
+    ranks = [
+        [body for body in named if body[0] == f"/{drone}/pose"],
+        [body for body in named if body[0] == f"/{drone}/odom"],
+        [body for body in named if not body[1]],
+        [body for body in named if body[1] == drone and body[0] == "/tf"],
+        [body for body in named if body[1] == drone],
+        *([body for body in named if body[1] == f"{drone}/{frame}"] for frame in _BODIES),
+    ]
+    if alone:
+        ranks.append([body for body in bodies if not body[1]])
+        ranks += [[body for body in bodies if body[1] == frame] for frame in _BODIES]
+        ranks.append(moving)
+    best = next(filter(None, ranks), [])
+    if len(best) == 1:
+        return best[0]
+    if best:
+        raise _no_poses(recording, f"several topics or frames could be the pose of {drone}")
+    where = f" on '{given}'" if given else ""
+    raise _no_poses(recording, f"there is no pose of {drone}{where}")
+
+
+def _source(
+    recording: Recording, body: tuple[str, str], names: Sequence[str], warnings: list[str]
+) -> Source:
+    label, tf = ":".join(filter(None, body)), _Frames(recording, names)
+    frames = {key.frame: series for key, series in recording.series.items() if key[:2] == body}
+    if dropped := recording.ambiguous[body]:
+        warnings.append(f"{label} was in two places in {plural(dropped, 'message')}, left out")
+    used = list(filter(tf.tree.is_map, frames))
+    used = used or [max(frames, key=lambda frame: frames[frame].count)]
+    if others := sum(frames[frame].count for frame in frames if frame not in used):
+        warnings.append(f"{plural(others, 'pose')} on {label} in another frame, left out")
+    if (way := tf.way(used[0])) is None:
+        top = tf.tree.ancestors(used[0])[-1] if _is_tf(body[0]) else used[0]
+        way = _Frames(recording, [top]).way(used[0]) or ([], [])
+        warnings.append(
+            f"{label} is in frame '{top}', and no tf leads from there to the map's "
+            f"'{names[0].lstrip('/')}'. They are taken to be the same"
+        )
+    poses, (chain, down) = [frames[frame] for frame in used], way
+    if body[0].endswith("tf_static"):
+        poses, chain = _paced(poses[0], chain, recording, label)
+    return Source(label, poses, chain, down)
+
+
+def _paced(
+    fixed: Series, chain: Chain, recording: Recording, label: str
+) -> tuple[list[Series], Chain]:
+    """A frame that is fixed to a moving one has a pose whenever that one does."""
+    moving = next((series for series, static in chain if not static), None)
+    if moving is None:
+        raise _no_poses(recording, f"{label} never moves")
+    paced, pose = Series(recording.spool), tuple(next(iter(fixed))[2:])
+    for row in moving:
+        paced.add(row[0], row[1], pose)
+    return [paced], chain
+
+
+def _is_tf(topic: str) -> bool:
+    return topic.rpartition("/")[2] in ("tf", "tf_static")
+
+
+def _no_poses(recording: Recording, problem: str) -> TLFilterError:
+    return TLFilterError(
+        f"{recording.source}: {problem}. Name a topic of PoseStamped, PoseWithCovarianceStamped "
+        "or Odometry with --pose-topic TOPIC, a frame with /tf:FRAME, or a text log's body with "
+        "csv:NAME. It holds:\n" + recording.contents()
+    )

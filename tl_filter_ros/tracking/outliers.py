@@ -1,0 +1,176 @@
+"""Whether a drone could have been where its poses say, for the nodes and for replay."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from statistics import median_low
+from typing import NamedTuple
+
+from tl_filter_ros.mission.grid import Grid, Point
+
+TOP_SPEED = 4.0  # m/s
+BRISK = 2.0  # m/s, beyond which a pose or two are too little to show that a drone flew
+NOISE = 0.15  # metres by which two poses may differ, however close in time
+LASTS = 0.3  # seconds, and
+FEW = 3  # poses, beyond which a jump is believed
+BELOW = 0.2  # metres under the floor at which poses cannot be a drone's
+_UNITS = {1000: "millimetres", 100: "centimetres"}
+
+Sample = tuple[float, Point]  # seconds, and a position
+
+
+class Jump(NamedTuple):
+    time: float
+    metres: float
+
+
+class Plausibility:
+    """Holds back the poses after a jump, until the drone is back or the jump has lasted.
+
+    Across a gap almost any glitch could have been flown, so a distant pose after one is
+    provisional until a few more agree with it.
+
+    With `wary`, which suits a recording, those must also last as a jump must. The very first
+    poses are then held back too, since they may be the glitch.
+    """
+
+    def __init__(self, grid: Grid, wary: bool = False) -> None:
+        self._grid, self._wary = grid, wary
+        self.dropped = self.jumps = 0
+        self.jump: Jump | None = None  # the latest that was believed
+        self._last: Sample | None = None
+        self._suspects: list[Sample] = []
+        self._provisional: list[Sample] = []
+        self._opening: list[Sample] | None = [] if wary else None
+        self._heard = math.inf  # when the latest pose was
+        self._intervals: deque[float] = deque(maxlen=9)
+
+    def hear(self, t: float, point: Point) -> list[Sample]:
+        """The poses that are now believed, in order."""
+        believed = self._believe((t, point))
+        if t > self._heard:
+            self._intervals.append(t - self._heard)
+        self._heard = t
+        if self._opening is None:
+            return believed
+        self._opening += believed
+        if not _lasts(self._opening):
+            return []
+        opening, self._opening = self._opening, None
+        return opening
+
+    def finish(self) -> list[Sample]:
+        """The poses still held back that nothing speaks against. Any after a jump are dropped."""
+        opening, self._opening = self._opening or [], None
+        last, run = (
+            self._last,
+            self._provisional and max(self._provisional, self._suspects, key=len),
+        )
+        if last and run and self._could_fly(last, run[0], TOP_SPEED if run[FEW - 1 :] else BRISK):
+            return opening + self._accept(run)
+        self._drop(self._provisional, self._suspects)
+        return opening
+
+    def forget(self) -> None:
+        self._last, self._suspects, self._provisional = None, [], []
+
+    def _believe(self, sample: Sample) -> list[Sample]:
+        last, held = self._last, self._provisional
+        if last is None:
+            return self._accept([sample])
+        if held and self._follows(held[-1], sample) and not self._darts_back(last, sample):
+            self._drop(self._suspects)
+            held.append(sample)
+            confirmed = _lasts(held) or (len(held) >= FEW and not self._wary)
+            return self._accept(held) if confirmed else []
+        if self._follows(last, sample):
+            if not self._is_distant(last, sample):
+                return self._accept([sample])
+            if not held:
+                self._drop(self._suspects)
+                held.append(sample)
+                return []
+        return self._suspect(last, sample)
+
+    def _suspect(self, last: Sample, sample: Sample) -> list[Sample]:
+        suspects = self._suspects
+        suspects.append(sample)
+        if not _lasts(suspects):
+            return []
+        if self._provisional and self._could_fly(last, suspects[0]):
+            return self._accept(suspects)  # the provisional poses were the glitch
+        if self._opening:
+            self._drop(self._opening)
+        else:
+            self.jumps += 1
+            self.jump = Jump(suspects[0][0], math.dist(last[1], suspects[0][1]))
+        return self._accept(suspects)
+
+    def _accept(self, run: list[Sample]) -> list[Sample]:
+        """Whatever else is held back is dropped."""
+        believed, self._last = run.copy(), run[-1]
+        run.clear()
+        self._drop(self._provisional, self._suspects)
+        return believed
+
+    def _drop(self, *runs: list[Sample]) -> None:
+        for run in runs:
+            self.dropped += len(run)
+            run.clear()
+
+    def _follows(self, before: Sample, sample: Sample) -> bool:
+        return self._could_fly(before, sample) and not self._goes_on(before, sample)
+
+    def _is_distant(self, last: Sample, sample: Sample) -> bool:
+        """Whether it would have been a jump, had it come after the usual interval."""
+        if not self._intervals or math.dist(last[1], sample[1]) <= NOISE:
+            return False
+        return not self._could_fly((sample[0] - median_low(self._intervals), last[1]), sample)
+
+    def _darts_back(self, last: Sample, sample: Sample) -> bool:
+        """As after a ghost in the middle of a gap."""
+        away = self._provisional[-1]
+        nearer = math.dist(last[1], sample[1]) < math.dist(away[1], sample[1])
+        return nearer and not self._could_fly(away, sample, BRISK)
+
+    def _goes_on(self, last: Sample, sample: Sample) -> bool:
+        """In time any jump could have been flown, so a pose belongs with the nearer side."""
+        if not self._suspects:
+            return False
+        return math.dist(self._suspects[-1][1], sample[1]) < math.dist(last[1], sample[1])
+
+    def _could_fly(self, before: Sample, after: Sample, speed: float = TOP_SPEED) -> bool:
+        way, grid = math.dist(before[1], after[1]), self._grid
+        if way <= NOISE + speed * (after[0] - before[0]):
+            return True
+        # A simulator on the grid hops from centre to centre, as no measurement does.
+        ends = (before[1], after[1])
+        return way < 1.5 * grid.cell_size and all(
+            grid.offset(p, grid.nearest_cell(p)) < 1e-6 for p in ends
+        )
+
+
+def _lasts(samples: Sequence[Sample]) -> bool:
+    return len(samples) >= FEW and samples[-1][0] - samples[0][0] >= LASTS - 1e-6
+
+
+def is_hidden(pose: Sequence[float]) -> bool:
+    """Motion capture may send a body that it cannot see as all zeros, the quaternion included."""
+    return not any(pose)
+
+
+def oddity(low: Point, high: Point, grid: Grid) -> str | None:
+    """What poses that all lie between these corners suggest of their units or axes."""
+    if not math.isfinite(sum(low) + sum(high)):
+        return None
+    if grid.cell_at(low) is None or grid.cell_at(high) is None or low[2] > 20 + grid.altitude:
+        for scale, unit in _UNITS.items():
+            corners = [(x / scale, y / scale, z / scale) for x, y, z in (low, high)]
+            fits = all(grid.cell_at((x, y, grid.altitude)) and z < 20 for x, y, z in corners)
+            if fits and max(map(abs, (*low, *high))) > 0.2 * scale:
+                return f"are {scale} times too large for the map, as if in {unit} and not metres"
+    if high[2] < min(0.0, grid.altitude - BELOW) - BELOW:
+        return (
+            "are below the floor throughout. Check the axes: z must point up, and not y, or z down"
+        )
+    return None
