@@ -35,14 +35,14 @@ def _omega(name: str) -> Timed:
 def _step(name: str) -> list[str]:
     """`step` and `sense` at p99, under a random pilot and a random world."""
     table, rng, taken = solve(load_mission(path_of(name))), random.Random(0), []
-    guard, world = SafetyFilter(table), opponent(table, "random")
+    safety_filter, world = SafetyFilter(table), opponent(table, "random")
     for _ in range(STEPS):
-        wanted = rng.choice(list(table.mission.motion.successors(guard.state)))
-        _, sensed = world.act(guard.history, wanted)
+        wanted = rng.choice(list(table.mission.motion.successors(safety_filter.state)))
+        _, sensed = world.act(safety_filter.history, wanted)
         began = time.perf_counter()
-        guard.step(wanted)
+        safety_filter.step(wanted)
         stepped = time.perf_counter()
-        guard.sense(sensed)
+        safety_filter.sense(sensed)
         taken.append((stepped - began, time.perf_counter() - stepped))
     return list(map(duration, np.percentile(taken, 99, axis=0)))
 

@@ -28,16 +28,18 @@ def _fly(name: str) -> Iterator[list[str]]:
         for _ in range(count):
             _step(old, rng)
         resident.append(megabytes("VmRSS"))
-    samples = np.array([[_step(guard, rng) for guard in (new, old)] for _ in range(WINDOW)])
-    for i, guard in enumerate((new, old)):
-        (seconds, overridden), last = samples[:, i].T, guard.history.step
+    samples = np.array(
+        [[_step(safety_filter, rng) for safety_filter in (new, old)] for _ in range(WINDOW)]
+    )
+    for i, safety_filter in enumerate((new, old)):
+        (seconds, overridden), last = samples[:, i].T, safety_filter.history.step
         row = [name, f"{last - WINDOW + 1:,} to {last:,}", f"{overridden.mean():.0%}"]
         yield [*row, *map(duration, np.percentile(seconds, [50, 99])), f"{resident[i]:.1f} MB"]
 
 
-def _step(guard: SafetyFilter, rng: random.Random) -> tuple[float, bool]:
+def _step(safety_filter: SafetyFilter, rng: random.Random) -> tuple[float, bool]:
     """The seconds that a random nominal move takes, and whether it is overridden."""
-    nominal = tuple(moved(cell, rng.choice(MOVES[2])) for cell in guard.state)
+    nominal = tuple(moved(cell, rng.choice(MOVES[2])) for cell in safety_filter.state)
     began = time.perf_counter()
-    decision = guard.step(nominal)
+    decision = safety_filter.step(nominal)
     return time.perf_counter() - began, decision.intervened

@@ -11,8 +11,8 @@ import yaml
 
 from benchmarks.timing import duration, megabytes, print_table
 from tl_filter_ros import SafetyFilter, Table, parse_mission, solve
-from tl_filter_ros.filter.nominal import pilots
 from tl_filter_ros.mission.motion import cells_apart
+from tl_filter_ros.sim.pilots import pilots
 
 STEPS, ROOM = 1_000, 8
 
@@ -51,14 +51,14 @@ def flown(text: str, source: str = "rooms") -> list[str]:
     row.append(duration(time.perf_counter() - began))
     if not table.satisfiable:
         return [*row, "", "", "", "", ""]
-    guard, team, taken = SafetyFilter(table), pilots(table, ["mission"]), []
-    states, passed, memory = [guard.state], 0, []
+    safety_filter, team, taken = SafetyFilter(table), pilots(table, ["mission"]), []
+    states, passed, memory = [safety_filter.state], 0, []
     for step in range(STEPS):
-        wanted = tuple(pilot.propose(guard.state) for pilot in team)
+        wanted = tuple(pilot.propose(safety_filter.state) for pilot in team)
         began = time.perf_counter()
-        states.append(guard.step(wanted).state)
+        states.append(safety_filter.step(wanted).state)
         taken.append(time.perf_counter() - began)
-        passed += sum(map(tuple.__eq__, wanted, guard.state))
+        passed += sum(map(tuple.__eq__, wanted, safety_filter.state))
         memory += [megabytes("VmRSS")] if step in (STEPS // 2, STEPS - 1) else []
     tracks = zip(table.solos, zip(*states, strict=True), strict=True)
     alone, together = np.sum([_legs(solo, list(track)) for solo, track in tracks], axis=0)

@@ -90,8 +90,8 @@ def test_a_mission_is_solved_exactly_when_its_table_is_not_current(home, table):
 def test_hardware_waits_for_the_operator_whatever_the_parameter_file_says(how):
     said = []
     nodes = planned(f"hardware params_file:=eager.yaml {how}", said.append).nodes
-    guard = nodes["filter_node"]
-    assert (guard["autostart"], guard["wait_for_drivers"]) == (False, True)
+    safety_filter = nodes["filter_node"]
+    assert (safety_filter["autostart"], safety_filter["wait_for_drivers"]) == (False, True)
     assert not any(parameters["use_sim_time"] for parameters in nodes.values())
     assert "/tl_filter/start" in said[-1]
 
@@ -106,10 +106,14 @@ def test_arguments_override_the_shipped_parameters_and_each_flight_keeps_a_journ
     shipped = [(ROOT / "config" / name).read_text() for name in ("filter.yaml", "driver.yaml")]
     (home / "all.yaml").write_text("".join(shipped))
     first, second = (planned("sim params_file:=~/all.yaml patience:=3").nodes for _ in range(2))
-    guard = first["filter_node"]
-    assert (guard["patience"], guard["fallback"], guard["autostart"]) == (3, "policy", True)
-    assert Path(guard["journal"]).parent.is_dir()
-    assert guard["journal"] != second["filter_node"]["journal"]
+    safety_filter = first["filter_node"]
+    assert (safety_filter["patience"], safety_filter["fallback"], safety_filter["autostart"]) == (
+        3,
+        "policy",
+        True,
+    )
+    assert Path(safety_filter["journal"]).parent.is_dir()
+    assert safety_filter["journal"] != second["filter_node"]["journal"]
     assert first["driver_node"]["speed"] == 1.0
 
 
@@ -138,8 +142,8 @@ def test_paths_reach_other_processes_whole(home):
     robots = yaml.safe_load(Path(given["crazyflies_yaml_file"]).read_text())
     assert robots["robots"]["cf1"].pop("firmware_logging")["custom_topics"]["tl_variance"]
     assert robots == yaml.safe_load(ROBOTS)
-    guard = chosen.nodes["filter_node"]
-    assert (guard["pose_source"], guard["same_frames"]) == ("mocap", "mocap")
+    safety_filter = chosen.nodes["filter_node"]
+    assert (safety_filter["pose_source"], safety_filter["same_frames"]) == ("mocap", "mocap")
     assert chosen.nodes["driver_node"]["mocap"]
     assert (given["mocap"], given["motion_capture_yaml_file"]) == ("True", str(home / "mocap.yaml"))
     assert chosen.nodes["recorder_node"]["bag"] == str(home / "bag")

@@ -8,9 +8,9 @@ import pytest
 
 from support.campaign import FaultyFlight
 from support.missions import example, table_of
-from tl_filter_ros.filter.verdict import judge
 from tl_filter_ros.flight.journal import Journal
 from tl_filter_ros.flight.records import RETRACTED
+from tl_filter_ros.joint.verdict import judge
 from tl_filter_ros.mission.motion import is_step
 
 FLIGHTS, GUSTY_FLIGHTS, BATCHES = int(os.environ.get("TL_FLIGHTS", 1000)), 100, 4
@@ -76,8 +76,8 @@ def test_when_gusts_lose_a_mission_it_is_reported(tables, tmp_path):
         flight, history = fly(table, seed, tmp_path, gusts=True)
         assert all(map(is_step, history, history[1:])), seed
         if history and judge(table, history)[0].name == "violated":
-            ended = flight.flight.course is None  # landed for it, and restarted since
-            assert ended or flight.flight.course.guard.loss, seed
+            ended = flight.flight.execution is None  # landed for it, and restarted since
+            assert ended or flight.flight.execution.safety_filter.loss, seed
             assert ended or "flying" not in flight.said, seed
             totals["lost"] += 1
         assert all("which loses" in said or "landing" in said for said in flight.said_in_wall), seed

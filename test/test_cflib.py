@@ -122,11 +122,11 @@ def test_takeoff_and_landing_work_after_streamed_setpoints(fake, connect):
     other_program.open_link(fake.uri)
     flight.until(other_program.is_connected, Phase.READY)
     other_program.close_link()
-    flight.until(lambda: fake.body.planner.masked, Phase.READY)
+    flight.until(lambda: fake.body.commander.masked, Phase.READY)
 
     flight = connect(fake)
     flight.until_state(DriverState.AIRBORNE)
-    fake.body.planner.stream()
+    fake.body.commander.stream()
     flight.until_state(DriverState.LANDED, Phase.LANDING)
     assert fake.position[2] < 0.01
 

@@ -54,14 +54,14 @@ def test_the_clock_runs_on_while_the_filter_is_dead(tmp_path):
     crew.tick_filter, alive = (lambda: None), crew.tick_filter
     crew.run(6).restart()
     crew.tick_filter = alive
-    assert crew.run(0.2).flight.course.guard.history.step == 6
+    assert crew.run(0.2).flight.execution.history.step == 6
 
 
 @pytest.mark.parametrize("spec", ["F[0,9] a", "G F[0,9] a"])
 def test_a_reserve_is_kept_for_delays(spec):
     def hovers(reserve):
-        guard = SafetyFilter(table_of("#....a", spec, (1, 0)), reserve=reserve)
-        decisions = [guard.step(guard.state) for _ in range(9)]
+        safety_filter = SafetyFilter(table_of("#....a", spec, (1, 0)), reserve=reserve)
+        decisions = [safety_filter.step(safety_filter.state) for _ in range(9)]
         return next((d.step, d.reason) for d in decisions if d.intervened)
 
     assert hovers(0)[0] == 6
@@ -69,9 +69,9 @@ def test_a_reserve_is_kept_for_delays(spec):
 
 
 def test_a_step_time_that_the_driver_cannot_keep_is_refused():
-    DriverSettings().check_pace(errand(9).mission)
+    DriverSettings().check_step_time(errand(9).mission)
     with pytest.raises(TLFilterError, match="step_time of 1.5 s cannot be kept"):
-        DriverSettings(move_duration=1.3).check_pace(errand(9).mission)
+        DriverSettings(move_duration=1.3).check_step_time(errand(9).mission)
 
 
 def test_a_log_is_judged_by_the_mission_s_clock(tmp_path):
@@ -88,7 +88,7 @@ def test_a_move_is_not_begun_too_late_in_its_step(tenths, tmp_path):
     crew.until_steps(1).flight.hold(crew.now)
     crew.aim((1, 0))
     crew.run(1.6 + tenths / 10).flight.resume(crew.now)
-    assert crew.run(9).flight.course.guard.loss is None
+    assert crew.run(9).flight.execution.safety_filter.loss is None
     assert judged(crew, tmp_path).verdict.name != "violated"
 
 

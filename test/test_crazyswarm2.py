@@ -82,8 +82,8 @@ class Server:
         written, defined = (0, offset // 132) if self.kind == "cflib" else (offset, offset)
         for place, p in enumerate(pieces, written):
             piece = Piece(seconds(p.duration), p.poly_x, p.poly_y, p.poly_z, p.poly_yaw)
-            self.drone.planner.memory[place] = piece
-        self.drone.planner.defined[number] = range(defined, defined + len(pieces))
+            self.drone.commander.memory[place] = piece
+        self.drone.commander.defined[number] = range(defined, defined + len(pieces))
 
     def _status(self):
         self.status.supervisor_info = self.bits | 16 * self.drone.says_flying

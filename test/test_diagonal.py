@@ -11,8 +11,8 @@ from support.missions import mission_text, table_of
 from support.random_missions import case
 from support.recorded import Recorded
 from tl_filter_ros import SafetyFilter, TLFilterError, load_table, parse_mission, solve
+from tl_filter_ros.joint.certificate import verify_joint
 from tl_filter_ros.replay import replay
-from tl_filter_ros.table.verify import verify
 
 ROOM = "....a/...../.#.../b...."
 
@@ -45,16 +45,16 @@ def test_values_match_the_tableau_and_certificates_hold(monkeypatch):
                 assert table.value(walk) == tableau.value(walk), mission.spec
                 walk.append(sample.random.choice(moves[walk[-1]]))
             monkeypatch.setattr(reference, "moves", plain)
-            assert verify(table) is None
+            assert verify_joint(table) is None
     assert tried > 30
 
 
 def test_the_filter_passes_a_diagonal_but_cuts_no_corner_of_a_wall(tmp_path):
     table_of(ROOM, "G !wall", (1, 0), diagonal=True).save(tmp_path / "table")
-    guard = SafetyFilter(load_table(tmp_path / "table"))
-    assert guard.step(((2, 1),)).reason == "it would cut the corner of a region"
-    guard = SafetyFilter(guard.table, ((2, 0),))
-    assert not guard.step(((3, 1),)).intervened
+    safety_filter = SafetyFilter(load_table(tmp_path / "table"))
+    assert safety_filter.step(((2, 1),)).reason == "it would cut the corner of a region"
+    safety_filter = SafetyFilter(safety_filter.table, ((2, 0),))
+    assert not safety_filter.step(((3, 1),)).intervened
 
 
 def test_a_team_is_refused():

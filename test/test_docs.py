@@ -10,7 +10,6 @@ from support.missions import table_of
 from support.shared import ROOT
 from tl_filter_ros import limits, parse_mission, solve
 from tl_filter_ros.cli.main import main
-from tl_filter_ros.table.hazards import hazards
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 
@@ -72,7 +71,7 @@ def test_missions_can_be_met():
 @pytest.mark.parametrize("spec", recipes(1))
 def test_recipes_are_fit_to_fly(spec):
     table = solve(parse_mission(blocks("missions.md", "yaml")[0]).with_spec(spec))
-    assert table.satisfiable and not hazards(table)
+    assert table.satisfiable and not table.hazards()
 
 
 @pytest.mark.parametrize("spec", recipes(2))

@@ -9,7 +9,7 @@ from support.campaign import Crew
 from support.flying import Bench
 from support.missions import example, table_of
 from tl_filter_ros import parse_mission, solve
-from tl_filter_ros.driver.backends.server_telemetry import ServerNews
+from tl_filter_ros.driver.backends.server_telemetry import ServerTelemetry
 from tl_filter_ros.driver.backends.status import unpositioned
 from tl_filter_ros.flight.way_down import way_down
 from tl_filter_ros.link.protocol import DriverState, Phase
@@ -225,7 +225,7 @@ def test_the_estimator_s_variances_show_whether_anything_feeds_it(variances, rea
 
 
 def test_under_crazyswarm2_a_fresh_pose_is_not_enough():
-    news, here = ServerNews(mocap=True), (1.0, 1.0, 0.6)
+    news, here = ServerTelemetry(mocap=True), (1.0, 1.0, 0.6)
 
     def says(now, seen=None):
         news.hear_pose(here, 0.0, now)

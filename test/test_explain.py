@@ -1,10 +1,10 @@
 import pytest
 
 from support.missions import example, mission_text, table_of
-from tl_filter_ros import parse_mission
+from tl_filter_ros import parse_mission, solve
+from tl_filter_ros.core import explain
 from tl_filter_ros.pictures.graph import dot, mermaid
 from tl_filter_ros.pictures.maps import value_and_slack
-from tl_filter_ros.solver import explain
 
 
 def mission(spec, grid="a...#..b", start=(2, 0)):
@@ -13,8 +13,11 @@ def mission(spec, grid="a...#..b", start=(2, 0)):
 
 def test_the_conflict_is_the_smallest_and_not_merely_minimal():
     spec = "F[0,1] a & F b & G !wall & GF a"
-    assert explain.smallest_conflict(mission(spec)) == (("F[0,1] a",), True)
-    assert explain.smallest_conflict(mission("F a & F b & G !wall")) == (("F b", "G !wall"), True)
+    assert explain.smallest_conflict(mission(spec), solve) == (("F[0,1] a",), True)
+    assert explain.smallest_conflict(mission("F a & F b & G !wall"), solve) == (
+        ("F b", "G !wall"),
+        True,
+    )
 
 
 @pytest.mark.parametrize(
@@ -27,7 +30,7 @@ def test_the_conflict_is_the_smallest_and_not_merely_minimal():
     ],
 )
 def test_least_deadlines(spec, changes):
-    found = explain.least_deadlines(mission(spec))
+    found = explain.least_deadlines(mission(spec), solve)
     assert [[new.text for new in change.values()] for change in found] == changes
 
 
@@ -46,12 +49,12 @@ def test_an_empty_region_is_named():
     ],
 )
 def test_vacuity(spec, said):
-    (warning,) = explain.vacuities(mission(spec))
+    (warning,) = explain.vacuities(mission(spec), solve)
     assert said in warning
 
 
 def test_the_worksite_is_not_vacuous():
-    assert list(explain.vacuities(example("worksite").mission)) == []
+    assert list(explain.vacuities(example("worksite").mission, solve)) == []
 
 
 def test_graphs_have_every_edge_and_no_raw_markup():

@@ -5,11 +5,13 @@ import pytest
 
 from support.missions import example, line, table_of
 from tl_filter_ros import SafetyFilter, TLFilterError, load_mission
-from tl_filter_ros.filter.verdict import judge, judge_loop
+from tl_filter_ros.joint.verdict import judge, judge_loop
 
 
-def hovers_allowed(guard, most=200):
-    return next((n for n in range(most) if guard.step(guard.state).intervened), None)
+def hovers_allowed(safety_filter, most=200):
+    return next(
+        (n for n in range(most) if safety_filter.step(safety_filter.state).intervened), None
+    )
 
 
 @pytest.mark.parametrize("patience", [0, 1, 7])
@@ -32,16 +34,16 @@ def test_a_hovering_drone_gets_exactly_its_patience(spec, patience):
 
 
 def test_patience_is_renewed_at_each_witness():
-    guard = SafetyFilter(table_of("a..b", "G(F a & F b)"), patience=3)
+    safety_filter = SafetyFilter(table_of("a..b", "G(F a & F b)"), patience=3)
     for goal in [((3, 0),), ((0, 0),)] * 2:
-        assert hovers_allowed(guard) == 3
-        while guard.state != goal:
-            assert guard.step(guard.state).intervened
+        assert hovers_allowed(safety_filter) == 3
+        while safety_filter.state != goal:
+            assert safety_filter.step(safety_filter.state).intervened
 
 
 def test_patience_lets_a_drone_serve_an_open_goal_before_a_distant_deadline():
-    guard = SafetyFilter(table_of("a.......b", "F a & F[0,99] b", (4, 0)), patience=0)
-    assert not any(guard.step(state).intervened for state in line(3, 2, 1, 0))
+    safety_filter = SafetyFilter(table_of("a.......b", "F a & F[0,99] b", (4, 0)), patience=0)
+    assert not any(safety_filter.step(state).intervened for state in line(3, 2, 1, 0))
 
 
 def test_without_patience_only_a_deadline_moves_a_hovering_drone():
@@ -50,31 +52,38 @@ def test_without_patience_only_a_deadline_moves_a_hovering_drone():
 
 
 def test_the_fallback_makes_progress_rather_than_keeping_q():
-    guard = SafetyFilter(table_of("####/...a", "F a & G !wall"), patience=None)
-    assert [guard.step(((guard.state[0][0], 1),)).state for _ in range(3)] == line(1, 2, 3)
+    safety_filter = SafetyFilter(table_of("####/...a", "F a & G !wall"), patience=None)
+    assert [safety_filter.step(((safety_filter.state[0][0], 1),)).state for _ in range(3)] == line(
+        1, 2, 3
+    )
 
 
 def test_the_closest_fallback_stays_as_near_to_the_nominal_move_as_it_may():
-    guard = SafetyFilter(table_of("####/...a", "F a & G !wall"), patience=None, fallback="closest")
-    assert guard.step(((0, 1),)).state == ((0, 0),)
+    safety_filter = SafetyFilter(
+        table_of("####/...a", "F a & G !wall"), patience=None, fallback="closest"
+    )
+    assert safety_filter.step(((0, 1),)).state == ((0, 0),)
 
 
 @pytest.mark.parametrize("first", [2, 4])
 def test_both_sides_of_a_disjunction_stay_open(first):
-    guard = SafetyFilter(table_of("a.....b", "F[0,3] a | F[0,3] b", (3, 0)))
-    assert not guard.step(((first, 0),)).intervened
+    safety_filter = SafetyFilter(table_of("a.....b", "F[0,3] a | F[0,3] b", (3, 0)))
+    assert not safety_filter.step(((first, 0),)).intervened
 
 
 def test_entering_the_site_does_not_forbid_leaving_it():
-    guard = SafetyFilter(table_of(".aa", "FG a"))
-    assert not any(guard.step(state).intervened for state in line(1, 2, 1, 0, 1))
+    safety_filter = SafetyFilter(table_of(".aa", "FG a"))
+    assert not any(safety_filter.step(state).intervened for state in line(1, 2, 1, 0, 1))
 
 
 def test_a_threshold_keeps_the_drone_away_from_walls():
     grid, spec = "/".join(["#......"] * 7), "G !margin(wall)"
-    guard = SafetyFilter(table_of(grid, spec, (3, 3), threshold=0.3))
-    assert not guard.step(((2, 3),)).intervened
-    assert guard.step(((1, 3),)).reason == "!margin(wall) is 0.125, below 0.3 (G !margin(wall))"
+    safety_filter = SafetyFilter(table_of(grid, spec, (3, 3), threshold=0.3))
+    assert not safety_filter.step(((2, 3),)).intervened
+    assert (
+        safety_filter.step(((1, 3),)).reason
+        == "!margin(wall) is 0.125, below 0.3 (G !margin(wall))"
+    )
 
 
 @pytest.mark.parametrize(
@@ -97,8 +106,8 @@ def test_an_override_says_why(grid, spec, nominal, reason):
 
 
 def test_a_swap_is_overridden():
-    guard = SafetyFilter(table_of("..a", "F a", (0, 0), (1, 0)))
-    assert guard.step(((1, 0), (0, 0))).reason == "drones would trade places"
+    safety_filter = SafetyFilter(table_of("..a", "F a", (0, 0), (1, 0)))
+    assert safety_filter.step(((1, 0), (0, 0))).reason == "drones would trade places"
 
 
 def test_flags_follow_the_history():
@@ -110,8 +119,8 @@ def test_flags_follow_the_history():
 
 
 def test_a_lost_mission_is_flown_as_well_as_it_can_be():
-    guard = SafetyFilter(table_of("...", "F p", fields={"p": [[-3, -2, -0.5]]}))
-    decisions = [guard.step(guard.state) for _ in range(3)]
+    safety_filter = SafetyFilter(table_of("...", "F p", fields={"p": [[-3, -2, -0.5]]}))
+    decisions = [safety_filter.step(safety_filter.state) for _ in range(3)]
     assert [decision.state for decision in decisions] == line(1, 2, 2)
     assert all(d.intervened and d.value == -0.5 and "mission lost" in d.reason for d in decisions)
 
@@ -146,12 +155,12 @@ def test_misuse_is_a_tl_filter_error(misuse):
 
 
 def test_memory_stays_flat():
-    guard = SafetyFilter(example("worksite"))
+    safety_filter = SafetyFilter(example("worksite"))
     for _ in range(300):
-        guard.step(guard.state)
+        safety_filter.step(safety_filter.state)
     tracemalloc.start()
     for _ in range(3000):
-        guard.step(guard.state)
+        safety_filter.step(safety_filter.state)
     gc.collect()  # which also empties Python's own free lists
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()

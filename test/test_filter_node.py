@@ -28,8 +28,8 @@ def corridor(spec="F[0,12] a & G !wall"):
 
 
 def hovering(table, steps, patience=20):
-    guard = SafetyFilter(table, None, patience)
-    return [guard.step(guard.state).state[0] for _ in range(steps)]
+    safety_filter = SafetyFilter(table, None, patience)
+    return [safety_filter.step(safety_filter.state).state[0] for _ in range(steps)]
 
 
 @pytest.fixture

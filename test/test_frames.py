@@ -51,8 +51,8 @@ def test_poses_and_goals_in_other_frames_are_flown_once_tf_joins_them():
     b.flight.hear_nominal(0, (0.125, -1.125, 0.6), "odom")
     b.run(1, frame="mocap")
     assert "no tf joins them" in b.said and "so it hovers" in b.flight.notice
-    b.flight.senses.frames.add("mocap", "world", (0, -1, 0, 0, 0, 0, 1), None)
-    b.flight.senses.frames.add("mocap", "odom", (0, -1, 0, *QUARTER), None)
+    b.flight.inputs.frames.add("mocap", "world", (0, -1, 0, 0, 0, 0, 1), None)
+    b.flight.inputs.frames.add("mocap", "odom", (0, -1, 0, *QUARTER), None)
     b.run(1, frame="mocap")
     assert (b.sent, b.flight.notice) == (line(2), "")
     assert b.events[-1].goals[0] == pytest.approx((1.125, 0.125, 0.6))

@@ -14,14 +14,16 @@ from support.parity import RandomGame
 from support.shared import ROOT, SHARED, needs_shared
 from tl_filter_ros import SafetyFilter, load_table, parse_mission, solve
 from tl_filter_ros.cli.main import main
+from tl_filter_ros.core.history import Turn
 from tl_filter_ros.errors import LimitError, TLFilterError
-from tl_filter_ros.filter.game_runs import Turn, judge_turns, play_out
-from tl_filter_ros.filter.nominal import pilots
 from tl_filter_ros.game.certificate import verify_game
 from tl_filter_ros.game.counterplay import counterplay
 from tl_filter_ros.game.opponents import opponent
+from tl_filter_ros.game.table import GameTable
+from tl_filter_ros.game.verdict import judge_turns
 from tl_filter_ros.pictures.playground import Playground
-from tl_filter_ros.table.game_table import GameTable
+from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.sim.rollout import roll_out
 
 GAMES = int(os.environ.get("TL_SEEDS", 400)) // 4
 WORLDS = ROOT / "docs/worlds.md"
@@ -53,11 +55,13 @@ def test_every_reference_case_matches(tmp_path):
         solve(parse_mission(yaml.safe_dump(case["mission"]))).save(tmp_path / "t.tlf")
         table = load_table(tmp_path / "t.tlf")
         assert (table.satisfiable, verify_game(table)) == (case["satisfiable"], None), number
-        guard = SafetyFilter(table, patience=None)
+        safety_filter = SafetyFilter(table, patience=None)
         for step in case["steps"]:
-            assert {cell for (cell,) in guard.allowed()} == set(map(tuple, step["allowed"])), number
-            assert not guard.step([step["move"]]).intervened
-            guard.sense(step["sensed"])
+            assert {cell for (cell,) in safety_filter.allowed()} == set(
+                map(tuple, step["allowed"])
+            ), number
+            assert not safety_filter.step([step["move"]]).intervened
+            safety_filter.sense(step["sensed"])
     assert len(cases) == 100
 
 
@@ -68,17 +72,17 @@ def test_verdicts_and_decisions_are_those_of_a_parity_game():
         assert table.satisfiable == (node in game.won), seed
         assert verify_game(table) is None, seed
         totals[table.satisfiable] += 1
-        guard, world = SafetyFilter(table, patience=None), opponent(table, "random", seed)
+        safety_filter, world = SafetyFilter(table, patience=None), opponent(table, "random", seed)
         for _ in range(25 * table.satisfiable):
-            allowed, before = game.allowed(node), guard.play
-            assert set(guard.allowed()) == allowed, seed
-            wanted = rng.choice(list(table.mission.motion.successors(guard.state)))
-            decision = guard.step(wanted)
+            allowed, before = game.allowed(node), safety_filter.history
+            assert set(safety_filter.allowed()) == allowed, seed
+            wanted = rng.choice(list(table.mission.motion.successors(safety_filter.state)))
+            decision = safety_filter.step(wanted)
             assert decision.intervened == (wanted not in allowed) and decision.state in allowed, (
                 seed
             )
             state, sensed = world.act(before, decision.state)
-            guard.sense({**sensed, **dict(zip(table.mission.drones, state, strict=True))})
+            safety_filter.sense({**sensed, **dict(zip(table.mission.drones, state, strict=True))})
             node = game.answers(node, decision.state)[state, sensed["m"], sensed["e"]]
             totals["overrides"] += decision.intervened
     assert min(totals[True], totals[False], totals["overrides"]) > GAMES / 5
@@ -88,16 +92,16 @@ def test_with_patience_every_goal_comes_round_under_any_pilot_and_world():
     for seed, game, table in solved_games():
         pilot = ("hover", "random", "worst")[seed % 3]
         kind, rng = ("random", "adversarial")[seed % 2], random.Random(seed)
-        guard, world = SafetyFilter(table, patience=2), opponent(table, kind, seed)
+        safety_filter, world = SafetyFilter(table, patience=2), opponent(table, kind, seed)
         node, rounds = game.solve() if table.satisfiable else None, 0
         while node and rounds < 3:
-            moves, left = table.referee.prospects(before := guard.play)
-            wanted = {"hover": guard.state, "random": rng.choice(moves)}.get(pilot)
-            sent = guard.step(wanted or moves[(left % (2**31 - 1)).argmax()]).state
+            moves, left = table.referee.prospects(before := safety_filter.history)
+            wanted = {"hover": safety_filter.state, "random": rng.choice(moves)}.get(pilot)
+            sent = safety_filter.step(wanted or moves[(left % (2**31 - 1)).argmax()]).state
             state, sensed = world.act(before, sent)
-            guard.sense({**sensed, **dict(zip(table.mission.drones, state, strict=True))})
+            safety_filter.sense({**sensed, **dict(zip(table.mission.drones, state, strict=True))})
             node = game.answers(node, sent)[state, sensed["m"], sensed["e"]]
-            assert node in game.won and node[1] and guard.play.step < 600, seed
+            assert node in game.won and node[1] and safety_filter.history.step < 600, seed
             rounds += node[-1] == 2
 
 
@@ -133,47 +137,47 @@ def test_a_lost_game_names_the_least_bound(tmp_path, capsys):
 
 
 def test_reasons_name_the_threat():
-    guard = SafetyFilter(table_of(".ll", "G dist(cf1, cart) >= 1", **CART))
-    assert guard.step([(1, 0)]).reason.startswith("cart could reach (1, 0)")
-    guard = SafetyFilter(table_of("p...", "G(alarm -> F[0,2] p)", **ALARM))
-    reasons = [guard.step([(x, 0)]).reason for x in (1, 2, 3)]
+    safety_filter = SafetyFilter(table_of(".ll", "G dist(cf1, cart) >= 1", **CART))
+    assert safety_filter.step([(1, 0)]).reason.startswith("cart could reach (1, 0)")
+    safety_filter = SafetyFilter(table_of("p...", "G(alarm -> F[0,2] p)", **ALARM))
+    reasons = [safety_filter.step([(x, 0)]).reason for x in (1, 2, 3)]
     assert reasons[2] == "too far from p (G(alarm -> F[0,2] p)) if alarm comes on"
-    guard = SafetyFilter(table_of(".f#", "G !wall", gusts={"within": "f"}))
-    assert guard.step([(1, 0)]).reason == "a gust could blow it into a wall"
+    safety_filter = SafetyFilter(table_of(".f#", "G !wall", gusts={"within": "f"}))
+    assert safety_filter.step([(1, 0)]).reason == "a gust could blow it into a wall"
 
 
 def test_a_broken_promise_is_named_and_the_flight_goes_on_if_it_can():
-    guard = SafetyFilter(table_of("..lll", "G dist(cf1, cart) >= 1", **CART))
-    guard.step([(0, 0)])
-    said = guard.sense({"cart": (4, 0)}).reason
+    safety_filter = SafetyFilter(table_of("..lll", "G dist(cf1, cart) >= 1", **CART))
+    safety_filter.step([(0, 0)])
+    said = safety_filter.sense({"cart": (4, 0)}).reason
     assert said.endswith("cart moved faster than its speed; the mission can still be guaranteed")
-    assert not guard.step([(1, 0)]).intervened
+    assert not safety_filter.step([(1, 0)]).intervened
 
 
 def test_after_a_broken_promise_only_the_rules_may_be_left():
     spec = "G(alarm -> F[0,1] p) & G !wall"
-    guard = SafetyFilter(table_of("p...#", spec, **ALARM, assume="G !alarm"))
+    safety_filter = SafetyFilter(table_of("p...#", spec, **ALARM, assume="G !alarm"))
     for x in (1, 2, 3):
-        guard.step([(x, 0)])
-    assert "only its rules are kept (G !wall)" in guard.sense({"alarm": True}).reason
-    assert guard.loss is None and set(guard.allowed()) == {((2, 0),), ((3, 0),)}
+        safety_filter.step([(x, 0)])
+    assert "only its rules are kept (G !wall)" in safety_filter.sense({"alarm": True}).reason
+    assert safety_filter.loss is None and set(safety_filter.allowed()) == {((2, 0),), ((3, 0),)}
 
 
 def test_a_rule_that_is_broken_is_not_said_to_be_kept():
-    guard = SafetyFilter(table_of(".d.g", "GF g & G(d -> open)", **DOOR, assume=RECIPE))
+    safety_filter = SafetyFilter(table_of(".d.g", "GF g & G(d -> open)", **DOOR, assume=RECIPE))
     for cell, is_open in (((0, 0), True), ((1, 0), False)):
-        guard.step([cell])
-        guard.sense({"open": is_open})
-    assert guard.loss.conjuncts == ("G(d -> open)",)
+        safety_filter.step([cell])
+        safety_filter.sense({"open": is_open})
+    assert safety_filter.loss.conjuncts == ("G(d -> open)",)
 
 
 def test_an_old_slip_of_the_world_does_not_excuse_the_drone():
-    guard = SafetyFilter(table_of("p...lll", "G(alarm -> F[0,1] p)", **ALARM, **moving(4)))
-    guard.step([(0, 0)])
-    assert "moved faster" in guard.sense({"cart": (6, 0)}).reason
+    safety_filter = SafetyFilter(table_of("p...lll", "G(alarm -> F[0,1] p)", **ALARM, **moving(4)))
+    safety_filter.step([(0, 0)])
+    assert "moved faster" in safety_filter.sense({"cart": (6, 0)}).reason
     for x in (1, 2, 3):
-        guard.observe([(x, 0)])
-    assert guard.loss
+        safety_filter.observe([(x, 0)])
+    assert safety_filter.loss
 
 
 @pytest.mark.parametrize(
@@ -192,9 +196,11 @@ def test_beyond_the_exact_class_a_run_is_violated_only_if_every_branch_is():
 
 def test_a_certified_move_is_not_called_lost_before_the_world_is_sensed():
     blinking = "G(open <-> X !open)"
-    guard = SafetyFilter(table_of(".d.g", "GF g & G(d -> open)", **DOOR, assume=blinking))
-    decision = guard.step([(1, 0)])
-    assert (decision.intervened, decision.value) == (False, 1) and guard.sense({"open": True}).value
+    safety_filter = SafetyFilter(table_of(".d.g", "GF g & G(d -> open)", **DOOR, assume=blinking))
+    decision = safety_filter.step([(1, 0)])
+    assert (decision.intervened, decision.value) == (False, 1) and safety_filter.sense(
+        {"open": True}
+    ).value
 
 
 def test_times_in_a_promise_are_rounded_to_promise_less():
@@ -223,10 +229,10 @@ def test_bad_news_of_the_world_is_explained(sensed, words):
 def test_a_verdict_says_who_failed_first(tmp_path):
     table = table_of(".d.g", "GF g & G(d -> open)", **DOOR, assume=RECIPE)
     (script := tmp_path / "world.yaml").write_text("steps: {1: {open: true}, 2: {open: false}}")
-    run = play_out(table, pilots(table, ["3,0"]), SafetyFilter(table), opponent(table, str(script)))
+    run = roll_out(table, pilots(table, ["3,0"]), SafetyFilter(table), opponent(table, str(script)))
     assert (run.verdict.name, run.verdict.violated_at) == ("violated", 2)
     assert "the world broke its word first, at step 2" in run.verdict.reason
-    run = play_out(table, pilots(table, ["3,0"]), None, opponent(table, "still"))
+    run = roll_out(table, pilots(table, ["3,0"]), None, opponent(table, "still"))
     assert run.verdict.reason.endswith("the world kept its word")
 
 
@@ -242,7 +248,7 @@ def test_the_depot_is_lost_by_a_still_table_and_kept_by_its_own(capsys):
 @pytest.mark.parametrize("world", ["random", "adversarial"])
 def test_the_games_own_policy_needs_no_filter(world):
     table = example("depot")
-    run = play_out(table, pilots(table, ["mission"]), None, opponent(table, world), steps=150)
+    run = roll_out(table, pilots(table, ["mission"]), None, opponent(table, world), steps=150)
     assert run.verdict.value == 1 and ((12, 5),) in run.states
 
 

@@ -63,7 +63,7 @@ def test_late_messages_are_put_in_order(judged, late):
 def test_the_flight_goes_on_through_a_glitch_and_counts_it():
     b = Bench(hall())
     b.steps(1)
-    pose = b.flight.senses.poses[0]
+    pose = b.flight.inputs.poses[0]
     pose.hear((1.8, 0.1, 0.6), "world", b.now + 0.02, b.now + 0.02)
     b.flight.tick(b.now + 0.02)
     b.steps(2)
@@ -74,7 +74,7 @@ def test_the_flight_goes_on_through_a_glitch_and_counts_it():
 def test_a_message_that_was_overtaken_is_not_the_latest():
     b = Bench(hall())
     b.steps(1)
-    pose = b.flight.senses.poses[0]
+    pose = b.flight.inputs.poses[0]
     pose.hear((0.2, 0.125, 0.6), "world", b.now - 0.3, b.now)
     assert pose.point == b.points[0]
 
@@ -84,7 +84,7 @@ def test_a_jump_that_lasts_holds_the_flight():
     b.steps(1)
     b.points[0] = (1.4, 0.1, 0.6)
     b.run(1)
-    assert b.said.startswith("holding") and b.flight.course.guard.state == ((5, 0),)
+    assert b.said.startswith("holding") and b.flight.execution.state == ((5, 0),)
 
 
 def test_one_pose_on_the_floor_does_not_land_the_drone():

@@ -11,8 +11,8 @@ from support.shared import ROOT
 PACKAGE = ROOT / "tl_filter_ros"
 # Each may import those before it.
 ORDER = ["errors", "limits", "files", "extras", "memory", "compiling", "text"]
-ORDER += ["logic", "mission", "table", "game", "swarm", "solver", "filter", "kinds"]
-ORDER += ["pictures", "link", "tracking", "flight", "driver", "replay", "nodes", "bringup", "cli"]
+ORDER += ["logic", "mission", "core", "joint", "game", "swarm", "solving", "sim", "pictures"]
+ORDER += ["link", "tracking", "flight", "driver", "replay", "nodes", "bringup", "cli", "compat"]
 
 
 def imports():
@@ -27,8 +27,6 @@ def imports():
 
 def test_imports_point_one_way():
     ours = {(part, name[1]) for part, name in imports() if name[0] == "tl_filter_ros"}
-    # The package's own exports come from the filter and the parts before it.
-    ours = {(part, used if used in ORDER else "filter") for part, used in ours}
     assert not {(part, used) for part, used in ours if ORDER.index(used) > ORDER.index(part)}
 
 

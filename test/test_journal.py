@@ -36,7 +36,10 @@ def test_restarts_change_nothing(path):
         crashing.steps(5)
         crashing.restart()
     assert crashing.sent == steady.sent
-    assert crashing.flight.course.guard.memory == steady.flight.course.guard.memory
+    assert (
+        crashing.flight.execution.safety_filter.memory
+        == steady.flight.execution.safety_filter.memory
+    )
 
 
 def test_a_step_is_in_the_journal_before_it_is_sent(b, path):
@@ -66,7 +69,7 @@ def test_a_torn_last_record_is_dropped_wherever_it_tore(b, path):
         b.restart()
         b.steps(1)
         b.restart()
-        assert b.flight.course.guard.history.step == 8
+        assert b.flight.execution.history.step == 8
 
 
 @pytest.mark.parametrize("restarts_before", [0, 1])
@@ -171,7 +174,7 @@ def test_a_step_that_cannot_be_journalled_is_not_sent(b, path):
     assert b.said.startswith("landing") and "cannot write the journal" in b.said
     assert b.events[-1].kind == "end"
     b.restart()
-    assert b.flight.course is None
+    assert b.flight.execution is None
 
 
 def test_a_journal_of_format_1_resumes(path):

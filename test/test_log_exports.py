@@ -5,7 +5,7 @@ import pytest
 from support.missions import table_of
 from tl_filter_ros import TLFilterError
 from tl_filter_ros.replay import LogFormat, replay
-from tl_filter_ros.tracking.outliers import Plausibility
+from tl_filter_ros.tracking.outliers import OutlierRejection
 
 EPOCH = 1_700_000_000
 CLIENT = "timestamp,stateEstimate.x,stateEstimate.y,stateEstimate.z\n"
@@ -165,7 +165,7 @@ def test_a_glitch_beside_a_gap_is_dropped(judged, gap, ghosts):
 
 
 def hovering(hall, interval):
-    test = Plausibility(hall.mission.grid)
+    test = OutlierRejection(hall.mission.grid)
     for i in range(-10, 1):
         test.hear(i * interval, place(0))
     return test

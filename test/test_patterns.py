@@ -14,10 +14,9 @@ from support.shared import SHARED, needs_shared
 from tl_filter_ros import SafetyFilter, load_mission, load_table, parse_mission, solve
 from tl_filter_ros.cli.main import main
 from tl_filter_ros.errors import LimitError
-from tl_filter_ros.filter.verdict import judge_loop
+from tl_filter_ros.joint.certificate import verify_joint
+from tl_filter_ros.joint.verdict import judge_loop
 from tl_filter_ros.logic.formula import Op
-from tl_filter_ros.table.hazards import hazards
-from tl_filter_ros.table.verify import verify
 
 
 def as_reference(formula, table):
@@ -37,8 +36,12 @@ def as_reference(formula, table):
 
 
 def flown(table, nominal):
-    guard = SafetyFilter(table, patience=2)
-    return close_loop([guard.state], lambda: guard.memory, lambda: guard.step(nominal(guard)).state)
+    safety_filter = SafetyFilter(table, patience=2)
+    return close_loop(
+        [safety_filter.state],
+        lambda: safety_filter.memory,
+        lambda: safety_filter.step(nominal(safety_filter)).state,
+    )
 
 
 @pytest.mark.parametrize("name", patterns.PATTERNS)
@@ -54,7 +57,9 @@ def test_at_a_small_size_both_graphs_agree_and_the_filter_s_run_satisfies(name):
         for _ in range(12):
             walk.append(rng.choice(list(motion.successors(walk[-1]))))
             assert table.value(walk) == older.value(walk)
-    states, loop = flown(table, lambda guard: rng.choice(list(motion.successors(guard.state))))
+    states, loop = flown(
+        table, lambda safety_filter: rng.choice(list(motion.successors(safety_filter.state)))
+    )
     assert reference.robustness(as_reference(table.mission.formula, table), states, loop) == 1
 
 
@@ -62,8 +67,11 @@ def test_at_a_small_size_both_graphs_agree_and_the_filter_s_run_satisfies(name):
 def test_at_its_real_size_it_is_solved_stored_verified_and_flown(name, tmp_path):
     solve(parse_mission(patterns.mission(name))).save(tmp_path / "table")
     table = load_table(tmp_path / "table")
-    assert table.satisfiable and verify(table) is None
-    assert judge_loop(table, *flown(table, lambda guard: guard.state)).name == "satisfied"
+    assert table.satisfiable and verify_joint(table) is None
+    assert (
+        judge_loop(table, *flown(table, lambda safety_filter: safety_filter.state)).name
+        == "satisfied"
+    )
 
 
 @pytest.mark.parametrize("seeds", [range(i, 120, 2) for i in range(2)], ids=str)
@@ -71,7 +79,7 @@ def test_format_1_still_gives_the_same_values_and_verifies(seeds):
     for seed in seeds:
         sample = case(seed, small=False)
         older, walk = solve(sample.table.mission, version=1), sample.walk(8)
-        assert older.value(walk) == sample.table.value(walk) and verify(older) is None, seed
+        assert older.value(walk) == sample.table.value(walk) and verify_joint(older) is None, seed
 
 
 @pytest.mark.parametrize(
@@ -111,14 +119,14 @@ def test_a_wall_is_warned_of_exactly_when_some_run_could_enter_it():
             type(mission)(mission.grid, regions, mission.drones, mission.spec, mission.fields)
         )
         if table.goal > 0:
-            found.add(warned := any("a wall" in hazard for hazard in hazards(table)))
+            found.add(warned := any("a wall" in hazard for hazard in table.hazards()))
             assert warned == slowly(table, regions["wall"]), seed
     assert found == {True, False}
 
 
 def test_a_wall_that_only_another_start_could_enter():
     table = table_of("#.a..b", "F[0,2] b | G !wall", (1, 0), regions={"wall": {"cells": [[4, 0]]}})
-    assert not hazards(table) and hazards(table, ((3, 0),))
+    assert not table.hazards() and table.hazards(((3, 0),))
 
 
 @needs_shared
@@ -137,7 +145,7 @@ def test_a_wall_that_only_another_start_could_enter():
 )
 def test_missions_from_the_field(name):
     table = solve(load_mission(SHARED / f"field/{name}.yaml"))
-    assert table.satisfiable == (name != "iff-precedence") and not hazards(table)
+    assert table.satisfiable == (name != "iff-precedence") and not table.hazards()
     assert ("Add brackets" in str(table.mission.warnings)) == (name == "iff-precedence")
 
 

@@ -7,8 +7,8 @@ from benchmarks import cases
 from benchmarks.peers import breadth_first, storm, sweeps
 from support.random_missions import case
 from tl_filter_ros import parse_mission, solve
-from tl_filter_ros.solver.problem import pose_problem
-from tl_filter_ros.table.values import FLOOR
+from tl_filter_ros.joint.solver.problem import prepare_problem
+from tl_filter_ros.joint.values import FLOOR
 
 
 def test_value_iteration_wins_in_the_same_states():
@@ -19,7 +19,7 @@ def test_value_iteration_wins_in_the_same_states():
             [table.best(node, state, 0).level > FLOOR for state in range(table.space.size)]
             for node in range(len(table.graph.nodes))
         ]
-        theirs = sweeps.winning(pose_problem(table.mission))
+        theirs = sweeps.winning(prepare_problem(table.mission))
         assert np.array_equal(theirs.ravel(), np.ravel(ours)), table.mission.spec
         assert sweeps.satisfiable(table.mission) == (table.value([table.mission.start]) > 0)
     assert len(boolean) > 50

@@ -109,10 +109,10 @@ def test_a_neighbour_s_records_in_the_bag_change_nothing(tmp_path):
 @pytest.mark.parametrize("name", ["worksite", "worksite_pair", "shelves"])
 @pytest.mark.parametrize("patience", [None, 2])
 def test_allowed_is_exactly_what_would_pass(name, patience):
-    guard, rng = SafetyFilter(example(name), None, patience), random.Random(0)
+    safety_filter, rng = SafetyFilter(example(name), None, patience), random.Random(0)
     for _ in range(40):
-        moves = list(successors(guard.table.mission.grid, guard.state))
-        assert guard.allowed() == [
-            move for move in moves if not copy.copy(guard).step(move).intervened
+        moves = list(successors(safety_filter.table.mission.grid, safety_filter.state))
+        assert safety_filter.allowed() == [
+            move for move in moves if not copy.copy(safety_filter).step(move).intervened
         ]
-        guard.step(rng.choice(moves))
+        safety_filter.step(rng.choice(moves))

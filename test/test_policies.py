@@ -7,9 +7,10 @@ import pytest
 from support.missions import example, line, table_of
 from support.reference import moves
 from tl_filter_ros import SafetyFilter, TLFilterError
-from tl_filter_ros.filter.nominal import pilots
-from tl_filter_ros.filter.simulate import compare, simulate
-from tl_filter_ros.table.history import POLICIES
+from tl_filter_ros.core.history import POLICIES
+from tl_filter_ros.sim.comparison import compare
+from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.sim.rollout import roll_out
 
 
 def test_greedy_q_never_arrives_but_both_policies_do():
@@ -76,7 +77,7 @@ def test_a_drone_that_is_not_needed_stays_still():
 )
 def test_the_policy_alone_meets_each_example(name, policy):
     table = example(name)
-    assert simulate(table, pilots(table, ["mission"], policy), None).verdict.name == "satisfied"
+    assert roll_out(table, pilots(table, ["mission"], policy), None).verdict.name == "satisfied"
 
 
 def test_an_unknown_policy_is_answered_with_the_right_name():
@@ -86,7 +87,7 @@ def test_an_unknown_policy_is_answered_with_the_right_name():
 
 def test_the_papers_three_flights():
     table = example("worksite")
-    unfiltered, safe, whole = compare(table, lambda: pilots(table, ["F site"]))
+    unfiltered, safe, whole = compare(table, Trial(lambda: pilots(table, ["F site"]), 20))
     assert unfiltered.verdict.conjuncts == ("G safe",)
     assert safe.verdict.conjuncts == ("F[0,50] site",)
     assert not any(table.mission.regions["wall"][cell] for (cell,) in safe.states)
@@ -97,7 +98,7 @@ def test_the_papers_three_flights():
 @pytest.mark.parametrize("drink", ["coffee", "tea"])
 def test_the_team_meets_its_mission_after_a_drink_and_safety_alone_deadlocks(drink, fallback):
     table = example("worksite_pair")
-    runs = compare(table, lambda: pilots(table, [f"cf1=F {drink} & G !wall"]), fallback=fallback)
+    runs = compare(table, Trial(lambda: pilots(table, [f"cf1=F {drink} & G !wall"]), 20, fallback))
     _, safe, whole = runs
     assert whole.verdict.name == "satisfied"
     assert any(table.mission.regions[drink][first] for first, _ in whole.states)

@@ -8,10 +8,10 @@ import pytest
 from support.random_missions import case
 from support.reference import close_loop, robustness
 from tl_filter_ros import SafetyFilter
-from tl_filter_ros.filter.options import FALLBACKS
-from tl_filter_ros.filter.verdict import judge_loop
-from tl_filter_ros.table.history import POLICIES
-from tl_filter_ros.table.verify import verify
+from tl_filter_ros.core.history import POLICIES
+from tl_filter_ros.core.options import FALLBACKS
+from tl_filter_ros.joint.certificate import verify_joint
+from tl_filter_ros.joint.verdict import judge_loop
 
 SEEDS = int(os.environ.get("TL_SEEDS", 400))
 batches = pytest.mark.parametrize("seeds", [range(i, SEEDS, 4) for i in range(4)], ids=str)
@@ -25,11 +25,11 @@ def test_values_and_least_restrictive_decisions_match_the_tableau(seeds):
         walk = sample.walk(6)
         for end in range(1, len(walk) + 1):
             assert table.value(walk[:end]) == tableau.value(walk[:end]), (seed, table.mission.spec)
-        guard, history = SafetyFilter(table, walk[0], None, FALLBACKS[seed % 3]), walk[:1]
+        safety_filter, history = SafetyFilter(table, walk[0], None, FALLBACKS[seed % 3]), walk[:1]
         for _ in range(6):
             nominal = sample.random.choice(sample.moves(history[-1]))
             before, q = tableau.value(history), tableau.value([*history, nominal])
-            decision = guard.step(nominal)
+            decision = safety_filter.step(nominal)
             history = [*history, decision.state]
             assert decision.intervened == (q < threshold), (seed, table.mission.spec)
             assert decision.intervened or decision.state == nominal
@@ -41,7 +41,7 @@ def test_values_and_least_restrictive_decisions_match_the_tableau(seeds):
 @pytest.mark.parametrize("small", [True, False])
 def test_every_certificate_holds(seeds, small):
     for seed in seeds:
-        assert verify(case(seed, small).table) is None, seed
+        assert verify_joint(case(seed, small).table) is None, seed
 
 
 @batches
@@ -65,24 +65,24 @@ def test_from_any_history_the_policy_scores_exactly_its_value(seeds, policy):
         )
 
 
-def hovering(sample, guard):
-    return guard.state
+def hovering(sample, safety_filter):
+    return safety_filter.state
 
 
-def wandering(sample, guard):
-    return sample.random.choice(sample.moves(guard.state))
+def wandering(sample, safety_filter):
+    return sample.random.choice(sample.moves(safety_filter.state))
 
 
-def stalling(sample, guard):
+def stalling(sample, safety_filter):
     """The move that the filter lets through and that leaves the witness furthest away."""
 
     def delay(state):
-        before = guard.standing
-        passed = not guard.step(state).intervened
-        steps, guard.standing = guard.history.plan.steps, before
+        before = safety_filter.filter_state
+        passed = not safety_filter.step(state).intervened
+        steps, safety_filter.filter_state = safety_filter.history.plan.steps, before
         return passed, steps
 
-    return max(sample.moves(guard.state), key=delay)
+    return max(sample.moves(safety_filter.state), key=delay)
 
 
 @batches
@@ -92,13 +92,13 @@ def test_with_patience_the_mission_is_met_whatever_the_nominal_policy(seeds, nom
     for seed in seeds:
         sample = case(seed, small=False)
         if sample.table.satisfiable:
-            guard = SafetyFilter(sample.table, None, seed % 4, FALLBACKS[seed % 3])
+            safety_filter = SafetyFilter(sample.table, None, seed % 4, FALLBACKS[seed % 3])
             # The nominal policy may as well repeat itself whenever the filter does.
-            propose = partial(nominal, sample, guard)
+            propose = partial(nominal, sample, safety_filter)
             states, loop = close_loop(
-                [guard.state],
-                lambda g=guard: g.memory,
-                lambda g=guard, p=propose: g.step(p()).state,
+                [safety_filter.state],
+                lambda g=safety_filter: g.memory,
+                lambda g=safety_filter, p=propose: g.step(p()).state,
             )
             threshold, flown = sample.table.mission.threshold, flown + 1
             assert robustness(sample.formula, states, loop) >= threshold, (
@@ -114,6 +114,6 @@ def test_an_optimal_policy_is_never_overridden_even_with_no_patience(seeds, poli
     for seed in seeds:
         table = case(seed, small=False).table
         if table.satisfiable:
-            guard = SafetyFilter(table, table.mission.start, patience=0)
+            safety_filter = SafetyFilter(table, table.mission.start, patience=0)
             for state in table.rollout([table.mission.start], 30, policy)[1:]:
-                assert not guard.step(state).intervened, (seed, table.mission.spec)
+                assert not safety_filter.step(state).intervened, (seed, table.mission.spec)

@@ -25,7 +25,7 @@ def test_a_flight_of_the_real_nodes_passes_its_audit(group, probe, tmp_path):
     group.start("nominal_node", {"nominal": "F goal", **common})
     events = probe.collect(String, "/tl_filter/decision")
     ready = probe.collect(Empty, "/tl_recorder/ready", LATCHED)
-    guard = group.start("filter_node", {"wait_for_drivers": True, **common})
+    safety_filter = group.start("filter_node", {"wait_for_drivers": True, **common})
     group.start("driver_node", {"table": path, "backend": "sim", "speed": 5.0})
     probe.spin_until(lambda: ready)
     deadline = time.monotonic() + 60
@@ -34,7 +34,7 @@ def test_a_flight_of_the_real_nodes_passes_its_audit(group, probe, tmp_path):
     probe.spin_until(lambda: any(json.loads(e.data)["step"] == 10 for e in events), timeout=120)
     probe.spin_for(0.6)
     shutil.copytree(tmp_path / "whole", tmp_path / "killed")  # all that a kill would leave
-    group.stop(guard)
+    group.stop(safety_filter)
     group.stop(whole, patience=40)
     probe.spin_for(0.2)
     steps = [event for e in events if (event := json.loads(e.data))["kind"] == "step"]

@@ -60,9 +60,9 @@ def test_it_has_the_firmware_s_awkward_ways():
     flight = Flight()
     flight.drone.land(0.0, 1.0)
     flight.run(0.5)
-    assert not flight.drone.planner.idle  # `land` has started the motors
+    assert not flight.drone.commander.idle  # `land` has started the motors
     flight.run(2.0)
-    assert flight.drone.poll(2.5).motors and flight.drone.planner.idle
+    assert flight.drone.poll(2.5).motors and flight.drone.commander.idle
     assert flight.hover().drone.position[2] == pytest.approx(0.63, abs=0.01)
     flight.drone.go_to((1.25, 2.0, 0.6), 0.0, DURATION)
     flight.run(DURATION)

@@ -10,10 +10,9 @@ from support.missions import example, line, table_of
 from support.random_missions import slow_margin
 from support.shared import ROOT, SHARED, needs_shared
 from tl_filter_ros import TLFilterError, limits, load_mission, parse_mission, solve
-from tl_filter_ros.kinds import kind_of
+from tl_filter_ros.joint.certificate import verify_joint
+from tl_filter_ros.joint.solver import levels as solving
 from tl_filter_ros.mission.scores import margin
-from tl_filter_ros.solver import solve as solving
-from tl_filter_ros.table.verify import verify
 
 
 @needs_shared
@@ -35,14 +34,14 @@ def test_every_reference_value_matches(name):
 def test_large_missions_solved_in_threads_have_a_valid_certificate(name, slack):
     table = solve(load_mission(SHARED / "missions" / f"{name}.yaml"))
     assert table.space.size >= solving._THREADED_STATES
-    assert verify(table) is None
+    assert verify_joint(table) is None
     assert table.follow([table.mission.start]).slack == slack
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "maps").glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_example_can_be_met_and_is_certified(path):
     assert example(path.stem).satisfiable
-    assert kind_of(example(path.stem)).fault() is None
+    assert example(path.stem).verify() is None
 
 
 def test_a_longer_deadline_changes_no_array():
@@ -79,7 +78,7 @@ def test_degenerate_missions_still_give_tables(spec, value):
     table = table_of("a", spec)
     assert table.value(line(0, 0)) == value
     assert table.rollout(line(0), 2) == line(0, 0, 0)
-    assert verify(table) is None
+    assert verify_joint(table) is None
 
 
 @pytest.mark.parametrize("shape", [(6, 5), (1, 4), (3, 4, 3)])

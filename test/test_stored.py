@@ -9,7 +9,6 @@ pytest.importorskip("rosbags", reason="the replay extra is not installed")
 from support.flying import Bench
 from support.shared import ROOT
 from tl_filter_ros import load_mission, load_table
-from tl_filter_ros.kinds import kind_of
 from tl_filter_ros.replay import replay
 
 STORED = ROOT / "test/stored"
@@ -33,10 +32,10 @@ def test_a_stored_bag_is_judged_and_audited(name, verdict, steps, fourth):
 @pytest.mark.parametrize("name", ["corridor-2", "door-2", "pair-2"])
 def test_a_stored_journal_resumes_with_its_table(name, tmp_path):
     table = load_table(STORED / f"{name}.tlf")
-    assert table.satisfiable and kind_of(table).fault() is None
+    assert table.satisfiable and table.verify() is None
     journal = shutil.copy(STORED / f"{name}.journal", tmp_path)
-    course = Bench(table, journal=journal).flight.course
-    assert course.guard.history.step == 4 and course.loss is None
+    execution = Bench(table, journal=journal).flight.execution
+    assert execution.history.step == 4 and execution.loss is None
 
 
 @pytest.mark.parametrize("name", ["door", "pair"])

@@ -75,7 +75,7 @@ def test_a_move_flown_during_a_dropout_is_counted_once():
     b.put((5, 0), 1)
     b.run(0.2)
     assert [state[1] for state in history(b)] == [(6, 0), (5, 0), (5, 0)]
-    assert not b.flight.course.guard.loss
+    assert not b.flight.execution.safety_filter.loss
 
 
 def test_a_move_that_is_given_up_is_taken_back():

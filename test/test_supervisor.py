@@ -137,7 +137,7 @@ def test_zero_stamps_and_unnamed_frames_are_accepted(options):
 
 def test_poses_are_picked_by_name_and_conflicting_twins_are_dropped():
     b = bench()
-    pose, here, there = b.flight.senses.poses[0], (0.6, 0.1, 0.6), (0.1, 0.1, 0.6)
+    pose, here, there = b.flight.inputs.poses[0], (0.6, 0.1, 0.6), (0.1, 0.1, 0.6)
     pose.hear_among([("cf9", there, "world", 0)], 1)
     assert pose.problem(1) == "no pose of cf1 on /cf1/pose"
     pose.hear_among([("cf1", here, "world", 0), ("cf1", there, "world", 0)], 1)
@@ -253,7 +253,7 @@ def test_drivers_take_off_only_once_started_and_any_that_gives_up_lands_the_team
     def drivers_say(*reports):
         for _ in range(5):
             for drone, report in zip(("cf1", "cf2"), reports, strict=True):
-                b.flight.senses.hear_driver(drone, report, b.now)
+                b.flight.inputs.hear_driver(drone, report, b.now)
             b.run(0.1)
         return b.said
 

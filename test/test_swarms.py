@@ -16,14 +16,12 @@ from support.missions import example, mission_text, table_of
 from support.shared import ROOT, SHARED, needs_shared
 from tl_filter_ros import SafetyFilter, load_mission, parse_mission, solve
 from tl_filter_ros.cli.main import main
+from tl_filter_ros.core.history import Turn
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.filter.game_runs import Turn
-from tl_filter_ros.filter.nominal import pilots
 from tl_filter_ros.flight.way_down import best_way_down
-from tl_filter_ros.kinds import kind_of
 from tl_filter_ros.link.protocol import Phase
-from tl_filter_ros.swarm import traffic
-from tl_filter_ros.table.hazards import cautions
+from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.swarm import reservations
 
 SWARMS = int(os.environ.get("TL_SEEDS", 400)) // 4
 STEPS = 240
@@ -104,18 +102,23 @@ def test_every_admitted_swarm_meets_its_mission_under_any_pilots(starved, monkey
         except TLFilterError as error:
             assert "pad" in str(error), seed
             continue
-        assert kind_of(table).fault() is None, seed
+        assert table.verify() is None, seed
         totals[table.satisfiable] += 1
         if not table.satisfiable:
             continue
         rng = random.Random(seed)
-        guard = SafetyFilter(table, None, rng.choice([0, 3]), rng.choice(["policy", "closest"]))
-        kinds, states = rng.choices(["hover", "random", "block"], k=len(tests)), [guard.state]
+        safety_filter = SafetyFilter(
+            table, None, rng.choice([0, 3]), rng.choice(["policy", "closest"])
+        )
+        kinds, states = (
+            rng.choices(["hover", "random", "block"], k=len(tests)),
+            [safety_filter.state],
+        )
         with monkeypatch.context() as patch:
-            patch.setattr(traffic, "THOROUGH", 1 if starved else traffic.THOROUGH)
+            patch.setattr(reservations, "THOROUGH", 1 if starved else reservations.THOROUGH)
             for _ in range(STEPS):
-                wanted = [wish(kind, guard.state, n, rng) for n, kind in enumerate(kinds)]
-                states.append((decision := guard.step(wanted)).state)
+                wanted = [wish(kind, safety_filter.state, n, rng) for n, kind in enumerate(kinds)]
+                states.append((decision := safety_filter.step(wanted)).state)
                 assert decision.intervened == (decision.state != tuple(wanted)), seed
         for before, state in pairwise(states):
             assert max(map(apart, before, state)) <= 1, seed
@@ -131,49 +134,54 @@ def test_every_admitted_swarm_meets_its_mission_under_any_pilots(starved, monkey
 @needs_shared
 def test_fifty_drones_are_admitted_and_mostly_left_alone():
     table = solve(load_mission(SHARED / "missions/swarm50.yaml"))
-    guard, team, passed = SafetyFilter(table), pilots(table, ["mission"]), 0
+    safety_filter, team, passed = SafetyFilter(table), pilots(table, ["mission"]), 0
     for _ in range(200):
-        wanted = tuple(pilot.propose(guard.state) for pilot in team)
-        passed += sum(map(tuple.__eq__, wanted, guard.step(wanted).state))
-    assert guard.loss is None and passed > 0.85 * 200 * 50
+        wanted = tuple(pilot.propose(safety_filter.state) for pilot in team)
+        passed += sum(map(tuple.__eq__, wanted, safety_filter.step(wanted).state))
+    assert safety_filter.loss is None and passed > 0.85 * 200 * 50
 
 
 def test_a_reason_says_who_has_reserved_the_cell():
     table = swarm_of(".../.../.../.../...", ([1, 0], "true"), ([1, 4], "true"))
-    guard = SafetyFilter(table, patience=None)
-    assert not guard.step([(1, 1), (1, 3)]).intervened
-    assert guard.step([(1, 2), (1, 3)]).reason.startswith("cf1: cf2 has reserved (1, 2)")
-    guard = SafetyFilter(swarm_of(".../...", ([0, 0], "true"), ([2, 0], "true")))
-    assert guard.step([(1, 0), (2, 0)]).reason == "cf1: too near the pad of cf2"
+    safety_filter = SafetyFilter(table, patience=None)
+    assert not safety_filter.step([(1, 1), (1, 3)]).intervened
+    assert safety_filter.step([(1, 2), (1, 3)]).reason.startswith("cf1: cf2 has reserved (1, 2)")
+    safety_filter = SafetyFilter(swarm_of(".../...", ([0, 0], "true"), ([2, 0], "true")))
+    assert safety_filter.step([(1, 0), (2, 0)]).reason == "cf1: too near the pad of cf2"
 
 
 @pytest.mark.parametrize("way", [-1, 1])
 @pytest.mark.parametrize("spec", ["FG h", "G !a | G !b", "F[0,4] a | F[0,4] b", "GF a | GF b"])
 def test_a_drone_is_not_tied_to_the_branch_of_its_backup(spec, way):
     table = swarm_of("a.h.b...", ([2, 0], spec), ([7, 0], "true"))
-    guard = SafetyFilter(table, patience=6)
-    assert not any(guard.step([(2 + way * n, 0), (7, 0)]).intervened for n in (1, 2))
+    safety_filter = SafetyFilter(table, patience=6)
+    assert not any(safety_filter.step([(2 + way * n, 0), (7, 0)]).intervened for n in (1, 2))
 
 
 def test_changing_branch_cannot_put_off_a_goal_for_ever():
-    guard = SafetyFilter(swarm_of("h.....", ([0, 0], "FG h"), ([5, 0], "true")), patience=4)
-    cells = [guard.step([(1 - guard.state[0][0], 0), (5, 0)]).state[0] for _ in range(30)]
+    safety_filter = SafetyFilter(swarm_of("h.....", ([0, 0], "FG h"), ([5, 0], "true")), patience=4)
+    cells = [
+        safety_filter.step([(1 - safety_filter.state[0][0], 0), (5, 0)]).state[0] for _ in range(30)
+    ]
     assert (1, 0) in cells and set(cells[15:]) == {(0, 0)}
 
 
 def test_one_drones_moves_can_be_listed():
-    guard = SafetyFilter(swarm_of("..../....", ([0, 0], "true"), ([2, 0], "true")))
-    assert set(guard.allowed_for("cf1")) == {(0, 0), (0, 1)} and guard.history.step == 0
+    safety_filter = SafetyFilter(swarm_of("..../....", ([0, 0], "true"), ([2, 0], "true")))
+    assert (
+        set(safety_filter.allowed_for("cf1")) == {(0, 0), (0, 1)}
+        and safety_filter.history.step == 0
+    )
     with pytest.raises(TLFilterError, match="Did you mean 'cf1'"):
-        guard.allowed_for("CF1")
+        safety_filter.allowed_for("CF1")
 
 
 @pytest.mark.parametrize("rule", ["G[0,5] !a", "G X !a", "G !(dist(all) < 3)"])
 def test_a_swarm_takes_any_rule_that_each_drone_can_keep(rule):
     team = (([0, 0], "true"), ([4, 0], "true"))
-    guard = SafetyFilter(swarm_of("..a..", *team, spec=f"G dist(all) >= 1 & {rule}"))
-    guard.step([(1, 0), (4, 0)])
-    assert guard.step([(2, 0), (4, 0)]).intervened
+    safety_filter = SafetyFilter(swarm_of("..a..", *team, spec=f"G dist(all) >= 1 & {rule}"))
+    safety_filter.step([(1, 0), (4, 0)])
+    assert safety_filter.step([(2, 0), (4, 0)]).intervened
 
 
 def test_two_hundred_drones_may_each_have_a_long_spec():
@@ -184,8 +192,8 @@ def test_two_hundred_drones_may_each_have_a_long_spec():
 
 
 def test_a_hovering_drone_is_moved_on_after_its_patience():
-    guard = SafetyFilter(swarm_of("..a...", ([0, 0], "F a"), ([5, 0], "true")), patience=3)
-    decisions = [guard.step(guard.state) for _ in range(5)]
+    safety_filter = SafetyFilter(swarm_of("..a...", ([0, 0], "F a"), ([5, 0], "true")), patience=3)
+    decisions = [safety_filter.step(safety_filter.state) for _ in range(5)]
     assert [d.state[0][0] for d in decisions] == [0, 0, 0, 1, 2]
     assert decisions[3].reason == "cf1: patience for a: 0 steps left"
 
@@ -240,14 +248,14 @@ def test_downwash_is_warned_of_unless_it_is_forbidden(swarm, rule):
     drones = {"cf1": {"start": [0, 0, 0]}, "cf2": {"start": [3, 0, 0]}}
     document = {"map": {"layers": ["....\n"] * 3}, "drones": drones, "swarm": swarm}
     table = solve(parse_mission(yaml.safe_dump({**document, "spec": f"G {rule}"})))
-    assert any("downwash" in said for said in cautions(table)) == (rule != "dist_xy(all) >= 2")
+    assert any("downwash" in said for said in table.cautions()) == (rule != "dist_xy(all) >= 2")
 
 
 def test_verify_finds_first_plans_that_collide(tmp_path, capsys):
     table = swarm_of("..a../.....", ([0, 0], "F[0,9] a"), ([4, 0], "F[0,9] a"))
     table.save(path := tmp_path / "swarm.tlf")
     assert main(["verify", str(path)]) == 0
-    rash = traffic.Traffic(table.charts, table.spacing)
+    rash = reservations.ReservationTable(table.heuristics, table.spacing)
     table.first = [
         rash.find(n, int(spots[0]), 0, None).spots for n, spots in enumerate(table.first)
     ]
@@ -258,7 +266,7 @@ def test_verify_finds_first_plans_that_collide(tmp_path, capsys):
 def test_each_drone_gets_a_verdict_and_passing_a_pad_is_no_fault():
     table = swarm_of("...../....a", ([0, 0], "F[0,2] a | G !a"), ([4, 1], "F a"))
     way = [((0, 0), (4, 1)), ((0, 0), (4, 0)), ((0, 1), (3, 0)), ((1, 1), (2, 0)), ((2, 1), (1, 0))]
-    judge = kind_of(table).judge
+    judge = table.judge
     assert judge([Turn(s, s, {}) for s in way])[0].name == "satisfied"
     verdict, _ = judge([Turn(s, s, {}) for s in [*way, ((2, 0), (1, 0))]])
     assert str(verdict) == "violated at step 5: cf1: too near cf2"
@@ -268,7 +276,7 @@ def test_each_drone_gets_a_verdict_and_passing_a_pad_is_no_fault():
 def test_every_drone_that_came_too_near_is_blamed():
     table = swarm_of("." * 10, *(([x, 0], "true") for x in (0, 3, 6, 9)))
     way = [table.mission.start, ((1, 0), (2, 0), (7, 0), (8, 0))]
-    verdict, _ = kind_of(table).judge([Turn(s, s, {}) for s in way])
+    verdict, _ = table.judge([Turn(s, s, {}) for s in way])
     assert [own.violated_at for _, own in verdict.drones] == [1] * 4
 
 
@@ -288,16 +296,19 @@ def test_a_late_drone_starves_no_other():
             bench.put(bench.due[1], 1)
         bench.aim((13 - bench.sent[-1][1][0], 0) if bench.sent else (6, 0), 1)
         bench.run(0.1)
-    assert bench.flight.course.guard.history.step > 1.5 * len(bench.sent)
+    assert bench.flight.execution.history.step > 1.5 * len(bench.sent)
     assert (3, 0) in [state[0] for state in bench.sent]
 
 
 def test_a_stray_beside_an_empty_pad_loses_nothing():
-    guard = SafetyFilter(swarm_of("." * 9, ([0, 0], "true"), ([4, 0], "true")))
+    safety_filter = SafetyFilter(swarm_of("." * 9, ([0, 0], "true"), ([4, 0], "true")))
     for step in (1, 2):
-        guard.step([(step, 0), (4 + step, 0)])
-    guard.observe([(3, 0), (6, 0)])
-    assert guard.loss is None and guard.step(guard.state).state == ((2, 0), (6, 0))
+        safety_filter.step([(step, 0), (4 + step, 0)])
+    safety_filter.observe([(3, 0), (6, 0)])
+    assert safety_filter.loss is None and safety_filter.step(safety_filter.state).state == (
+        (2, 0),
+        (6, 0),
+    )
 
 
 def test_a_restart_finds_the_same_backups(tmp_path):
@@ -306,20 +317,22 @@ def test_a_restart_finds_the_same_backups(tmp_path):
         for drone in range(12):
             bench.aim((rng.randrange(16), rng.randrange(11)), drone)
         bench.steps(1)
-    memory = bench.flight.course.guard.memory
+    memory = bench.flight.execution.safety_filter.memory
     bench.restart()
-    assert bench.flight.course.guard.memory == memory
+    assert bench.flight.execution.safety_filter.memory == memory
     bench.steps(2)
 
 
 def test_when_one_strays_all_hold_and_then_go_on_with_new_plans():
     bench = Bench(example("dozen"), patience=0)
     bench.steps(3)
-    guard = bench.flight.course.guard
+    safety_filter = bench.flight.execution.safety_filter
     drone, cell = next(
         (n, (x, y + 1))
-        for n, (x, y) in enumerate(guard.state)
-        if not guard.history.forbids((*guard.state[:n], (x, y + 1), *guard.state[n + 1 :]))
+        for n, (x, y) in enumerate(safety_filter.state)
+        if not safety_filter.history.forbids(
+            (*safety_filter.state[:n], (x, y + 1), *safety_filter.state[n + 1 :])
+        )
     )
     bench.run(0.1)
     bench.put(cell, drone)
@@ -327,7 +340,9 @@ def test_when_one_strays_all_hold_and_then_go_on_with_new_plans():
     assert bench.flight.phase is Phase.HOLDING and len(bench.sent) == 3
     assert bench.flight.resume(bench.now)[0]
     bench.steps(60)
-    assert guard.loss is None and set(guard.describe((), False, "").flags.values()) >= {"done"}
+    assert safety_filter.loss is None and set(
+        safety_filter.describe((), False, "").flags.values()
+    ) >= {"done"}
 
 
 def test_a_monitor_lets_a_drone_pass_a_pad_and_names_a_breach():
@@ -344,7 +359,7 @@ def test_a_monitor_lets_a_drone_pass_a_pad_and_names_a_breach():
     ]:
         bench.put(cell, drone)
         bench.run(3)
-    assert bench.flight.course.guard.state == ((4, 0), (4, 2)) and not bench.flight.course.loss
+    assert bench.flight.execution.state == ((4, 0), (4, 2)) and not bench.flight.execution.loss
     bench.put((4, 1), 0)
     bench.run(3)
     assert "cf1 and cf2 are too near each other" in bench.flight.reason and not bench.sent
@@ -367,14 +382,16 @@ def hall(count, swarm=True, side=12):
 
 def test_a_swarm_in_layers_is_led_apart_before_it_lands():
     table, rng, led = hall(20), random.Random(0), 0
-    guard, moves = SafetyFilter(table), table.mission.motion.moves
+    safety_filter, moves = SafetyFilter(table), table.mission.motion.moves
     for _ in range(60):
-        guard.step([tuple(map(add, cell, rng.choice(moves))) for cell in guard.state])
+        safety_filter.step(
+            [tuple(map(add, cell, rng.choice(moves))) for cell in safety_filter.state]
+        )
         stuck = rng.sample(range(20), rng.randrange(2))
-        way, whole = best_way_down(table.mission, guard.state, stuck)
-        states, led = [guard.state, *way], led + bool(way)
+        way, whole = best_way_down(table.mission, safety_filter.state, stuck)
+        states, led = [safety_filter.state, *way], led + bool(way)
         assert whole and all(map(table.mission.motion.is_step, states, way))
-        assert all(states[-1][drone] == guard.state[drone] for drone in stuck)
+        assert all(states[-1][drone] == safety_filter.state[drone] for drone in stuck)
         floor = [cell[:2] for cell in states[-1]]
         assert min(apart(*pair) for s in (*states, floor) for pair in combinations(s, 2)) >= 2
     assert led > 20
@@ -388,7 +405,7 @@ def test_when_one_fails_the_others_do_not_land_on_each_other(swarm):
     crew.aim((2, 1, 3))
     crew.aim((2, 1, 0), 1)
     crew.until_steps(11).run(2)
-    assert crew.flight.course.guard.state[:2] == ((2, 1, 3), (2, 1, 0))
+    assert crew.flight.execution.state[:2] == ((2, 1, 3), (2, 1, 0))
     crew.drones[2].cut = (crew.now, crew.now + 1000)
     crew.until(lambda: all(drone.on_ground for drone in crew.drones))
     assert min(math.dist(a.at, b.at) for a, b in combinations(crew.drones, 2)) > 0.3

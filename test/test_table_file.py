@@ -12,9 +12,9 @@ import pytest
 from support.missions import example, table_of
 from support.random_missions import case
 from support.shared import ROOT
-from tl_filter_ros import SafetyFilter, Table, TLFilterError, load_table, solve
-from tl_filter_ros.table.hazards import cautions, hazards
-from tl_filter_ros.table.verify import verify
+from tl_filter_ros import SafetyFilter, TLFilterError, load_table, solve
+from tl_filter_ros.joint.certificate import verify_joint
+from tl_filter_ros.joint.table import JointTable
 
 
 @pytest.fixture
@@ -25,7 +25,9 @@ def path(tmp_path):
 
 def altered(table, tmp_path, **changes):
     """Through a file, so that the changes stand under a valid checksum."""
-    Table(table.mission, table.graph, replace(table.arrays, **changes)).save(tmp_path / "t.tlf")
+    JointTable(table.mission, table.graph, replace(table.arrays, **changes)).save(
+        tmp_path / "t.tlf"
+    )
     return load_table(tmp_path / "t.tlf")
 
 
@@ -43,7 +45,7 @@ def test_a_table_comes_back_whole(seed, tmp_path):
     assert loaded.checksum == sample.table.checksum
     assert loaded.rollout(walk, 9) == sample.table.rollout(walk, 9)
     assert loaded.value(walk) == sample.table.value(walk)
-    assert verify(loaded) is None
+    assert verify_joint(loaded) is None
 
 
 def test_solving_again_gives_the_same_bytes():
@@ -54,7 +56,7 @@ def test_a_table_of_format_1_opens():
     table = load_table(ROOT / "test" / "stored" / "worksite-1.tlf")
     assert table.follow([table.mission.start]).slack == 20
     assert table.rollout([table.mission.start], 13)[-1] == ((13, 8),)
-    assert verify(table) is None
+    assert verify_joint(table) is None
 
 
 def test_every_cut_and_every_flipped_byte_is_refused(path):
@@ -82,11 +84,11 @@ def test_garbage_under_a_valid_checksum_gives_only_our_error(path):
         path.write_bytes(garbled + hashlib.sha256(garbled).digest())
         refused += 1
         with suppress(TLFilterError):
-            guard = SafetyFilter(table := load_table(path), patience=2)
+            safety_filter = SafetyFilter(table := load_table(path), patience=2)
             refused -= 1
-            verify(table)
+            verify_joint(table)
             for _ in range(40):
-                guard.step(guard.state)
+                safety_filter.step(safety_filter.state)
     assert 100 < refused < 1500
 
 
@@ -103,7 +105,7 @@ def test_any_altered_value_or_timer_is_caught(seed, tmp_path):
     sample = case(seed, small=False)
     table, a = sample.table, sample.table.arrays
     if not a.level.any():
-        assert verify(table) is None
+        assert verify_joint(table) is None
         return
     won = tuple(sample.random.choice(np.argwhere(a.level > 0)))
     changes = [
@@ -119,27 +121,27 @@ def test_any_altered_value_or_timer_is_caught(seed, tmp_path):
     if a.shortcut_steps.size:
         changes.append({"shortcut_steps": with_entry(a.shortcut_steps, 0, a.shortcut_steps[0] + 1)})
     for change in changes:
-        assert verify(altered(table, tmp_path, **change)), change
+        assert verify_joint(altered(table, tmp_path, **change)), change
 
 
 def test_an_altered_action_is_caught(tmp_path):
     table = example("worksite_pair")
     for place in map(tuple, np.argwhere(table.arrays.steps > 1)[::997]):
         hover = with_entry(table.arrays.action, place, 0)
-        assert "its action" in verify(altered(table, tmp_path, action=hover))
+        assert "its action" in verify_joint(altered(table, tmp_path, action=hover))
 
 
 @pytest.mark.parametrize("spec", ["G !a", "GF a & GF b", "G F[0,3] a"])
 def test_a_table_that_gives_up_consistently_is_caught(spec, tmp_path):
     table = table_of("a..b", spec, (1, 0))
     nothing = np.zeros_like(table.arrays.level)
-    assert "a loop wins" in verify(altered(table, tmp_path, level=nothing, steps=nothing))
+    assert "a loop wins" in verify_joint(altered(table, tmp_path, level=nothing, steps=nothing))
 
 
 def test_the_table_of_another_mission_is_caught():
     table = example("worksite")
     laxer = solve(table.mission.with_spec(table.mission.spec.replace("50", "60")))
-    assert "not the mission's" in verify(Table(table.mission, laxer.graph, laxer.arrays))
+    assert "not the mission's" in verify_joint(JointTable(table.mission, laxer.graph, laxer.arrays))
 
 
 @pytest.mark.parametrize(
@@ -154,11 +156,11 @@ def test_the_table_of_another_mission_is_caught():
     ],
 )
 def test_hazards(spec, found):
-    said = hazards(table_of("..#../aa...", spec, (0, 0), (4, 0)))
+    said = table_of("..#../aa...", spec, (0, 0), (4, 0)).hazards()
     assert len(said) == len(found)
     assert all(word in text for word, text in zip(found, said, strict=True))
 
 
 def test_neighbouring_drones_earn_a_caution():
-    assert cautions(table_of("....", "G dist(cf1, cf2) >= 1", (0, 0), (3, 0)))
-    assert not cautions(example("worksite_pair"))
+    assert table_of("....", "G dist(cf1, cf2) >= 1", (0, 0), (3, 0)).cautions()
+    assert not example("worksite_pair").cautions()

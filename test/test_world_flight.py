@@ -16,14 +16,15 @@ from support.flying import TICK, Bench
 from support.missions import table_of
 from support.recorded import Recorded
 from tl_filter_ros import parse_mission
+from tl_filter_ros.core.history import Turn
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.filter.game_runs import Turn, judge_turns
-from tl_filter_ros.filter.nominal import Visiting
 from tl_filter_ros.flight.journal import Journal
 from tl_filter_ros.flight.records import HOLD, OBSERVED, RETRACTED, SENSED, STEP
 from tl_filter_ros.flight.way_down import way_down
+from tl_filter_ros.game.verdict import judge_turns
 from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.replay import replay
+from tl_filter_ros.sim.pilots import WaypointPilot
 
 FLIGHTS = int(os.environ.get("TL_FLIGHTS", 1000)) // 20
 WORLD = {
@@ -53,7 +54,7 @@ class Yard(Bench):
 
     def run(self, seconds):
         for _ in range(round(seconds / TICK)):
-            heard = self.flight.senses.surroundings
+            heard = self.flight.inputs.world
             if self.cart:
                 heard.movers[0].hear(self.grid.centre(self.cart), "world", 0, self.now + TICK)
             if self.alarm is not None:
@@ -96,7 +97,7 @@ def test_an_event_that_changes_back_within_a_step_is_not_missed(yard):
     bench.aim((3, 0))
     bench.steps(3)
     for value in (True, False):
-        bench.flight.senses.surroundings.hear_event("alarm", value)
+        bench.flight.inputs.world.hear_event("alarm", value)
     bench.steps(4)
     assert [d.world["alarm"] for d in bench.sensed[3:5]] == [True, False]
     assert ((0, 0),) in bench.sent[3:]
@@ -106,7 +107,7 @@ def test_a_pulse_in_each_of_two_steps_is_read_in_both(yard):
     bench = Yard(yard, patience=-1)
     for _ in range(2):
         bench.steps(1)
-        bench.flight.senses.surroundings.hear_event("alarm", True)
+        bench.flight.inputs.world.hear_event("alarm", True)
     bench.steps(2)
     assert [d.world["alarm"] for d in bench.sensed] == [False, True, True, False]
 
@@ -139,7 +140,7 @@ def test_against_the_clock_an_alarm_counts_from_the_step_in_which_it_sounds(trou
     bench.steps(1)
     bench.alarm, bench.cart = True, None if trouble == "a stale mover" else bench.cart
     bench.run(5.5)
-    assert bench.flight.course.guard.play.violated
+    assert bench.flight.execution.history.violated
 
 
 def test_a_mover_that_jumps_holds_the_flight():
@@ -172,7 +173,7 @@ def test_no_move_counts_on_a_door_that_is_known_to_have_shut_again():
     bench = Yard(table_of("..ll/.dg.", "GF g & G(d -> alarm) & G !l", **WORLD, assume=promise))
     bench.aim((2, 0))
     bench.steps(2)
-    bench.flight.senses.surroundings.hear_event("alarm", True)
+    bench.flight.inputs.world.hear_event("alarm", True)
     bench.steps(3)
     assert set(bench.sent) == {((0, 0),)} and "broken promise" in bench.flight.notice
 
@@ -181,11 +182,11 @@ def test_a_restart_remembers_the_alarm(yard, tmp_path):
     bench = Yard(yard, patience=-1, journal=str(tmp_path / "journal"))
     bench.aim((3, 0))
     bench.steps(3)
-    bench.flight.senses.surroundings.hear_event("alarm", True)
+    bench.flight.inputs.world.hear_event("alarm", True)
     bench.steps(1)
-    memory = bench.flight.course.guard.memory
+    memory = bench.flight.execution.safety_filter.memory
     bench.restart()
-    assert bench.flight.course.guard.memory == memory
+    assert bench.flight.execution.safety_filter.memory == memory
     bench.steps(3)
     assert ((0, 0),) in bench.sent[3:]
 
@@ -209,12 +210,15 @@ class Kicked:
     kicks, kicked_at = 0, -math.inf
 
     def tick_filter(self):
-        course, drone, flight = self.flight.course, self.drones[0], self.flight
-        if course and course.guard.gusts and self.now > self.kicked_at + 8:
-            there = self.grid.offset(tuple(drone.at), course.guard.state[0]) < 0.04
+        execution, drone, flight = self.flight.execution, self.drones[0], self.flight
+        if execution and execution.safety_filter.gusts and self.now > self.kicked_at + 8:
+            there = self.grid.offset(tuple(drone.at), execution.state[0]) < 0.04
             soon = self.now + 0.3 > flight.log.last.time + self.settings.step_period
             if there and not soon and flight.phase is Phase.FLYING:
-                ((x, y),), ((i, j),) = self.rng.choice(course.guard.gusts), course.guard.state
+                ((x, y),), ((i, j),) = (
+                    self.rng.choice(execution.safety_filter.gusts),
+                    execution.state,
+                )
                 speed = self.rng.uniform(1.2, 1.8)  # m/s
                 drone.speed[:2] = (x - i) * speed, (y - j) * speed
                 self.kicks, self.kicked_at = self.kicks + 1, self.now
@@ -259,7 +263,7 @@ class KickedRecord(Kicked, Recorded):
 
 def test_replay_counts_a_gust_as_part_of_its_step(windy, tmp_path):
     crew = KickedRecord(windy, step_period=2.5, patience=-1)
-    crew._pilots = [Visiting([(3, 2)], 0)]
+    crew._pilots = [WaypointPilot([(3, 2)], 0)]
     crew.run(50)
     result = replay(bags.write(tmp_path / "bag", crew.messages))
     assert (result.status, result.audit.status) == (0, "same")
@@ -295,7 +299,7 @@ class Lab(bags.Airfield):
     def fly(self, seconds):
         centres = np.array(list(map(self.table.mission.grid.centre, self.way.values())))
         for _ in range(round(seconds / 0.05)):
-            heard, now = self.senses.surroundings, self.now + 0.05
+            heard, now = self.inputs.world, self.now + 0.05
             at = tuple(float(np.interp(now - bags.EPOCH, [*self.way], axis)) for axis in centres.T)
             heard.movers[0].hear(at, "world", now, now)
             heard.hear_event("alarm", self.alarm)

@@ -1,21 +1,17 @@
 """Temporal-logic safety filters for Crazyflie drones. This level imports no ROS."""
 
+from tl_filter_ros.core.decision import Decision
+from tl_filter_ros.core.safety_filter import SafetyFilter
+from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.filter.decision import Decision
-from tl_filter_ros.filter.game_filter import GameFilter
-from tl_filter_ros.filter.safety_filter import SafetyFilter
-from tl_filter_ros.filter.swarm_filter import SwarmFilter
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.read.loader import load_mission, parse_mission
-from tl_filter_ros.solver.solve import solve
-from tl_filter_ros.table.table import Table, load_table
+from tl_filter_ros.solving import load_table, solve
 
 __all__ = [
     "Decision",
-    "GameFilter",
     "Mission",
     "SafetyFilter",
-    "SwarmFilter",
     "TLFilterError",
     "Table",
     "load_mission",

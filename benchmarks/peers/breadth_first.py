@@ -11,12 +11,12 @@ import numpy as np
 
 from benchmarks.peers.sweeps import neighbours
 from tl_filter_ros import Mission
-from tl_filter_ros.solver.problem import pose_problem
+from tl_filter_ros.joint.solver.problem import prepare_problem
 
 
 def prepare(mission: Mission) -> Callable[[], int]:
     """Everything but the pass itself, which gives the number of places that it queued."""
-    problem = pose_problem(mission)
+    problem = prepare_problem(mission)
     space, tables = problem.space, neighbours(problem.space)
     jumps = np.zeros((len(tables), max(space.shape), len(tables[0])), np.int32)
     for drone, ends in enumerate(tables):
@@ -26,7 +26,7 @@ def prepare(mission: Mission) -> Callable[[], int]:
         passable, goal = np.zeros((2, holds.shape[1]), bool)
         for edge in node.edges:
             chosen = goal if edge.witness or edge.target != number else passable
-            chosen |= holds[list(edge.guard)].all(axis=0)
+            chosen |= holds[list(edge.safety_filter)].all(axis=0)
         searches.append((np.flatnonzero(goal[problem.label]), passable[problem.label]))
     strides = np.array(space.strides)
     return lambda: sum(_search(seeds, passable, jumps, strides) for seeds, passable in searches)

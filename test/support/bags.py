@@ -9,12 +9,12 @@ import pytest
 from tl_filter_ros import load_mission, parse_mission, solve
 from tl_filter_ros.driver.trajectory import Move
 from tl_filter_ros.files import shipped
-from tl_filter_ros.filter.nominal import pilots
-from tl_filter_ros.flight.inputs import Senses
+from tl_filter_ros.flight.inputs import FilterInputs
 from tl_filter_ros.flight.records import Flight
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.flight.supervisor import Supervisor
 from tl_filter_ros.link import protocol
+from tl_filter_ros.sim.pilots import pilots
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="rosbags is not installed")
 
@@ -119,8 +119,8 @@ class Airfield:
         self.start_filter()
 
     def start_filter(self):
-        self.senses = Senses(self.table.mission, self.settings)
-        self.filter = Supervisor(self.table, self.settings, self.senses, self._send, self._report)
+        self.inputs = FilterInputs(self.table.mission, self.settings)
+        self.filter = Supervisor(self.table, self.settings, self.inputs, self._send, self._report)
 
     def fly(self, seconds):
         for _ in range(round(seconds / 0.05)):
@@ -128,7 +128,7 @@ class Airfield:
             for drone, move in enumerate(self._moves):
                 point = tuple(map(float, move.position(self.now) + self.push * (drone == 0)))
                 self._note(protocol.POSE_TOPIC, drone, point)
-                self.senses.poses[drone].hear(point, "world", self.now, self.now)
+                self.inputs.poses[drone].hear(point, "world", self.now, self.now)
                 if self._wanted and round(self.now / 0.05) % 4 == 0:
                     goal = self.grid.centre(self._wanted[drone])
                     self._note(protocol.NOMINAL_TOPIC, drone, goal)

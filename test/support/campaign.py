@@ -93,11 +93,11 @@ class Crew(Bench):
 
     def tick_filter(self):
         flight, now = self.flight, self.now
-        heard = zip(self.table.mission.drones, self.drivers, flight.senses.poses, strict=False)
+        heard = zip(self.table.mission.drones, self.drivers, flight.inputs.poses, strict=False)
         for name, driver, pose in heard:
             if driver.telemetry.position_time == now:
                 pose.hear(driver.telemetry.position, "world", now, now)
-            flight.senses.hear_driver(name, f"{driver.state.value}: {driver.reason}", now)
+            flight.inputs.hear_driver(name, f"{driver.state.value}: {driver.reason}", now)
         flight.tick(now)
         flight.flush(now)
         for driver in self.drivers:
@@ -214,7 +214,7 @@ class FaultyFlight(Crew):
                 self.aim([rng.randrange(size) for size in self.grid.shape], drone)
         flying = flight.phase in (Phase.FLYING, Phase.HOLDING)
         super().tick_filter()
-        cells = flight.senses.locate(now)
+        cells = flight.inputs.locate(now)
         if flying and not isinstance(cells, str) and any(map(self.in_wall, cells)):
             self.said_in_wall.append(self.said)
         if rng.random() < 0.002:

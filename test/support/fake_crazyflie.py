@@ -96,7 +96,7 @@ class FakeCrazyflie:
     def _send_logs(self):
         body, faulty = self.body, bool(self.bits & (32 | 128 | 2048))
         if faulty:  # the supervisor cuts the motors
-            body.planner.stop()
+            body.commander.stop()
         bits = self.bits | 64 * body.locked | 16 * (body.says_flying and not faulty)
         bits |= 8 * (self.armed and not (body.locked or faulty))
         state = (*body.measure(), math.degrees(body.yaw), self.battery, self.power_state, bits)
@@ -136,7 +136,7 @@ class FakeCrazyflie:
             case 8, 0 if data[0] == 6:
                 number, address, count = struct.unpack("<xB2xIB", data)
                 first = address // PIECE_BYTES
-                self.body.planner.defined[number] = range(first, first + count)
+                self.body.commander.defined[number] = range(first, first + count)
             case 8, 0 if data[0] == 13:
                 relative, number = struct.unpack("<2x?2xB4x", data)
                 self._command("stay" if number == 1 else "start", number, relative)
@@ -152,7 +152,7 @@ class FakeCrazyflie:
         for place in range(address // PIECE_BYTES, (address + len(data) - 1) // PIECE_BYTES + 1):
             *numbers, duration = struct.unpack_from("<33f", self._memory, place * PIECE_BYTES)
             polys = (tuple(numbers[i : i + 8]) for i in range(0, 32, 8))
-            self.body.planner.memory[place] = Piece(duration, *polys)
+            self.body.commander.memory[place] = Piece(duration, *polys)
 
     def _parameter(self, write, data):
         name = list(PARAMS)[data[0]]
@@ -188,7 +188,7 @@ class FakeCrazyflie:
         elif name == "notify_stop":
             body.notify_stop()
         elif name == "setpoint":
-            body.planner.stream()
+            body.commander.stream()
         elif name == "emergency":
             body.emergency_stop()
         elif name == "go_to" and self.armed:

@@ -1,6 +1,6 @@
 """The real flight logic around drones that are put in place, on a clock of the test's own."""
 
-from tl_filter_ros.flight.inputs import Senses
+from tl_filter_ros.flight.inputs import FilterInputs
 from tl_filter_ros.flight.monitor import Monitor
 from tl_filter_ros.flight.records import Event
 from tl_filter_ros.flight.settings import FlightSettings
@@ -26,8 +26,8 @@ class Bench:
         if self.flight:
             self.flight.log.close()
         kind = Monitor if self.settings.monitor_only else Supervisor
-        senses = Senses(self.table.mission, self.settings)
-        self.flight = kind(self.table, self.settings, senses, self.send, self.report)
+        inputs = FilterInputs(self.table.mission, self.settings)
+        self.flight = kind(self.table, self.settings, inputs, self.send, self.report)
 
     def send(self, state):
         self.sent.append(state)
@@ -41,7 +41,7 @@ class Bench:
     def run(self, seconds, frame="world", stamp=None):
         for _ in range(round(seconds / TICK)):
             self.now += TICK
-            for pose, point in zip(self.flight.senses.poses, self.points, strict=True):
+            for pose, point in zip(self.flight.inputs.poses, self.points, strict=True):
                 if point is not None:
                     pose.hear(point, frame, self.now if stamp is None else stamp, self.now)
             self.flight.tick(self.now)

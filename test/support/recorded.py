@@ -2,9 +2,9 @@
 
 from support import bags
 from support.campaign import Crew
-from tl_filter_ros.filter.nominal import pilots
 from tl_filter_ros.flight.records import Flight
 from tl_filter_ros.link import protocol
+from tl_filter_ros.sim.pilots import pilots
 
 
 class Recorded(Crew):

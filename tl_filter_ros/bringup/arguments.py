@@ -77,7 +77,7 @@ def typed_names(launch: str, command: Sequence[str]) -> list[str]:
     return [name for name in names if name not in _OF_LAUNCH_ITSELF]
 
 
-class Given:
+class LaunchArguments:
     """One launch's arguments, with the defaults filled in. An empty one is not given."""
 
     def __init__(self, launch: str, values: Mapping[str, str]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from tl_filter_ros import extras
 from tl_filter_ros.bringup import crazyswarm2
-from tl_filter_ros.bringup.arguments import Given
+from tl_filter_ros.bringup.arguments import LaunchArguments
 from tl_filter_ros.driver import gazebo
 from tl_filter_ros.driver.backends.uris import parse_uris
 from tl_filter_ros.errors import TLFilterError
@@ -23,21 +23,21 @@ _YAML_FILES = ("crazyflies_yaml_file", "motion_capture_yaml_file")
 
 
 @dataclass
-class Backend:
+class BackendPlan:
     driver: dict[str, Any]  # parameters that nothing overrides
     servers: list[list[str]] = field(default_factory=list)
     defaults: dict[str, dict[str, Any]] = field(default_factory=dict)  # those that yield, by node
 
 
-def _hardware(given: Given, mission: Mission, folder: Path) -> Backend:
+def _hardware(given: LaunchArguments, mission: Mission, folder: Path) -> BackendPlan:
     drones = list(mission.drones)
     if given.choice("backend", "crazyswarm2", "cflib") == "cflib":
         given.refuse("with backend:=cflib", "server", *_YAML_FILES)
         extras.require("cflib")
         parse_uris(given["uris"], drones)
-        return Backend({"backend": "cflib", "uris": given["uris"]})
+        return BackendPlan({"backend": "cflib", "uris": given["uris"]})
     chosen, server = (
-        Backend({"backend": "crazyswarm2"}),
+        BackendPlan({"backend": "crazyswarm2"}),
         given.choice("server", "cpp", "cflib", "none"),
     )
     if server == "none":
@@ -60,22 +60,24 @@ def _hardware(given: Given, mission: Mission, folder: Path) -> Backend:
     return chosen
 
 
-def _sim(given: Given, mission: Mission, folder: Path) -> Backend:
+def _sim(given: LaunchArguments, mission: Mission, folder: Path) -> BackendPlan:
     if given.choice("backend", "builtin", "crazyswarm2") == "builtin":
         extras.require("sim")
         options = given.typed(speed=float, pose_noise=float)
         if not 0 < options.get("speed", 0) < math.inf:
             raise TLFilterError(f"speed:={given['speed']} is wrong. Give a number above 0.")
-        return Backend({"backend": "sim", "use_sim_time": False, **options})  # it owns the clock
+        return BackendPlan(
+            {"backend": "sim", "use_sim_time": False, **options}
+        )  # it owns the clock
     given.refuse("in crazyswarm2's simulator", "speed", "pose_noise")
     uris = [f"udp://127.0.0.1:{19850 + i}" for i in range(len(mission.drones))]  # never opened
     server = crazyswarm2.command("sim", crazyswarm2.new_robots(mission, uris), "", folder)
     # A trajectory crashes this simulator if its firmware bindings are of 2025.09 or later.
     defaults = {"tl_driver": {"failsafe": False}}
-    return Backend({"backend": "crazyswarm2", "pose_source": "tf"}, [server], defaults)
+    return BackendPlan({"backend": "crazyswarm2", "pose_source": "tf"}, [server], defaults)
 
 
-def _gazebo(given: Given, mission: Mission, folder: Path) -> Backend:
+def _gazebo(given: LaunchArguments, mission: Mission, folder: Path) -> BackendPlan:
     files = gazebo.write_files(mission, folder)
     options = "-r" if given.flag("gui") else "-r -s"
     world = f"gz_args:={options} {shlex.quote(str(files.world))}"  # ros_gz_sim runs it in a shell
@@ -84,7 +86,7 @@ def _gazebo(given: Given, mission: Mission, folder: Path) -> Backend:
         ["launch", "ros_gz_sim", "gz_sim.launch.py", world],
         ["run", "ros_gz_bridge", "parameter_bridge", *bridge],
     ]
-    return Backend({"backend": "gazebo"}, servers)
+    return BackendPlan({"backend": "gazebo"}, servers)
 
 
 def check_gazebo(prefix: str) -> None:

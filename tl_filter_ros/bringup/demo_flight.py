@@ -14,7 +14,7 @@ from tl_filter_ros.mission.mission import Mission
 
 # These find each other while the driver starts. It is last to start, and so first to end and land.
 LISTENERS = ("recorder_node", "nominal_node", "world_node", "filter_node")
-PATIENCE = 90.0  # seconds of wall time without news, after which the flight is given up
+TIMEOUT = 90.0  # seconds of wall time without news, after which the flight is given up
 
 
 def fly(
@@ -25,7 +25,7 @@ def fly(
         nodes = {
             name: group.start(name, plan.nodes[name]) for name in LISTENERS if name in plan.nodes
         }
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TIMEOUT
         while not all(b"node is up" in group.log_of(name).read_bytes() for name in nodes):
             _check(group, nodes, deadline)
         nodes["driver_node"] = group.start("driver_node", plan.nodes["driver_node"])
@@ -40,13 +40,13 @@ def fly(
 def _events(
     journal: Path, mission: Mission, group: NodeGroup, nodes: "dict[str, Popen[bytes]]"
 ) -> Iterator[Event]:
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     for event in follow(journal, mission):
         if event is None:
             _check(group, nodes, deadline)
         else:
             yield event
-            deadline = time.monotonic() + PATIENCE
+            deadline = time.monotonic() + TIMEOUT
 
 
 def _check(group: NodeGroup, nodes: "dict[str, Popen[bytes]]", deadline: float) -> None:
@@ -58,5 +58,5 @@ def _check(group: NodeGroup, nodes: "dict[str, Popen[bytes]]", deadline: float) 
             raise TLFilterError(f"{name} has ended: {''.join(said)} See {group.log_of(name)}.")
     if time.monotonic() > deadline:
         raise TLFilterError(
-            f"Nothing has happened for {PATIENCE:g} s. See the logs in {group.logs}."
+            f"Nothing has happened for {TIMEOUT:g} s. See the logs in {group.logs}."
         )

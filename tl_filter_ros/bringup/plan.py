@@ -11,20 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from tl_filter_ros import extras
-from tl_filter_ros.bringup.arguments import Given
+from tl_filter_ros.bringup.arguments import LaunchArguments
 from tl_filter_ros.bringup.backends import BACKENDS, GET_HARMONIC
+from tl_filter_ros.core.table import Table
+from tl_filter_ros.core.table_file import is_table
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import attempting, shipped
 from tl_filter_ros.flight.settings import FlightSettings, preflight
-from tl_filter_ros.game.opponents import opponent
 from tl_filter_ros.link.protocol import SETTLE
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.read.loader import load_mission
-from tl_filter_ros.solver.solve import solve
-from tl_filter_ros.table.game_table import GameTable
-from tl_filter_ros.table.store import is_table
-from tl_filter_ros.table.table import Table, load_table
+from tl_filter_ros.solving import load_table, solve
 
 Say = Callable[[str], None]
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
@@ -98,7 +96,7 @@ class Plan:
 
 def plan(launch: str, arguments: Mapping[str, str], say: Say = print) -> Plan:
     """Solve the mission if need be, write the flight's files, and list its processes."""
-    given = Given(launch, arguments)
+    given = LaunchArguments(launch, arguments)
     if launch == "replay":
         return _replay(given)
     folder = given.path("folder")
@@ -121,7 +119,7 @@ def plan(launch: str, arguments: Mapping[str, str], say: Say = print) -> Plan:
     return chosen
 
 
-def _flight(launch: str, given: Given, mission: Mission, table: Path, own: Path) -> Plan:
+def _flight(launch: str, given: LaunchArguments, mission: Mission, table: Path, own: Path) -> Plan:
     """An argument overrides `params_file`, and what makes the nodes fit together overrides both."""
     backend = BACKENDS[launch](given, mission, own)
     if mission.step_time:
@@ -131,18 +129,18 @@ def _flight(launch: str, given: Given, mission: Mission, table: Path, own: Path)
     }
     common = {"table": str(table), "use_sim_time": launch != "hardware"}
     driver = stored["tl_driver"] | given.typed(move_duration=float) | common | backend.driver
-    guard = stored["tl_filter"] | given.typed(
+    filtering = stored["tl_filter"] | given.typed(
         patience=int, reserve=int, step_period=float, allow_unsafe=bool
     )
-    guard |= common | {
+    filtering |= common | {
         "wait_for_drivers": True,
         "autostart": launch != "hardware" and given.flag("autostart"),
-        "journal": guard.get("journal") or str(own / "journal"),  # or a respawn would forget
+        "journal": filtering.get("journal") or str(own / "journal"),  # or a respawn would forget
     }
-    guard.setdefault(
+    filtering.setdefault(
         "step_period", _settings(DriverSettings, driver).longest_move(mission) + SETTLE
     )
-    nodes = {"filter_node": guard, "driver_node": driver}
+    nodes = {"filter_node": filtering, "driver_node": driver}
     if launch == "gazebo" and driver.get("failsafe", True):
         names = [each.name for each in fields(DriverSettings)]
         nodes["watchdog_node"] = common | {key: driver[key] for key in names if key in driver}
@@ -159,7 +157,7 @@ def _flight(launch: str, given: Given, mission: Mission, table: Path, own: Path)
             raise TLFilterError(f"{bag}: this exists, so it is kept. Record to a new path.")
         nodes["recorder_node"] = common | {
             "bag": str(bag),
-            "pose_source": guard.get("pose_source", "pose"),
+            "pose_source": filtering.get("pose_source", "pose"),
         }
         nodes["filter_node"]["wait_for_recorder"] = True
     return Plan(nodes, backend.servers, _rviz(given, mission.grid.frame), given.namespace)
@@ -170,9 +168,9 @@ def _check(nodes: Mapping[str, Mapping[str, Any]], table: Table) -> None:
     settings = _settings(FlightSettings, nodes["filter_node"])
     preflight(table, settings)
     driving = _settings(DriverSettings, nodes["driver_node"])
-    driving.check_pace(table.mission)
-    if "world_node" in nodes and isinstance(table, GameTable):
-        opponent(table, nodes["world_node"]["world"])
+    driving.check_step_time(table.mission)
+    if "world_node" in nodes:
+        table.opponent(nodes["world_node"]["world"])
     move = driving.move_duration
     if len(table.mission.drones) > 1 and settings.period(table.mission) < move:
         raise TLFilterError(
@@ -217,7 +215,7 @@ def _made(folder: Path) -> Path:
     return folder
 
 
-def _replay(given: Given) -> Plan:
+def _replay(given: LaunchArguments) -> Plan:
     extras.require("replay")
     if not given["bag"]:
         raise TLFilterError("There is nothing to replay. Give bag:=PATH.")
@@ -226,6 +224,6 @@ def _replay(given: Given) -> Plan:
     return Plan(nodes, rviz=_rviz(given, given["frame"]), namespace=given.namespace)
 
 
-def _rviz(given: Given, frame: str) -> list[str] | None:
+def _rviz(given: LaunchArguments, frame: str) -> list[str] | None:
     arguments = ["-d", str(shipped("config/tl_filter.rviz")), *(("-f", frame) if frame else ())]
     return arguments if given.flag("rviz") else None

@@ -73,10 +73,10 @@ class NodeGroup:
         return self.logs / f"{name}.log"
 
     @staticmethod
-    def stop(process: "subprocess.Popen[bytes]", patience: float = 10) -> None:
-        """Ask as Ctrl-C does, and kill after `patience` seconds."""
+    def stop(process: "subprocess.Popen[bytes]", timeout: float = 10) -> None:
+        """Ask as Ctrl-C does, and kill after `timeout` seconds."""
         process.send_signal(signal.SIGINT)
-        deadline = time.monotonic() + patience
+        deadline = time.monotonic() + timeout
         while process.poll() is None and time.monotonic() < deadline:
             time.sleep(0.02)
         process.kill()

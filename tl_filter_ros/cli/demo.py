@@ -14,19 +14,18 @@ from typing import NamedTuple
 from tl_filter_ros import extras
 from tl_filter_ros.cli.shared import add_filter_arguments, solved
 from tl_filter_ros.cli.solve import say_why_not
+from tl_filter_ros.core.decision import KEPT
+from tl_filter_ros.core.safety_filter import SafetyFilter
+from tl_filter_ros.core.table import Table
+from tl_filter_ros.core.verdict import VIOLATED
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import attempting, shipped
-from tl_filter_ros.filter.nominal import pilots
-from tl_filter_ros.filter.safety_filter import SafetyFilter
-from tl_filter_ros.filter.simulate import Run, simulate
-from tl_filter_ros.filter.threats import KEPT
-from tl_filter_ros.filter.verdict import VIOLATED
 from tl_filter_ros.flight.records import SENSED, Event
 from tl_filter_ros.flight.settings import FlightSettings, preflight
-from tl_filter_ros.kinds import Trial, kind_of
 from tl_filter_ros.pictures import text
-from tl_filter_ros.table.hazards import hazards
-from tl_filter_ros.table.table import Table
+from tl_filter_ros.sim.comparison import Trial, compare
+from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.sim.rollout import Run, roll_out
 
 COFFEE, TEA = (f"cf1=F {drink} & G !wall" for drink in ("coffee", "tea"))
 MOST_STEPS = 150
@@ -66,35 +65,36 @@ def run(args: argparse.Namespace) -> int:
     chosen = next((name for name in EXAMPLES if getattr(args, name, False)), "")
     example = EXAMPLES[chosen]
     table = solved(args.mission or str(shipped(f"maps/{example.mission}.yaml")))
-    mission, kind, patience = (
-        table.mission,
-        kind_of(table),
-        None if args.patience == -1 else args.patience,
-    )
+    mission, patience = table.mission, None if args.patience == -1 else args.patience
     if not table.satisfiable:
         return say_why_not(table)
-    if hazards(table):
+    if table.hazards():
         raise TLFilterError(f"{mission.source}: it is not flown until that warning is mended.")
     preflight(table, FlightSettings())
-    wishes = args.nominal or [example.nominal or kind.first_wish()]
+    policies = args.nominal or [example.nominal or table.default_nominal()]
     world = str(shipped(example.script)) if example.script else "random" * bool(mission.world)
-    team = partial(pilots, table, wishes)
-    *runs, rehearsal = kind.compare(
-        Trial(team, patience, args.fallback, example.steps, world, gusts=False)
+    team = partial(pilots, table, policies)
+    *runs, rehearsal = compare(
+        table, Trial(team, patience, args.fallback, example.steps, world, gusts=False)
     )
     if args.team and not args.nominal:
-        guard = SafetyFilter(table, None, patience, args.fallback)
-        runs[0] = simulate(table, pilots(table, ["mission"]), None, "the mission's policy alone")
+        safety_filter = SafetyFilter(table, None, patience, args.fallback)
+        runs[0] = roll_out(table, pilots(table, ["mission"]), title="the mission's policy alone")
         runs.append(
-            simulate(table, pilots(table, [TEA]), guard, "heading for tea, filtered by the mission")
+            roll_out(
+                table,
+                pilots(table, [TEA]),
+                safety_filter,
+                title="heading for tea, filtered by the mission",
+            )
         )
-    print(f"mission: {textwrap.shorten(mission.spec, 300)}\nnominal policy: {'; '.join(wishes)}")
+    print(f"mission: {textwrap.shorten(mission.spec, 300)}\nnominal policy: {'; '.join(policies)}")
     folder = _new_folder(args.out)
-    _fly(table, wishes, world, args, min(MOST_STEPS, len(rehearsal.states) + 2), folder)
+    _fly(table, policies, world, args, min(MOST_STEPS, len(rehearsal.states) + 2), folder)
 
     result = replay(folder / "bag")
     decisions = [row.decision for row in result.rows[1:]]
-    verdict = kind.outlook(result.turns, patience)
+    verdict = table.judge_continued(result.turns, patience)
     title, worlds = (
         "filtered by the mission, flown through ROS 2",
         [r.decision.world for r in result.rows],
@@ -124,7 +124,12 @@ def _new_folder(wanted: str | None) -> Path:
 
 
 def _fly(
-    table: Table, wishes: list[str], world: str, args: argparse.Namespace, steps: int, folder: Path
+    table: Table,
+    policies: list[str],
+    world: str,
+    args: argparse.Namespace,
+    steps: int,
+    folder: Path,
 ) -> None:
     from tl_filter_ros.bringup.demo_flight import fly
     from tl_filter_ros.bringup.plan import plan
@@ -134,7 +139,7 @@ def _fly(
         "table": str(folder / "mission.tlf"),
         "folder": str(folder),
         "record": str(folder / "bag"),
-        "nominal": ";".join(wishes),
+        "nominal": ";".join(policies),
         "world": world,
         "patience": str(args.patience),
         "speed": args.speed,

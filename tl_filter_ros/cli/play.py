@@ -4,17 +4,17 @@ import argparse
 import sys
 from typing import Any
 
-from tl_filter_ros.cli.shared import add_guard_arguments, solved
+from tl_filter_ros.cli.shared import add_override_arguments, solved
 from tl_filter_ros.cli.solve import say_why_not
+from tl_filter_ros.core.options import DEFAULT_PATIENCE
+from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.filter.options import DEFAULT_PATIENCE
-from tl_filter_ros.filter.safety_filter import SafetyFilter
 from tl_filter_ros.pictures.playground import Playground
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("mission", metavar="MISSION", help="a mission file or a table")
-    add_guard_arguments(parser, DEFAULT_PATIENCE)
+    add_override_arguments(parser, DEFAULT_PATIENCE)
 
 
 def run(args: argparse.Namespace) -> int:

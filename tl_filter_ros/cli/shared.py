@@ -6,14 +6,13 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from tl_filter_ros.filter.nominal import HELP
-from tl_filter_ros.filter.options import FALLBACKS
+from tl_filter_ros.core.explain import empty_regions
+from tl_filter_ros.core.options import FALLBACKS
+from tl_filter_ros.core.table import Progress, Table
+from tl_filter_ros.core.table_file import is_table
 from tl_filter_ros.mission.read.loader import load_mission
-from tl_filter_ros.solver.explain import empty_regions
-from tl_filter_ros.solver.solve import Progress, solve
-from tl_filter_ros.table.hazards import hazards
-from tl_filter_ros.table.store import is_table
-from tl_filter_ros.table.table import Table, load_table
+from tl_filter_ros.sim.pilots import HELP
+from tl_filter_ros.solving import load_table, solve
 
 _QUIET = 2.0  # seconds between lines of progress, where stderr is no terminal
 
@@ -31,7 +30,7 @@ def solved(path: str) -> Table:
         mission = load_mission(path)
         with progress_bar("solving") as progress:
             table = solve(mission, progress)
-    warn([*table.mission.warnings, *empty_regions(table.mission), *hazards(table)])
+    warn([*table.mission.warnings, *empty_regions(table.mission), *table.hazards()])
     return table
 
 
@@ -63,10 +62,10 @@ def add_filter_arguments(parser: argparse.ArgumentParser, patience: int) -> None
         metavar="POLICY",
         help=f"{HELP}. The default heads straight for the mission's first goal",
     )
-    add_guard_arguments(parser, patience)
+    add_override_arguments(parser, patience)
 
 
-def add_guard_arguments(parser: argparse.ArgumentParser, patience: int) -> None:
+def add_override_arguments(parser: argparse.ArgumentParser, patience: int) -> None:
     parser.add_argument(
         "--patience",
         type=int,

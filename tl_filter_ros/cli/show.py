@@ -3,11 +3,11 @@
 import argparse
 
 from tl_filter_ros.cli.shared import warn
+from tl_filter_ros.core.explain import empty_regions
+from tl_filter_ros.core.table_file import is_table
 from tl_filter_ros.mission.read.loader import load_mission
 from tl_filter_ros.pictures import text
-from tl_filter_ros.solver.explain import empty_regions
-from tl_filter_ros.table.store import is_table
-from tl_filter_ros.table.table import load_table
+from tl_filter_ros.solving import load_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

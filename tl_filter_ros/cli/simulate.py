@@ -5,16 +5,15 @@ from functools import partial
 from itertools import groupby
 
 from tl_filter_ros.cli.shared import add_filter_arguments, count, solved
+from tl_filter_ros.core import opponent
+from tl_filter_ros.core.history import POLICIES
+from tl_filter_ros.core.options import DEFAULT_PATIENCE
+from tl_filter_ros.core.verdict import VIOLATED
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.filter import game_runs
-from tl_filter_ros.filter.nominal import pilots
-from tl_filter_ros.filter.options import DEFAULT_PATIENCE
-from tl_filter_ros.filter.simulate import DEFAULT_STEPS, Run
-from tl_filter_ros.filter.verdict import VIOLATED
-from tl_filter_ros.game import opponents
-from tl_filter_ros.kinds import Trial, kind_of
 from tl_filter_ros.pictures import text
-from tl_filter_ros.table.history import POLICIES
+from tl_filter_ros.sim.comparison import Trial, compare
+from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.sim.rollout import DEFAULT_STEPS, STEPS_TO_LOOP, Run
 
 MOST_REASONS = 12
 
@@ -24,12 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_filter_arguments(parser, DEFAULT_PATIENCE)
     parser.add_argument("--policy", choices=POLICIES, default="earliest", help="for --nominal")
     parser.add_argument("--seed", type=int, default=0, help="for a random pilot or world")
-    parser.add_argument("--world", help=f"if it acts: {opponents.HELP} (default random)")
+    parser.add_argument("--world", help=f"if it acts: {opponent.HELP} (default random)")
     parser.add_argument(
         "--steps",
         type=count,
-        help=f"stop here if the run has not begun to repeat (default {DEFAULT_STEPS}, or "
-        f"{game_runs.DEFAULT_STEPS} for a game or a swarm)",
+        help=f"stop here if the run has not begun to repeat (default {STEPS_TO_LOOP}, or "
+        f"{DEFAULT_STEPS} for a game or a swarm)",
     )
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="a picture: .png, .svg, .pdf or .gif"
@@ -38,21 +37,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     table = solved(args.mission)
-    mission, kind = table.mission, kind_of(table)
+    mission = table.mission
     if args.world and not mission.world:
         raise TLFilterError(f"{args.mission}: nothing acts in its world. Leave out --world.")
-    wishes, patience = (
-        args.nominal or [kind.first_wish()],
-        None if args.patience == -1 else args.patience,
-    )
-    team = partial(pilots, table, wishes, args.policy, args.seed)
-    runs = kind.compare(
-        Trial(team, patience, args.fallback, args.steps, args.world or "random", args.seed)
+    policies = args.nominal or [table.default_nominal()]
+    patience = None if args.patience == -1 else args.patience
+    team = partial(pilots, table, policies, args.policy, args.seed)
+    runs = compare(
+        table, Trial(team, patience, args.fallback, args.steps, args.world or "random", args.seed)
     )
     if not table.satisfiable:
-        print(next(kind.refusal()))
+        print(next(table.explain_refusal()))
     print(
-        f"nominal policy: {'; '.join(wishes)}",
+        f"nominal policy: {'; '.join(policies)}",
         f"{text.legend(mission)}   * or capital: flown",
         sep="\n",
     )

@@ -6,12 +6,10 @@ import time
 from pathlib import Path
 
 from tl_filter_ros.cli.shared import solved, warn
+from tl_filter_ros.core.table import Table
+from tl_filter_ros.core.table_file import is_table
 from tl_filter_ros.errors import TLFilterError, plural
 from tl_filter_ros.flight.settings import FlightSettings
-from tl_filter_ros.kinds import kind_of
-from tl_filter_ros.table.hazards import cautions
-from tl_filter_ros.table.store import is_table
-from tl_filter_ros.table.table import Table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
         )
     began = time.perf_counter()
     table = solved(args.mission)
-    size = kind_of(table).size()
+    size = table.describe_size()
     print(f"{args.mission}: {size}, solved in {time.perf_counter() - began:.2f} s")
     if args.output:
         table.save(args.output)
@@ -41,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     if args.graph:
         from tl_filter_ros.pictures.graph import write_graph
 
-        write_graph(kind_of(table).graph(), args.graph)
+        write_graph(table.value_graph(), args.graph)
     if args.maps:
         from tl_filter_ros.pictures.maps import draw_value_maps
 
@@ -50,18 +48,18 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _say_satisfiable(table: Table) -> int:
-    kind, slack = kind_of(table), table.follow([table.mission.start]).slack
-    print(f"satisfiable: {kind.promise()}")
+    slack = table.follow([table.mission.start]).slack
+    print(f"satisfiable: {table.describe_guarantee()}")
     if slack is not None:
         print(f"deadline slack: {plural(slack, 'step')} to spare")
-    warn(cautions(table))
+    warn(table.cautions())
     if FlightSettings().margin(table.mission.grid) <= 0:
         warn(["cells this small leave a Crazyflie no margin, so by default it will not be flown."])
-    warn(kind.remarks())
+    warn(table.remarks())
     return 0
 
 
 def say_why_not(table: Table) -> int:
-    for line in kind_of(table).refusal():
+    for line in table.explain_refusal():
         print(line, flush=True)
     return 1

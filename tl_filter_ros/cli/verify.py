@@ -2,8 +2,7 @@
 
 import argparse
 
-from tl_filter_ros.kinds import kind_of
-from tl_filter_ros.table.table import load_table
+from tl_filter_ros.solving import load_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,9 +10,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    kind = kind_of(load_table(args.table))
-    if fault := kind.fault():
+    table = load_table(args.table)
+    if fault := table.verify():
         print(f"{args.table}: the certificate is WRONG: {fault}. Do not fly it; solve it again.")
         return 1
-    print(f"{args.table}: the certificate holds for {kind.checked()}")
+    print(f"{args.table}: the certificate holds for {table.describe_verification()}")
     return 0

@@ -8,7 +8,7 @@ import math
 
 from tl_filter_ros.driver.backend import REST, Backend
 from tl_filter_ros.driver.settings import DriverSettings
-from tl_filter_ros.driver.vehicle_state import Readings
+from tl_filter_ros.driver.vehicle_state import VehicleState
 
 UNDERSHOOT = 0.1  # metres below the floor to aim for, since a drone may hover that much too high
 MOTOR_NEWS = 3.5  # seconds; the firmware says "flying" for 2 s too long, and may report at 1 Hz
@@ -21,12 +21,12 @@ class Descent:
     def __init__(
         self,
         backend: Backend,
-        readings: Readings,
+        vehicle: VehicleState,
         settings: DriverSettings,
         height: float,
         flying: bool,
     ) -> None:
-        self._backend, self._readings, self._settings = backend, readings, settings
+        self._backend, self._vehicle, self._settings = backend, vehicle, settings
         self._from, self._flying = height, flying
         self.attempts = 0
         self._repeats = 0  # of the last attempt
@@ -35,39 +35,39 @@ class Descent:
 
     @property
     def landed(self) -> bool:
-        readings, motors = self._readings, self._readings.news.motors
+        vehicle, motors = self._vehicle, self._vehicle.telemetry.motors
         if (self._flying and motors is not False) or self._elapsed < self._duration + REST:
             return False
         # With its motors off, it may also be on something that the map does not have.
-        return (readings.down and not motors) or (motors is False and readings.still)
+        return (vehicle.down and not motors) or (motors is False and vehicle.still)
 
     @property
     def failed(self) -> bool:
         """Whether all has been tried. If the drone is seen again, it may yet land."""
-        unseen = self._readings.position is None and not self._readings.running
+        unseen = self._vehicle.position is None and not self._vehicle.running
         spent = self.attempts > self._settings.retries or unseen
         return spent and self._elapsed >= self._duration + MOTOR_NEWS + self._settings.settle_time
 
     def advance(self, seconds: float) -> None:
-        readings, settings = self._readings, self._settings
+        vehicle, settings = self._vehicle, self._settings
         self._elapsed += seconds
-        if readings.news.motors is False:
+        if vehicle.telemetry.motors is False:
             self._flying = False
         elif self._flying or (self.attempts <= settings.retries and self._still_flying()):
-            self._from = readings.position[2] if readings.position else self._from
+            self._from = vehicle.position[2] if vehicle.position else self._from
             if self.attempts and (unmask := getattr(self._backend, "notify_stop", None)):
                 unmask()  # not at first, since it moves the reference to where the drone lags
             self._duration = settings.vertical_time(self._from, settings.land_duration)
             self._flying, self._repeats, self.attempts = False, 0, self.attempts + 1
             self._land()
-        elif readings.position is None and self._repeat_is_due():
+        elif vehicle.position is None and self._repeat_is_due():
             self._repeats += 1
             self._land()
 
     def _still_flying(self) -> bool:
-        readings, motors = self._readings, self._readings.news.motors
-        aloft = readings.position is not None and not readings.down
-        if not (aloft or readings.running):
+        vehicle, motors = self._vehicle, self._vehicle.telemetry.motors
+        aloft = vehicle.position is not None and not vehicle.down
+        if not (aloft or vehicle.running):
             return False
         wait = self._settings.settle_time if motors is None else MOTOR_NEWS
         return (aloft and not self.attempts) or self._elapsed >= self._duration + REST + wait

@@ -8,9 +8,9 @@ import numpy as np
 from tl_filter_ros.driver.backend import Backend, Firmware, Telemetry
 from tl_filter_ros.driver.descent import Descent
 from tl_filter_ros.driver.failsafe import HOLD, Failsafe
-from tl_filter_ros.driver.moves import HEIGHT_TOLERANCE, Mover
+from tl_filter_ros.driver.moves import HEIGHT_TOLERANCE, MoveSender
 from tl_filter_ros.driver.settings import DriverSettings
-from tl_filter_ros.driver.vehicle_state import Readings
+from tl_filter_ros.driver.vehicle_state import VehicleState
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.link.protocol import ASKS_TO_LAND, IN_FLIGHT, DriverState, Phase
 from tl_filter_ros.mission.grid import Grid, Point
@@ -50,24 +50,26 @@ class Driver:
             )
         self.state = DriverState.CONNECTING
         self.reason = ""
-        self._readings = Readings(Ground(grid, walls, settings.floor), settings, self.height)
+        self._vehicle = VehicleState(Ground(grid, walls, settings.floor), settings, self.height)
         self._link, motion = backend, motion or Motion(grid)
         if settings.failsafe and isinstance(backend, Firmware):
-            self._link = Failsafe(backend, self._readings, motion, settings)
-        self._mover = Mover(self._link, self._readings, motion, settings)
+            self._link = Failsafe(backend, self._vehicle, motion, settings)
+        self._moves = MoveSender(self._link, self._vehicle, motion, settings)
         self._descent: Descent | None = None
         self._now = self._entered = -math.inf
         self._phase, self._phase_time = Phase.WAITING, -math.inf
         self._cause = ""  # of the present state
         self._since: dict[str, float] = {}  # when each present trouble began
-        self._wish: tuple[str, float, float] | None = None  # to land: why, since and until when
+        self._landing_request: tuple[str, float, float] | None = (
+            None  # to land: why, since and until when
+        )
         self._flying_at: float | None = None  # its height, while it is known to be flying
         self._unreached = False  # whether it has failed only for want of a link
         self._stops_owed = 0
 
     @property
     def telemetry(self) -> Telemetry:
-        return self._readings.news
+        return self._vehicle.telemetry
 
     def hear_phase(self, phase: Phase, now: float) -> None:
         self._phase, self._phase_time = phase, now
@@ -77,28 +79,30 @@ class Driver:
     def hear_waypoint(self, point: Point, now: float) -> None:
         """Accept a cell to fly to when the present move is over, or say why not."""
         if self.state is DriverState.AIRBORNE:
-            self._mover.accept(point, now)
-            self.reason = self.reason or self._mover.notice
+            self._moves.accept(point, now)
+            self.reason = self.reason or self._moves.notice
         elif self._last_call(now):
-            self._mover.accept(point, now)
+            self._moves.accept(point, now)
 
     def ask_to_land(self, reason: str, now: float, wait: float) -> None:
         """Land with the team. The filter gets `wait` seconds to lead it over a free floor."""
         if self.state is not DriverState.AIRBORNE or not self._filter_says(*_STEPPING):
             self.land(reason, now)
-        elif self._wish is None:
-            self._wish = (reason, now, now + wait)
+        elif self._landing_request is None:
+            self._landing_request = (reason, now, now + wait)
 
     def land(self, reason: str, now: float) -> None:
         """Finish the certified move, then descend. The first reason given is the one kept."""
         if self.state is DriverState.TAKING_OFF and isinstance(self._link, Failsafe):
             self._link.cancel()
         if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
-            self._enter(DriverState.LANDING, self._wish[0] if self._wish else reason)
+            self._enter(
+                DriverState.LANDING, self._landing_request[0] if self._landing_request else reason
+            )
         elif self.state in (DriverState.CONNECTING, DriverState.GROUNDED):
             if found := self._found_flying():
                 self._enter(DriverState.LANDING, found)
-            elif self._readings.down:
+            elif self._vehicle.down:
                 self._enter(DriverState.LANDED, reason)
 
     def emergency_stop(self, now: float) -> None:
@@ -110,7 +114,7 @@ class Driver:
     def tick(self, now: float) -> None:
         elapsed = now - self._now
         if elapsed < 0:
-            self._mover.shift(elapsed)
+            self._moves.shift(elapsed)
             self._entered += elapsed
             if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
                 self._now = now
@@ -118,7 +122,7 @@ class Driver:
         elif elapsed > HOLD and self.settings.failsafe:
             self._after_stall(f"the driver stood still for {elapsed:.1f} s", now)
         self._now = now
-        self._readings.take(self._link.poll(now), now)
+        self._vehicle.take(self._link.poll(now), now)
         again = self.state is DriverState.LANDED and self._filter_says(Phase.WAITING, Phase.READY)
         if again or (self._unreached and self.telemetry.connected):
             self._enter(DriverState.CONNECTING)
@@ -129,7 +133,7 @@ class Driver:
         elif self.state is DriverState.TAKING_OFF:
             self._climb()
         elif self.state is DriverState.AIRBORNE:
-            if self._filter_says(Phase.STARTING, *_STEPPING) and not self._mover.fly(now):
+            if self._filter_says(Phase.STARTING, *_STEPPING) and not self._moves.fly(now):
                 self.land("the drone did not reach its waypoint", now)
         elif self._descent:
             self._descend(self._descent, max(elapsed, 0.0))
@@ -145,38 +149,40 @@ class Driver:
             self._link.cancel()  # it may be sitting somewhere, with its controller wound up
         elif (let_go := getattr(self._link, "let_go", None)) and self.state in IN_FLIGHT:
             let_go()  # of a drone that Gazebo's watchdog has
-            self._mover.goal = self._flying_at = self._descent = None
+            self._moves.goal = self._flying_at = self._descent = None
         else:
             return
         if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
-            self._mover.goal = None
+            self._moves.goal = None
             self.land(reason, now)
 
     def _watch(self) -> None:
         """Hover through each trouble for as long as it may last, and then land."""
-        readings, news, wait = self._readings, self.telemetry, self.settings.land_after
-        if news.fault and news.motors is False:
-            self._enter(DriverState.FAILED, f"{news.fault}, so its motors have stopped")
+        vehicle, telemetry, wait = self._vehicle, self.telemetry, self.settings.land_after
+        if telemetry.fault and telemetry.motors is False:
+            self._enter(DriverState.FAILED, f"{telemetry.fault}, so its motors have stopped")
             return
-        if readings.position and not readings.on_floor:
-            self._flying_at = readings.position[2]
-        allowed = {news.fault: 0.0} if news.fault else {}
-        if self.state is DriverState.AIRBORNE and readings.on_floor:
+        if vehicle.position and not vehicle.on_floor:
+            self._flying_at = vehicle.position[2]
+        allowed = {telemetry.fault: 0.0} if telemetry.fault else {}
+        if self.state is DriverState.AIRBORNE and vehicle.on_floor:
             allowed["the drone fell to the floor"] = 0.0
-        if readings.position is None:
-            allowed[news.blind or "no fresh pose"] = 0.0 if news.blind else wait  # it drifts
+        if vehicle.position is None:
+            allowed[telemetry.blind or "no fresh pose"] = (
+                0.0 if telemetry.blind else wait
+            )  # it drifts
         if not self._filter_says(*Phase):
             allowed["the filter is silent"] = wait
         elif self._filter_says(Phase.WAITING, Phase.READY):
             allowed["the filter is not flying"] = wait
-        lasted = self._time([*allowed, "low battery"] if readings.battery_low else allowed)
-        self.reason = next(iter(lasted), self._mover.notice)
+        lasted = self._time([*allowed, "low battery"] if vehicle.battery_low else allowed)
+        self.reason = next(iter(lasted), self._moves.notice)
         if overdue := [trouble for trouble in allowed if lasted[trouble] >= allowed[trouble]]:
             self.land(overdue[0], self._now)
         elif lasted.get("low battery", 0) >= SAG_TIME:
             self.ask_to_land("low battery", self._now, wait)
-        if self._wish:
-            why, since, until = self._wish
+        if self._landing_request:
+            why, since, until = self._landing_request
             self.reason = f"{ASKS_TO_LAND}{why}"
             led = self._filter_says(Phase.RETURNING) and self._now < until
             if not led and self._now - since >= self.settings.filter_timeout:
@@ -189,67 +195,67 @@ class Driver:
 
     def _found_flying(self) -> str | None:
         """What to say of a drone that is flying, though this driver did not take it off."""
-        readings, motors = self._readings, self.telemetry.motors
-        if readings.position and not readings.down and motors is not False:
+        vehicle, motors = self._vehicle, self.telemetry.motors
+        if vehicle.position and not vehicle.down and motors is not False:
             return "it was found in the air"
-        return "it was found with its motors running" if readings.running else None
+        return "it was found with its motors running" if vehicle.running else None
 
     def _prepare(self) -> None:
-        news, mover = self.telemetry, self._mover
+        telemetry, moves = self.telemetry, self._moves
         found = self._found_flying()
         lasted = self._time([found] if found else [])
-        if news.fault and not news.connected:
-            self._enter(DriverState.FAILED, news.fault)
+        if telemetry.fault and not telemetry.connected:
+            self._enter(DriverState.FAILED, telemetry.fault)
             self._unreached = True
         elif found:
             self.state, self.reason = DriverState.CONNECTING, f"{found}. Call land"
             # Without word of its motors, it may as well be in somebody's hand.
             waited = lasted[found] >= self.settings.land_after
-            if news.motors and (waited or self._readings.down or not self._readings.position):
+            if telemetry.motors and (waited or self._vehicle.down or not self._vehicle.position):
                 self.land(found, self._now)
-        elif unfit := self._readings.unfit(self.height):
+        elif unfit := self._vehicle.unfit(self.height):
             self._enter(DriverState.CONNECTING, unfit)
         elif self.state is DriverState.CONNECTING or not self._filter_says(Phase.STARTING):
             self._enter(DriverState.GROUNDED)
-        elif mover.attempts and news.can_fly is not False:
+        elif moves.attempts and telemetry.can_fly is not False:
             self._enter(DriverState.TAKING_OFF)
             self._take_off()
-        elif not mover.attempts or mover.at_rest(self._now):
-            if mover.attempts > self.settings.retries:
+        elif not moves.attempts or moves.at_rest(self._now):
+            if moves.attempts > self.settings.retries:
                 self._enter(DriverState.FAILED, "the drone would not arm")
                 return
-            self.reason = "arming was ignored; trying again" if mover.attempts else ""
+            self.reason = "arming was ignored; trying again" if moves.attempts else ""
             self._link.arm()
-            mover.sent(ARM_TIME, self._now)
+            moves.sent(ARM_TIME, self._now)
 
     def _take_off(self) -> None:
         duration = self.settings.vertical_time(self.height, self.settings.takeoff_duration)
         self._link.takeoff(self.height, duration)
         self._flying_at = self.height
-        self._mover.sent(duration, self._now)
+        self._moves.sent(duration, self._now)
 
     def _climb(self) -> None:
-        position, mover, settings = self._readings.position, self._mover, self.settings
-        if position is None or not mover.at_rest(self._now):
+        position, moves, settings = self._vehicle.position, self._moves, self.settings
+        if position is None or not moves.at_rest(self._now):
             return
         tolerance = min(HEIGHT_TOLERANCE, (self.height - settings.floor) / 3)
         if self.grid.layered:
             tolerance = min(tolerance, 0.4 * self.grid.cell_size)
         if abs(position[2] - self.height) <= tolerance:
             turn = abs(math.remainder((self.telemetry.yaw or 0.0) - settings.yaw, math.tau))
-            if mover.goal is None:
-                mover.begin((*position[:2], self.height))
+            if moves.goal is None:
+                moves.begin((*position[:2], self.height))
                 if turn > ASKEW:  # crazyswarm2's takeoff turns to 0, whatever the heading was
-                    mover.turn(settings.move_duration * max(1.0, turn), self._now)
+                    moves.turn(settings.move_duration * max(1.0, turn), self._now)
                     return
             self._enter(DriverState.AIRBORNE)
-        elif mover.overdue(self._now):
-            if mover.attempts > settings.retries or not self._filter_says(Phase.STARTING):
-                if self._readings.on_floor and self.telemetry.motors is None:
+        elif moves.overdue(self._now):
+            if moves.attempts > settings.retries or not self._filter_says(Phase.STARTING):
+                if self._vehicle.on_floor and self.telemetry.motors is None:
                     self._flying_at = None
                 self.land("the drone did not reach flying height", self._now)
             else:
-                self.reason = mover.notice = "takeoff was ignored; trying again"
+                self.reason = moves.notice = "takeoff was ignored; trying again"
                 self._link.arm()
                 self._take_off()
 
@@ -259,17 +265,17 @@ class Driver:
         return finishing and self._can_move() and now < self._entered + LAST_CALL
 
     def _can_move(self) -> bool:
-        readings = self._readings
-        seen = readings.position is not None and not readings.on_floor
-        return seen and self._mover.goal is not None and not self.telemetry.fault
+        vehicle = self._vehicle
+        seen = vehicle.position is not None and not vehicle.on_floor
+        return seen and self._moves.goal is not None and not self.telemetry.fault
 
     def _finish_move(self) -> None:
-        mover, now = self._mover, self._now
-        if self._can_move() and (mover.fly(now) and mover.busy or self._last_call(now)):
+        moves, now = self._moves, self._now
+        if self._can_move() and (moves.fly(now) and moves.busy or self._last_call(now)):
             return
-        if mover.at_rest(now):
+        if moves.at_rest(now):
             known = (self._flying_at or self.height, self._flying_at is not None)
-            self._descent = Descent(self._link, self._readings, self.settings, *known)
+            self._descent = Descent(self._link, self._vehicle, self.settings, *known)
             self._descend(self._descent, 0.0)
 
     def _descend(self, descent: Descent, elapsed: float) -> None:
@@ -286,11 +292,11 @@ class Driver:
     def _enter(self, state: DriverState, reason: str = "") -> None:
         self.state, self._entered, self._since = state, self._now, {}
         self.reason = self._cause = reason
-        self._wish, self._descent, self._unreached = None, None, False
+        self._landing_request, self._descent, self._unreached = None, None, False
         if state is not DriverState.LANDING:
-            self._mover.attempts, self._mover.notice = 0, ""
+            self._moves.attempts, self._moves.notice = 0, ""
         if state in (DriverState.LANDED, DriverState.FAILED):
-            self._flying_at = self._mover.goal = None
+            self._flying_at = self._moves.goal = None
             if isinstance(self._link, Failsafe):
                 self._link.release()
 

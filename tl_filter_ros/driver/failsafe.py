@@ -11,7 +11,7 @@ from operator import sub
 from tl_filter_ros.driver.backend import REST, Firmware, Telemetry
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.driver.trajectory import Piece, Trajectory
-from tl_filter_ros.driver.vehicle_state import Readings
+from tl_filter_ros.driver.vehicle_state import VehicleState
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.mission.motion import Motion
 
@@ -46,9 +46,9 @@ class Failsafe:
     """
 
     def __init__(
-        self, drone: Firmware, readings: Readings, motion: Motion, settings: DriverSettings
+        self, drone: Firmware, vehicle: VehicleState, motion: Motion, settings: DriverSettings
     ) -> None:
-        self._drone, self._readings, self._settings = drone, readings, settings
+        self._drone, self._vehicle, self._settings = drone, vehicle, settings
         grid = motion.grid
         self._on_track = min(ON_TRACK, 0.4 * grid.cell_size)
         self._top = grid.centre(tuple(size - 1 for size in grid.shape))[2]
@@ -61,7 +61,7 @@ class Failsafe:
         ]
         self._stored = False
         self._storing_since = -math.inf
-        self._now, self._news = -math.inf, Telemetry()
+        self._now, self._telemetry = -math.inf, Telemetry()
         self._reference: Point | None = None  # where the last move ends; None unless flying
         self._order: _Order | None = None
         self._aloft = False  # seen off the floor since takeoff
@@ -72,12 +72,12 @@ class Failsafe:
         if now < self._now:
             self._rest_at -= self._now - now
             self._renew_at -= self._now - now
-        self._now, self._news = now, self._drone.poll(now)
-        if self._reference and (position := self._readings.position):
+        self._now, self._telemetry = now, self._drone.poll(now)
+        if self._reference and (position := self._vehicle.position):
             climb = self._reference[2] - self._settings.floor
             self._aloft = position[2] > self._settings.floor + climb / 3
         self._work()
-        return self._news if self._stored else replace(self._news, can_fly=False)
+        return self._telemetry if self._stored else replace(self._telemetry, can_fly=False)
 
     def arm(self) -> None:
         """The trajectories are stored before each flight, since a reboot wipes them."""
@@ -87,7 +87,7 @@ class Failsafe:
             self._drone.upload(self._library(), lambda: setattr(self, "_stored", True))
 
     def takeoff(self, height: float, duration: float) -> None:
-        if position := self._readings.position:
+        if position := self._vehicle.position:
             self._order = _Order((*position[:2], height), duration, takeoff=True)
             self._work()
 
@@ -97,7 +97,7 @@ class Failsafe:
 
     def land(self, height: float, duration: float) -> None:
         unseen = self._reference and not (
-            self._aloft or self._readings.position or self._readings.running
+            self._aloft or self._vehicle.position or self._vehicle.running
         )
         self._end()
         if not unseen:  # or else it may never have left the floor, and if it did it comes down
@@ -145,7 +145,7 @@ class Failsafe:
 
     def _stay(self) -> None:
         # To an idle drone, this would be an order to start the motors.
-        if self._aloft and self._news.motors is not False:
+        if self._aloft and self._telemetry.motors is not False:
             self._drone.start(STAY, relative=True)
             self._renew_at = self._now + RENEW
 
@@ -164,12 +164,12 @@ class Failsafe:
         return None
 
     def _upload(self, order: _Order) -> None:
-        start = self._reference if self._follows() else self._readings.position
+        start = self._reference if self._follows() else self._vehicle.position
         if start is None:
             return
         self._stay()  # so that the drone is not flying what is about to be overwritten
         yaw = self._settings.yaw
-        heading = self._news.yaw if order.takeoff and self._news.yaw is not None else yaw
+        heading = self._telemetry.yaw if order.takeoff and self._telemetry.yaw is not None else yaw
         move = Piece.move(start, order.goal, order.duration, (heading, yaw))
         pieces = (move, *self._ending(order.goal, order.goal[2], HOLD))
         order.sent_at = self._now
@@ -195,7 +195,7 @@ class Failsafe:
 
     def _follows(self) -> bool:
         """Whether the drone is where its reference is thought to be."""
-        position, reference = self._readings.position, self._reference
+        position, reference = self._vehicle.position, self._reference
         if position is None or reference is None:
             return False
         return max(map(abs, map(sub, position, reference))) <= self._on_track

@@ -4,7 +4,7 @@ import math
 
 from tl_filter_ros.driver.backend import REST, Backend
 from tl_filter_ros.driver.settings import DriverSettings
-from tl_filter_ros.driver.vehicle_state import Readings
+from tl_filter_ros.driver.vehicle_state import VehicleState
 from tl_filter_ros.link.protocol import ARRIVAL, arrived
 from tl_filter_ros.mission.grid import Cell, Point
 from tl_filter_ros.mission.motion import Motion
@@ -12,13 +12,13 @@ from tl_filter_ros.mission.motion import Motion
 HEIGHT_TOLERANCE = 0.1  # metres; a controller with the wrong mass hovers several cm high or low
 
 
-class Mover:
+class MoveSender:
     """`notice` holds a refusal or a retry, until things go well again."""
 
     def __init__(
-        self, backend: Backend, readings: Readings, motion: Motion, settings: DriverSettings
+        self, backend: Backend, vehicle: VehicleState, motion: Motion, settings: DriverSettings
     ) -> None:
-        self._backend, self._readings = backend, readings
+        self._backend, self._vehicle = backend, vehicle
         self._motion, self._grid, self._settings = motion, motion.grid, settings
         self.goal: Point | None = None  # where the last move ends; None until the climb is over
         self.attempts = 0  # how often the last command has been sent
@@ -59,7 +59,9 @@ class Mover:
             self._refuse(point, "not finite")
         elif cell is None:
             self._refuse(point, "off the map")
-        elif not any(self._beside(cell, at) for at in (self.goal, self._readings.news.position)):
+        elif not any(
+            self._beside(cell, at) for at in (self.goal, self._vehicle.telemetry.position)
+        ):
             self._refuse(point, "more than one cell away")
         elif grid.centre(cell) != self.goal:
             self._next = grid.centre(cell)
@@ -71,9 +73,9 @@ class Mover:
 
     def fly(self, now: float) -> bool:
         """Send what is due. False once the drone has ignored a move too often."""
-        if self._readings.position is None or self.goal is None:
+        if self._vehicle.position is None or self.goal is None:
             return True
-        if not self._arrived and self._at(self.goal, self._readings.position):
+        if not self._arrived and self._at(self.goal, self._vehicle.position):
             self._arrived, self.notice = True, ""
         if self._next and self.at_rest(now):
             if self._reachable(self._next):
@@ -106,7 +108,7 @@ class Mover:
 
     def _reachable(self, goal: Point) -> bool:
         """Whether a straight move from where the drone is cuts no corner."""
-        return self._beside(self._grid.nearest_cell(goal), self._readings.position)
+        return self._beside(self._grid.nearest_cell(goal), self._vehicle.position)
 
     def _beside(self, cell: Cell, point: Point | None) -> bool:
         """Whether the point is in this cell or one legal move from it."""

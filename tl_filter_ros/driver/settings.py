@@ -53,7 +53,7 @@ class DriverSettings:
     def longest_move(self, mission: Mission) -> float:
         return self.move_time(math.sqrt(2) if mission.diagonal else 1.0)
 
-    def check_pace(self, mission: Mission) -> None:
+    def check_step_time(self, mission: Mission) -> None:
         """Refuse a mission whose clock would run ahead of the drones at every step."""
         needed = self.longest_move(mission) + LAG
         if mission.step_time is not None and mission.step_time < needed:

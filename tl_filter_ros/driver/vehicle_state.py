@@ -8,38 +8,45 @@ from tl_filter_ros.driver.backend import Telemetry
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.mission.ground import Ground
-from tl_filter_ros.tracking.outliers import Plausibility
+from tl_filter_ros.tracking.outliers import OutlierRejection
 
 STILL_TIME = 1.0  # seconds over which a drone is seen to be at rest
 STILL = 0.03  # metres between its mean positions in the two halves of that time
 
 
-class Readings:
+class VehicleState:
     """`position` is None unless it is fresh and real, and `blind` then says why."""
 
     def __init__(self, ground: Ground, settings: DriverSettings, height: float) -> None:
         self._ground, self._settings = ground, settings
         self.tolerance = min(settings.floor_tolerance, (height - settings.floor) / 3)  # metres
-        self.news = Telemetry()
+        self.telemetry = Telemetry()
         self.position: Point | None = None
         self.blind = "no link"
         self.running = False  # whether there is fresh word that the motors run
         self._placed = False  # whether it has ever had a position that a barometer would not give
         self._recent: deque[tuple[float, Point]] = deque()
-        self._plausibility = Plausibility(ground.grid)
+        self._outliers = OutlierRejection(ground.grid)
         self._believed = (-math.inf, (math.nan, math.nan, math.nan))  # when, and where
 
-    def take(self, news: Telemetry, now: float) -> None:
-        timeout, known = self._settings.pose_timeout, self.news.position_time == news.position_time
-        self.news, fresh = news, news.fresh(now, timeout)
-        if fresh is None or news.position_time is None or news.position_time < self._believed[0]:
-            self._plausibility.forget()
-        if fresh and news.position_time is not None and not known:
-            self._believed = [self._believed, *self._plausibility.hear(news.position_time, fresh)][
+    def take(self, telemetry: Telemetry, now: float) -> None:
+        timeout, known = (
+            self._settings.pose_timeout,
+            self.telemetry.position_time == telemetry.position_time,
+        )
+        self.telemetry, fresh = telemetry, telemetry.fresh(now, timeout)
+        if (
+            fresh is None
+            or telemetry.position_time is None
+            or telemetry.position_time < self._believed[0]
+        ):
+            self._outliers.forget()
+        if fresh and telemetry.position_time is not None and not known:
+            self._believed = [self._believed, *self._outliers.hear(telemetry.position_time, fresh)][
                 -1
             ]
         self.position = self._believed[1] if fresh and now - self._believed[0] <= timeout else None
-        self.blind = (news.blind or "no fresh pose") if news.connected else "no link"
+        self.blind = (telemetry.blind or "no fresh pose") if telemetry.connected else "no link"
         if self.position and self.position[:2] == (0, 0):
             # With no positioning, the firmware gives these and the barometer's height.
             self._placed |= self._near_floor(self.position)
@@ -48,11 +55,11 @@ class Readings:
         elif self.position:
             self._placed = True
         heard = (
-            news.connected
-            and news.position_time is not None
-            and abs(now - news.position_time) <= timeout
+            telemetry.connected
+            and telemetry.position_time is not None
+            and abs(now - telemetry.position_time) <= timeout
         )
-        self.running = bool(heard and news.motors)
+        self.running = bool(heard and telemetry.motors)
         recent = self._recent
         if self.position is None or (recent and now < recent[-1][0]):
             recent.clear()
@@ -82,14 +89,14 @@ class Readings:
 
     @property
     def battery_low(self) -> bool:
-        volts, least = self.news.battery, self._settings.min_battery
-        return least > 0 and (self.news.battery_low or (volts is not None and volts < least))
+        volts, least = self.telemetry.battery, self._settings.min_battery
+        return least > 0 and (self.telemetry.battery_low or (volts is not None and volts < least))
 
     def unfit(self, height: float) -> str | None:
         """Why the drone, which is not flying, must not take off to this height."""
-        volts, settings = self.news.battery, self._settings
-        if self.news.fault or self.battery_low:
-            return self.news.fault or "low battery"
+        volts, settings = self.telemetry.battery, self._settings
+        if self.telemetry.fault or self.battery_low:
+            return self.telemetry.fault or "low battery"
         if self.position is None:
             return self.blind
         if settings.min_battery and volts is not None and volts < settings.takeoff_battery:

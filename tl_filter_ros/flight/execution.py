@@ -1,186 +1,177 @@
-"""A flight's history, kept true to where the drones were measured."""
+"""The certified run of a flight, and the events that change it."""
 
-from collections.abc import Iterator, Sequence
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
+from types import MappingProxyType
 from typing import NamedTuple
 
-from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.filter.decision import Decision
-from tl_filter_ros.filter.reasons import Loss
-from tl_filter_ros.filter.safety_filter import SafetyFilter, Standing
+from tl_filter_ros.core.decision import Decision, Loss
+from tl_filter_ros.core.history import History
+from tl_filter_ros.core.rule import FilterState
+from tl_filter_ros.core.safety_filter import SafetyFilter
+from tl_filter_ros.flight.move import MeasuredMove
 from tl_filter_ros.flight.records import DELAYED, OBSERVED, RETRACTED, SENSED, START, STEP, Event
-from tl_filter_ros.link.protocol import arrived
-from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Cell, Point, State
-from tl_filter_ros.mission.motion import brushed, trades_places
 
 
-class _Foreseen(NamedTuple):
-    before: Standing
+class RunEvent(NamedTuple):
+    """Something that changes a run. `records` explains each kind, and says how it is stored."""
+
+    kind: str
+    state: State = ()  # for OBSERVED, SENSED and START: where the drones were
+    world: WorldState = MappingProxyType({})  # for DELAYED, SENSED and START: what the world did
+    decision: Decision | None = None  # for STEP: what the filter decided
+
+    @staticmethod
+    def of(record: Event) -> RunEvent:
+        """The event that a record tells of."""
+        return RunEvent(record.kind, record.decision.state, record.decision.world, record.decision)
+
+
+class _LookAhead(NamedTuple):
+    """A step that has been decided and not yet taken."""
+
+    before: FilterState
     goals: list[Point | None]
     decision: Decision
-    after: Standing
+    after: FilterState
 
 
-class Course:
-    """A step enters the history when it is certified, and leaves it again if it is not flown.
+class Execution:
+    """The run of one flight, kept true to where the drones were measured.
 
-    Until it arrives, a drone has two certified cells: its `origin` and its cell in `guard.state`.
+    Only `apply` changes the run. A live flight, a restart from the journal and replay's audit all
+    go through it, so they cannot come to differ.
+
+    A step enters the history when it is certified, and is retracted if it is not flown. `move`
+    follows the drones while they fly it.
     """
 
-    def __init__(self, guard: SafetyFilter) -> None:
-        self.guard = guard
-        self._grid, self._motion = guard.table.mission.grid, guard.table.mission.motion
-        self._before = guard.standing
-        self._foreseen: _Foreseen | None = None
-        self._reached = [True] * len(guard.state)  # measured in its cell since the step began
-        self._left = [False] * len(guard.state)  # so that being in its origin is no border jitter
-        self.acts = bool(guard.table.mission.world)
-        self._certified = guard.state  # where the step would have ended but for a gust
-        self.unsensed = self.acts  # whether the world's part of the last step is yet to be heard
+    def __init__(self, safety_filter: SafetyFilter) -> None:
+        self.safety_filter = safety_filter
+        mission = safety_filter.table.mission
+        self._grid, self._motion = mission.grid, mission.motion
+        self.world_acts = bool(mission.world)
+        self.awaits_world = self.world_acts  # whether its part of the last step is yet to be sensed
+        self.move = MeasuredMove(self._motion, self.state, self.state, flown=True)
+        self._before = safety_filter.filter_state  # as it was before the last step
+        self._ahead: _LookAhead | None = None
+
+    @property
+    def history(self) -> History:
+        """The summary of the run, up to and including the step that is being flown."""
+        return self.safety_filter.history
+
+    @property
+    def state(self) -> State:
+        """The cells that the drones are in, or are flying to."""
+        return self.safety_filter.state
+
+    @property
+    def world(self) -> WorldState:
+        """The world as it was last sensed."""
+        return self.history.world
 
     @property
     def loss(self) -> Loss | None:
-        """Until the world is heard, the guard supposes it unchanged, which can look like a loss."""
-        return (self._before if self.unsensed else self.guard.standing).loss
+        """How the mission was lost, if it has been.
 
-    @property
-    def world(self) -> Sensed:
-        """As it was last sensed."""
-        return self.guard.describe(self.guard.state, False, "").world if self.acts else {}
+        Until the world is sensed the filter supposes it unchanged, which can look like a loss.
+        So the last step counts only after that.
+        """
+        return self._before.loss if self.awaits_world else self.safety_filter.loss
 
-    @property
-    def origin(self) -> State:
-        return self._before.history.state
+    def decide(self, goals: Sequence[Point | None]) -> Decision:
+        """Filter one step toward the nominal waypoints, without taking it. None is a hover.
 
-    def foresee(self, goals: Sequence[Point | None]) -> Decision:
-        """Work out the next step without taking it, so that it is ready when the drones arrive."""
-        guard, known = self.guard, self._foreseen
-        if known is None or known.before is not guard.standing or known.goals != goals:
-            nominal = tuple(
-                cell
-                if goal is None
-                else self._motion.step_toward(cell, self._grid.nearest_cell(goal))
-                for cell, goal in zip(guard.state, goals, strict=True)
-            )
-            before = guard.standing
-            decision = guard.step(nominal)
-            self._foreseen = known = _Foreseen(before, list(goals), decision, guard.standing)
-            guard.standing = before
-        return known.decision
+        The answer is kept, so a step that is decided while the drones fly is ready when it is due.
+        """
+        before, ahead = self.safety_filter.filter_state, self._ahead
+        if ahead is None or ahead.before is not before or ahead.goals != goals:
+            trial = copy(self.safety_filter)
+            decision = trial.step(tuple(map(self._toward, self.state, goals)))
+            self._ahead = ahead = _LookAhead(before, list(goals), decision, trial.filter_state)
+        return ahead.decision
 
-    def step(self, goals: Sequence[Point | None]) -> Decision:
-        """Filter one step toward the nominal waypoints."""
-        decision = self.foresee(goals)
-        assert self._foreseen is not None
-        before, self.guard.standing = self.guard.standing, self._foreseen.after
-        self._set_out(before)
-        return decision
+    def apply(self, event: RunEvent) -> Decision:
+        """Change the run by one event, and give the record of how it then stands.
 
-    def _set_out(self, before: Standing) -> None:
-        self._before, self._certified, self.unsensed = before, self.guard.state, self.acts
-        self._reached, self._left = [False] * len(self._left), [False] * len(self._left)
-
-    def sense(self, world: Sensed, state: State) -> Decision:
-        """The world's part of the last step, which a gust may have ended in another state."""
-        moved = state != self.guard.state
-        self.unsensed = self.unsensed and moved
-        cells = dict(zip(self.guard.table.mission.drones, state, strict=True))
-        decision = self.guard.sense({**world, **cells})
-        return replace(decision, reason="a gust that the mission allows for") if moved else decision
+        An event such as a hold or the end leaves the run as it is.
+        """
+        if event.kind == STEP:
+            assert event.decision is not None
+            return self._step(event.decision)
+        if event.kind == OBSERVED:
+            return self._observe(event.state)
+        if event.kind == RETRACTED:
+            return self._retract()
+        if event.kind == DELAYED:
+            return self._delay(event.world)
+        if event.kind in (START, SENSED) and self.world_acts:
+            return self._sense(event.world, event.state)
+        return self.safety_filter.describe(self.state, False, event.kind)
 
     def gust(self, drone: int, point: Point) -> State | None:
-        """The state that a drone's straying leaves, if the mission allows for such a gust."""
-        state, cell = self.guard.state, self._grid.cell_at(point)
-        blown = (*state[:drone], cell, *state[drone + 1 :])
-        return next((end for end in self.guard.gusts if end == blown), None)
+        """The state in which a drone at this point leaves the team, if a gust may have done it."""
+        blown = (*self.state[:drone], self._grid.cell_at(point), *self.state[drone + 1 :])
+        return next((end for end in self.safety_filter.gusts if end == blown), None)
 
-    def observe(self, state: State) -> Decision:
-        self._before, self._reached = self.guard.standing, [True] * len(state)
-        decision, self._certified = self.guard.observe(state), state
-        self.unsensed = self.acts
-        self._left = [self.guard.history.forbids(self.origin)] * len(state)
+    def corrections(self, paths: Sequence[list[Cell]]) -> list[RunEvent]:
+        """List the events that make the run follow the cells that each drone went through."""
+        move, events = self.move, []
+        if move.flown_so_far != move.target:
+            events.append(RunEvent(RETRACTED))
+            if move.flown_so_far != move.origin:
+                events.append(RunEvent(OBSERVED, move.flown_so_far))
+        return events + [RunEvent(OBSERVED, state) for state in move.states_beyond(paths)]
+
+    def _toward(self, cell: Cell, goal: Point | None) -> Cell:
+        if goal is None:
+            return cell
+        return self._motion.step_toward(cell, self._grid.nearest_cell(goal))
+
+    def _step(self, decision: Decision) -> Decision:
+        origin, before, ahead = self.state, self.safety_filter.filter_state, self._ahead
+        if ahead and ahead.decision is decision and ahead.before is before:
+            self.safety_filter.filter_state = ahead.after
+        else:
+            self.safety_filter.redo(decision)
+        self._before, self.awaits_world = before, self.world_acts
+        self.move = MeasuredMove(self._motion, origin, self.state, flown=False)
         return decision
 
-    @property
-    def under_way(self) -> bool:
-        """Whether some drone has yet to enter the cell that it was sent to."""
-        return not all(self._reached)
+    def _observe(self, state: State) -> Decision:
+        origin, self._before = self.state, self.safety_filter.filter_state
+        decision = self.safety_filter.observe(state)
+        self.awaits_world = self.world_acts
+        # A drone on a border may be measured in its last cell again, unless that is now forbidden.
+        one_way = self.history.forbids(origin)
+        self.move = MeasuredMove(self._motion, origin, self.state, flown=True, one_way=one_way)
+        return decision
 
-    def delay(self, world: Sensed) -> Decision:
-        """The move under way has missed its step: the history stays in `world`, and then moves."""
-        planned, self.guard.standing = self.guard.standing, self._before
-        self.guard.observe(self.guard.state)
-        self.guard.sense(world)
-        self.unsensed = self.acts
-        self._before = self.guard.standing
-        return self.guard.arrive_late(planned)
+    def _retract(self) -> Decision:
+        self.safety_filter.filter_state, self.awaits_world = self._before, False
+        self.move = MeasuredMove(self._motion, self.state, self.state, flown=True)
+        return self.safety_filter.describe(self.state, False, "the step was not flown")
 
-    def retract(self) -> Decision:
-        self.guard.standing = self._before
-        self._reached = [True] * len(self.origin)
-        self._certified, self.unsensed = self.origin, False
-        return self.guard.describe(self.origin, False, "the step was not flown")
+    def _delay(self, world: WorldState) -> Decision:
+        """The move under way has missed its step: the run stays in `world`, and then moves."""
+        safety_filter, planned = self.safety_filter, self.safety_filter.filter_state
+        safety_filter.filter_state = self._before
+        safety_filter.observe(safety_filter.state)
+        safety_filter.sense(world)
+        self._before, self.awaits_world = safety_filter.filter_state, self.world_acts
+        return safety_filter.arrive_late(planned)
 
-    def restore(self, event: Event) -> None:
-        """Redo a recorded event without deciding anything anew."""
-        if event.kind == STEP:
-            before = self.guard.standing
-            self.guard.redo(event.decision)
-            self._set_out(before)
-        elif event.kind == OBSERVED:
-            self.observe(event.decision.state)
-        elif event.kind == RETRACTED:
-            self.retract()
-        elif event.kind == DELAYED:
-            self.delay(event.decision.world)
-        elif event.kind in (START, SENSED) and self.acts:
-            self.sense(event.decision.world, event.decision.state)
-        history = self.guard.history
-        if (history.step, history.state) != (event.decision.step, event.decision.state):
-            raise TLFilterError(f"step {event.decision.step} does not follow from those before it.")
-
-    def strays(self, points: Sequence[Point], tolerance: float) -> list[int]:
-        """Note where on the map the drones are, and give those outside their certified cells.
-
-        Within `tolerance` metres of a cell's centre, a drone has arrived there.
-        """
-        strays = []
-        for drone, (point, target) in enumerate(zip(points, self.guard.state, strict=True)):
-            cell = self._grid.cell_at(point)
-            if cell == target:
-                self._reached[drone] = True
-                self._left[drone] = self._left[drone] or arrived(self._grid, point, cell, tolerance)
-            elif cell == self._certified[drone] or self._brushes(drone, point, cell, tolerance):
-                continue  # after a gust, it swings back toward its last waypoint
-            elif cell != self.origin[drone] or self._left[drone]:
-                strays.append(drone)
-            elif self._reached[drone] and arrived(self._grid, point, cell, tolerance):
-                strays.append(drone)  # it has come all the way back
-        return strays
-
-    def _brushes(self, drone: int, point: Point, cell: Cell | None, tolerance: float) -> bool:
-        """Whether a drone in mid-diagonal is only cutting the corner of this cell."""
-        corners = brushed(self.origin[drone], self.guard.state[drone])
-        if cell is None or cell not in corners or self._left[drone]:
-            return False
-        return not arrived(self._grid, point, cell, tolerance)
-
-    def correct(self, paths: Sequence[list[Cell]]) -> Iterator[tuple[str, Decision]]:
-        """Make the history follow the cells that each drone went through since it was last seen."""
-        if not all(self._reached):
-            ends = zip(self.origin, self.guard.state, self._reached, strict=True)
-            flown = tuple(target if reached else origin for origin, target, reached in ends)
-            if flown != self.guard.state:
-                yield RETRACTED, self.retract()
-            if flown != self.guard.state:
-                yield OBSERVED, self.observe(flown)
-        so_far = zip(paths, self.guard.state, strict=True)
-        ahead = [path[path.index(cell) + 1 :] if cell in path else path for path, cell in so_far]
-        for i in range(max(map(len, ahead))):
-            before = self.guard.state
-            after = tuple(p[i] if i < len(p) else c for p, c in zip(ahead, before, strict=True))
-            # Drones that went through each other shared a cell on the way.
-            for moved in range(1 if trades_places(before, after) else len(after), len(after) + 1):
-                if (state := after[:moved] + before[moved:]) != self.guard.state:
-                    yield OBSERVED, self.observe(state)
+    def _sense(self, world: WorldState, state: State) -> Decision:
+        """Take the world's part of the last step, or a gust that has ended it in another state."""
+        blown = state != self.state
+        self.awaits_world = self.awaits_world and blown  # a gust is heard before the step is over
+        cells = dict(zip(self.safety_filter.table.mission.drones, state, strict=True))
+        decision = self.safety_filter.sense({**world, **cells})
+        self.move.target = self.state
+        return replace(decision, reason="a gust that the mission allows for") if blown else decision

@@ -8,15 +8,15 @@ from tl_filter_ros.link.protocol import ASKS_TO_LAND, POSE_TOPIC, DriverState, a
 from tl_filter_ros.mission.grid import Point, State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.tracking.frames import FrameTree
-from tl_filter_ros.tracking.outliers import oddity
+from tl_filter_ros.tracking.outliers import unit_or_axis_problem
 from tl_filter_ros.tracking.poses import PoseTrack
-from tl_filter_ros.tracking.world_inputs import Surroundings
+from tl_filter_ros.tracking.world_inputs import WorldInputs
 
 DRIVER_TIMEOUT = 1.0  # seconds; ten heartbeats
 DOWN = (DriverState.LANDING, DriverState.LANDED, DriverState.FAILED)
 
 
-class Senses:
+class FilterInputs:
     """`source` names the topic that poses are awaited on, with {drone} for the drone's name."""
 
     def __init__(
@@ -29,7 +29,7 @@ class Senses:
             PoseTrack(drone, source.format(drone=drone), mission.grid, settings, self.frames)
             for drone in mission.drones
         ]
-        self.surroundings = Surroundings(mission, settings, source, self.frames)
+        self.world = WorldInputs(mission, settings, source, self.frames)
         self._drivers: dict[str, tuple[DriverState, str, float]] = {}
 
     def hear_driver(self, drone: str, report: str, now: float) -> None:
@@ -46,10 +46,10 @@ class Senses:
     @property
     def tracks(self) -> list[PoseTrack]:
         """The drones', and then the movers'."""
-        return self.poses + self.surroundings.movers
+        return self.poses + self.world.movers
 
     def world_problem(self, now: float) -> str | None:
-        world = self.surroundings.now(now) if self._acts else None
+        world = self.world.now(now) if self._acts else None
         return world if isinstance(world, str) else None
 
     @property
@@ -59,24 +59,22 @@ class Senses:
     @property
     def dropped(self) -> int:
         """Poses that no drone could have flown to and back from."""
-        return sum([pose.plausibility.dropped for pose in self.tracks])
+        return sum([pose.outliers.dropped for pose in self.tracks])
 
     @property
     def jumps(self) -> int:
-        return sum([pose.plausibility.jumps for pose in self.tracks])
+        return sum([pose.outliers.jumps for pose in self.tracks])
 
     def last_jump(self) -> str:
-        jump, drone = max(
-            (p.plausibility.jump, p.drone) for p in self.tracks if p.plausibility.jump
-        )
+        jump, drone = max((p.outliers.jump, p.drone) for p in self.tracks if p.outliers.jump)
         return f"the pose of {drone} jumped by {jump.metres:.1f} m, which no drone could fly"
 
     def remark(self) -> str:
         """What is odd about the poses, though they can be flown on."""
         for pose in self.poses:
-            if odd := oddity(pose.point, pose.point, self._mission.grid):
+            if odd := unit_or_axis_problem(pose.point, pose.point, self._mission.grid):
                 return f"the poses of {pose.drone} {odd}"
-        if glitchy := [pose.drone for pose in self.tracks if pose.plausibility.dropped]:
+        if glitchy := [pose.drone for pose in self.tracks if pose.outliers.dropped]:
             return (
                 f"impossible poses of {', '.join(glitchy)} were dropped; /diagnostics counts them"
             )
@@ -106,7 +104,7 @@ class Senses:
             point = (*pose.point[:2], mission.grid.centre(start)[2]) if on_ground else pose.point
             if (cell := mission.grid.cell_at(point)) is None:
                 where = ", ".join(f"{metres:.2f}" for metres in pose.point)
-                odd = oddity(pose.point, pose.point, mission.grid)
+                odd = unit_or_axis_problem(pose.point, pose.point, mission.grid)
                 mend = f"Its poses {odd}" if odd else "Check the map's origin and axes"
                 return f"{drone} is outside the map, at ({where}). {mend}"
             cells.append(cell)

@@ -1,10 +1,11 @@
-"""What one drone's pilot wants: a waypoint, a velocity or a path, whichever came last."""
+"""The pilots' input: a waypoint, a velocity or a path for each drone, whichever came last."""
 
 import math
 from collections.abc import Sequence
 
-from tl_filter_ros.flight.records import PATH, VELOCITY, WAYPOINT
-from tl_filter_ros.mission.grid import Cell, Grid, Point
+from tl_filter_ros.flight.records import PATH, VELOCITY, WAYPOINT, Event
+from tl_filter_ros.mission.grid import Cell, Grid, Point, State
+from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.tracking.frames import FrameTree, no_route
 
 SILENCE = 0.7  # seconds; a held key may take this long to begin repeating
@@ -26,13 +27,13 @@ def heading(velocity: Point, cell: Cell, grid: Grid, diagonal: bool = False) -> 
     )
 
 
-class Wish:
+class NominalInput:
     """`problem` says why the drone hovers although its pilot has spoken."""
 
     def __init__(self, grid: Grid, frames: FrameTree, diagonal: bool = False) -> None:
         self._diagonal = diagonal
         self._grid, self._frames = grid, frames
-        self.kind, self.problem = WAYPOINT, ""
+        self.source, self.problem = WAYPOINT, ""
         self._given: tuple[Sequence[Point], str] = ((), "")  # the points, and their frame
         self._points: list[Point] | None = []  # on the map; None until tf can put them there
         self._height: float | None = None
@@ -40,33 +41,33 @@ class Wish:
         self._velocity, self._heard_at = (0.0, 0.0, 0.0), -math.inf
         self._resumed: Point | None = None  # a path's point that a restart interrupted
 
-    def restore(self, kind: str, goal: Point | None) -> None:
+    def restore(self, source: str, goal: Point | None) -> None:
         """As a journal left it."""
-        self.kind, self._points = kind, [goal] if goal else []
-        self._resumed = goal if kind == PATH else None
+        self.source, self._points = source, [goal] if goal else []
+        self._resumed = goal if source == PATH else None
 
     def hear_points(
         self,
-        kind: str,
+        source: str,
         points: Sequence[Point],
         frame: str,
         now: float,
         height: float | None = None,
     ) -> None:
         """`height` replaces theirs, on the map. A path that is sent again goes on where it was."""
-        if kind == self.kind == PATH and (points, frame) == self._given:
+        if source == self.source == PATH and (points, frame) == self._given:
             return
-        self.kind, self._given, self._points, self._next = kind, (points, frame), None, 0
+        self.source, self._given, self._points, self._next = source, (points, frame), None, 0
         self._height = height
         self._place(now)
 
     def hear_velocity(self, velocity: Point, now: float) -> None:
-        self.kind, self._velocity, self._heard_at = VELOCITY, velocity, now
+        self.source, self._velocity, self._heard_at = VELOCITY, velocity, now
         self.problem = "" if math.isfinite(sum(velocity)) else "is not finite"
 
     def goal(self, cell: Cell, now: float, there: bool = True) -> Point | None:
         """Where a drone in this cell should head for, once it is `there`. None is hover."""
-        if self.kind == VELOCITY:
+        if self.source == VELOCITY:
             fresh = abs(now - self._heard_at) <= SILENCE
             return heading(self._velocity, cell, self._grid, self._diagonal) if fresh else None
         if self._points is None:
@@ -93,3 +94,49 @@ class Wish:
             if self._resumed in points:
                 self._next = points.index(self._resumed)
             self._resumed = None
+
+
+class TeamNominalInput:
+    """The nominal input of every drone, in the mission's order.
+
+    `goals` holds the nominal waypoints of the last step, which go into each record.
+    """
+
+    def __init__(self, mission: Mission, frames: FrameTree) -> None:
+        self._mission, self._frames = mission, frames
+        self.forget()
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """For each drone, whether its goal comes from a waypoint, a velocity or a path."""
+        return tuple([each.source for each in self.drones])
+
+    @property
+    def problem(self) -> str | None:
+        """Why some drone hovers although its pilot has spoken, if one does."""
+        for name, each in zip(self._mission.drones, self.drones, strict=True):
+            if each.problem:
+                return f"the nominal {each.source} of {name} {each.problem}, so it hovers"
+        return None
+
+    def forget(self) -> None:
+        """Drop all that the pilots have said, so that every drone hovers."""
+        grid, diagonal = self._mission.grid, self._mission.diagonal
+        self.drones = [NominalInput(grid, self._frames, diagonal) for _ in self._mission.drones]
+        self.goals: list[Point | None] = [None] * len(self.drones)
+
+    def restore(self, last: Event) -> None:
+        """Take up the goals of a journal's last record, after a restart."""
+        self.goals = list(last.goals)
+        for drone, each in enumerate(self.drones):
+            each.restore(last.pilot(drone), self.goals[drone])
+
+    def take_goals(self, state: State, now: float) -> list[Point | None]:
+        """Fix the goals of a step from these cells. Each path moves on past the points reached."""
+        self.goals = [each.goal(cell, now) for each, cell in zip(self.drones, state, strict=True)]
+        return self.goals
+
+    def expected_goals(self, state: State, now: float) -> list[Point | None]:
+        """The goals that `take_goals` will give once the drones are there, if nothing changes."""
+        inputs = zip(self.drones, state, strict=True)
+        return [each.goal(cell, now, there=False) for each, cell in inputs]

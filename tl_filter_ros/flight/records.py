@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
+from tl_filter_ros.core.decision import Decision
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.filter.decision import Decision
 from tl_filter_ros.flight.settings import FlightSettings
-from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.document import from_document, to_document
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.mission.mission import Mission
@@ -31,6 +31,7 @@ RETURN = "return"  # after the END; its state went out as waypoints on the way t
 DELAYED = "delayed"  # the last move is late by the clock, so a stay goes in before it
 SENSED = "sensed"  # what the world did in the last step, and where that left the drones
 KINDS = (START, STEP, OBSERVED, RETRACTED, DELAYED, SENSED, HOLD, RESUME, END, RETURN)
+STEPS_ADDED = {STEP: 1, OBSERVED: 1, DELAYED: 1, RETRACTED: -1}  # to the run; the others add none
 WAYPOINT, VELOCITY, PATH = PILOTS = ("waypoint", "velocity", "path")  # where a goal came from
 
 
@@ -144,7 +145,7 @@ def json_number(value: float) -> float | str:
     return value if math.isfinite(value) else str(value)
 
 
-def _world(stored: Any, mission: Mission) -> Sensed:
+def _world(stored: Any, mission: Mission) -> WorldState:
     """Empty if the record's world is not this mission's."""
     if _typed(stored, dict).keys() != mission.world.start.keys():
         return {}

@@ -3,14 +3,13 @@
 import math
 from dataclasses import dataclass, fields
 
+from tl_filter_ros.core.options import DEFAULT_PATIENCE, check_options
+from tl_filter_ros.core.safety_filter import SafetyFilter
+from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import TLFilterError, suggest
-from tl_filter_ros.filter.options import DEFAULT_PATIENCE, check_options
-from tl_filter_ros.filter.safety_filter import SafetyFilter
 from tl_filter_ros.link.protocol import ARRIVAL, SETTLE
 from tl_filter_ros.mission.grid import Grid, State
 from tl_filter_ros.mission.mission import Mission
-from tl_filter_ros.table.hazards import hazards
-from tl_filter_ros.table.table import Table
 
 ON_LOST = ("hold", "land")
 ON_DONE = ("fly", "land")
@@ -65,9 +64,11 @@ class FlightSettings:
         """Other names of the map's frame."""
         return [name.lstrip("/") for name in self.same_frames.replace(",", " ").split()]
 
-    def guard(self, table: Table, start: State) -> SafetyFilter:
-        guard = SafetyFilter(table, start, self.filter_patience, self.fallback, self.reserve)
-        return guard.as_monitor() if self.monitor_only else guard
+    def make_filter(self, table: Table, start: State) -> SafetyFilter:
+        safety_filter = SafetyFilter(
+            table, start, self.filter_patience, self.fallback, self.reserve
+        )
+        return safety_filter.as_monitor() if self.monitor_only else safety_filter
 
     def period(self, mission: Mission) -> float:
         """Seconds. A mission's own `step_time` comes first."""
@@ -92,7 +93,7 @@ def preflight(table: Table, settings: FlightSettings) -> None:
             f"{settings.tolerance(mission.grid):g} m. Half a cell must be more than their sum: "
             "use a larger cell_size or a smaller tolerance."
         )
-    if not settings.allow_unsafe and (found := hazards(table)):
+    if not settings.allow_unsafe and (found := table.hazards()):
         raise TLFilterError(
             f"{mission.source}: {' Also, '.join(found)} To fly it as it is, set allow_unsafe:=true."
         )

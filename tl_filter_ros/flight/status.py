@@ -22,7 +22,7 @@ class Status(NamedTuple):
 def status_of(flight: Supervisor) -> Status:
     log = flight.log
     values = {"phase": flight.phase.value, "reason": flight.reason, "notice": flight.notice}
-    values["dropped_poses"] = str(flight.senses.dropped)
+    values["dropped_poses"] = str(flight.inputs.dropped)
     if log.last is not None:
         decision = log.last.decision
         values |= {
@@ -41,5 +41,5 @@ def status_of(flight: Supervisor) -> Status:
         values |= {f"world {name}": str(value) for name, value in decision.world.items()}
         values |= {f"flag {conjunct}": flag for conjunct, flag in decision.flags.items()}
     well = flight.phase in (Phase.READY, Phase.STARTING, Phase.FLYING)
-    lost = flight.course is not None and flight.course.loss is not None
+    lost = flight.execution is not None and flight.execution.loss is not None
     return Status(Level.ERROR if lost else Level.OK if well else Level.WARN, str(flight), values)

@@ -8,7 +8,7 @@ FOLLOWER_WAIT = 3.0  # seconds for discovery to find whoever follows the waypoin
 RECORDER_WAIT = 10.0  # seconds; after this the flight goes ahead, and its bag will say so
 
 
-class Audience:
+class Subscribers:
     """`followed` says whether every drone's waypoints have a subscriber.
 
     Discovery keeps to the `wall` clock, however fast a simulator runs.

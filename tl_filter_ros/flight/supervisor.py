@@ -4,21 +4,22 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
+from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight import records
-from tl_filter_ros.flight.event_log import Logbook, Report
-from tl_filter_ros.flight.execution import Course
-from tl_filter_ros.flight.inputs import Senses
+from tl_filter_ros.flight.event_log import EventLog, Report
+from tl_filter_ros.flight.execution import Execution
+from tl_filter_ros.flight.inputs import FilterInputs
+from tl_filter_ros.flight.nominal_input import TeamNominalInput
 from tl_filter_ros.flight.settings import FlightSettings, preflight
 from tl_filter_ros.flight.stages.beginning import first_stage
 from tl_filter_ros.flight.stages.ending import Ending, Landing, Returning
 from tl_filter_ros.flight.stages.flying import Flying
-from tl_filter_ros.flight.stages.stage import GiveUp, Refused, Stage, Station
-from tl_filter_ros.flight.subscribers import Audience
+from tl_filter_ros.flight.stages.stage import FlightContext, GiveUp, Refused, Stage
+from tl_filter_ros.flight.subscribers import Subscribers
 from tl_filter_ros.flight.way_down import best_way_down
 from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.mission.grid import Point, State
-from tl_filter_ros.table.table import Table
 
 Answer = tuple[bool, str]
 _FATAL = (GiveUp, TLFilterError)  # with the second, the journal or the table has failed us
@@ -31,25 +32,33 @@ class Supervisor:
     phase is what it is, and `notice` holds a remark that changes nothing.
     """
 
-    in_flight: Callable[[Station, Course, float], Stage] = Flying
+    in_flight: Callable[[FlightContext, Execution, float], Stage] = Flying
 
     def __init__(
         self,
         table: Table,
         settings: FlightSettings,
-        senses: Senses,
+        inputs: FilterInputs,
         send: Callable[[State], None],
         report: Report,
-        audience: Audience | None = None,
+        subscribers: Subscribers | None = None,
     ) -> None:
         if not settings.monitor_only:
             preflight(table, settings)
-        self.table, self.settings, self.senses = table, settings, senses
-        self.log = Logbook(table, settings, report, senses.frames)
-        self._station = Station(
-            table, settings, senses, audience or Audience(), self.log, send, self.in_flight
+        self.table, self.settings, self.inputs = table, settings, inputs
+        self.nominal = TeamNominalInput(table.mission, inputs.frames)
+        self.log = EventLog(table, settings, report, self.nominal)
+        self._context = FlightContext(
+            table,
+            settings,
+            inputs,
+            subscribers or Subscribers(),
+            self.log,
+            send,
+            self.in_flight,
+            nominal=self.nominal,
         )
-        self._stage = first_stage(self._station)
+        self._stage = first_stage(self._context)
         self._now = -math.inf
 
     @property
@@ -62,32 +71,30 @@ class Supervisor:
 
     @property
     def notice(self) -> str:
-        for drone, wish in zip(self.table.mission.drones, self.log.wishes, strict=True):
-            if wish.problem:
-                return f"the nominal {wish.kind} of {drone} {wish.problem}, so it hovers"
-        return "; ".join(filter(None, (self._station.notice, self.senses.remark())))
+        remarks = (self._context.notice, self.inputs.remark())
+        return self.nominal.problem or "; ".join(filter(None, remarks))
 
     @property
-    def course(self) -> Course | None:
-        return self._station.course
+    def execution(self) -> Execution | None:
+        return self._context.execution
 
     def __str__(self) -> str:
         return str(self._stage)
 
     def hear_nominal(self, drone: int, point: Point, frame: str) -> None:
-        self.log.wishes[drone].hear_points(records.WAYPOINT, [point], frame, self._now)
+        self.nominal.drones[drone].hear_points(records.WAYPOINT, [point], frame, self._now)
 
     def hear_path(self, drone: int, points: Sequence[Point], frame: str) -> None:
-        self.log.wishes[drone].hear_points(records.PATH, points, frame, self._now)
+        self.nominal.drones[drone].hear_points(records.PATH, points, frame, self._now)
 
     def hear_velocity(self, drone: int, velocity: Point, now: float) -> None:
-        self.log.wishes[drone].hear_velocity(velocity, now)
+        self.nominal.drones[drone].hear_velocity(velocity, now)
 
     def hear_click(self, drone: int, point: Point, frame: str) -> None:
         """RViz's goals lie on the floor, so this one is for the drone's present height."""
-        height = self.senses.poses[drone].point[2]
+        height = self.inputs.poses[drone].point[2]
         height = height if math.isfinite(height) else self.table.mission.grid.altitude
-        self.log.wishes[drone].hear_points(records.WAYPOINT, [point], frame, self._now, height)
+        self.nominal.drones[drone].hear_points(records.WAYPOINT, [point], frame, self._now, height)
 
     def start(self, now: float) -> Answer:
         self.tick(now)
@@ -100,7 +107,7 @@ class Supervisor:
     def hold(self, now: float) -> Answer:
         if self._stage.over:
             return False, f"cannot hold while {self}"
-        self._station.hold(self.log.held or "held by the operator", now)
+        self._context.hold(self.log.held or "held by the operator", now)
         return self._answer(now)
 
     def resume(self, now: float) -> Answer:
@@ -130,6 +137,7 @@ class Supervisor:
             self.log.clear()
         except TLFilterError as error:
             return False, str(error)
+        self.nominal.forget()
         ending.forget()
         self.tick(now)
         return True, "the history is cleared"
@@ -138,7 +146,7 @@ class Supervisor:
         try:  # and no context manager, since every pose comes this way
             jumped, self._now = now < self._now, now
             if jumped:
-                self.senses.forget()
+                self.inputs.forget()
                 self._stage.clock_jumped(now)
             while (stage := self._stage.tick(now)) is not self._stage:
                 self._stage = stage
@@ -152,26 +160,27 @@ class Supervisor:
             self._stage.idle(now)
 
     def _end(self, now: float, reason: str) -> Ending:
-        stage, station = self._stage, self._station
+        stage, context = self._stage, self._context
         if isinstance(stage, Ending):
             return stage
-        heading, course, way = stage.heading(), station.course, list[State]()
+        heading, execution, way = stage.heading(), context.execution, list[State]()
         if heading:
             with suppress(TLFilterError):  # a failing journal must not keep the drones from landing
-                station.sense(now)
+                context.sense(now)
         stuck = stage.stuck(now)
-        if heading and course and stuck is not None:
-            sinking = [course.origin[drone] for drone in stuck if course.under_way]
+        if heading and execution and stuck is not None:
+            move = execution.move
+            sinking = [move.origin[drone] for drone in stuck] if move.under_way else []
             way, whole = best_way_down(self.table.mission, heading, stuck, sinking)
-            reason += "; no free floor is near, so the drones come down where they are" * (
-                not whole
-            )
-        self._stage = ending = (
-            Returning(station, reason, heading, way, now, stuck or set())
-            if heading and way
-            else Landing(station, reason, heading, now)
-        )
-        station.write(records.END, reason, now)
+            if not whole:
+                reason += "; no free floor is near, so the drones come down where they are"
+        ending: Ending
+        if heading and way:
+            ending = Returning(context, reason, heading, way, now, stuck or set())
+        else:
+            ending = Landing(context, reason, heading, now)
+        self._stage = ending
+        context.write(records.END, reason, now)
         return ending
 
     @contextmanager

@@ -1,1 +1,4 @@
-"""Missions in a world that acts: their arena, their solver, and why one cannot be guaranteed."""
+"""A game: a mission in a world that acts, with events, movers or gusts.
+
+`table.py` is the way in, and `rule.py` decides each step.
+"""

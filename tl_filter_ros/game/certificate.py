@@ -7,12 +7,18 @@ goals are won from the same positions. So the policy meets each in turn, or a pr
 It trusts the arena that is built from the mission. It does not show that a lost position is lost.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from tl_filter_ros.game.building import build_arena
-from tl_filter_ros.table.arena import Arena
-from tl_filter_ros.table.game_table import GameTable
-from tl_filter_ros.table.ranks import NEVER, Ranks
+from tl_filter_ros.game.arena import Arena
+from tl_filter_ros.game.ranks import NEVER, Ranks
+from tl_filter_ros.game.solver.building import build_arena
+
+if TYPE_CHECKING:
+    from tl_filter_ros.game.table import GameTable
 
 CHUNK = 2**19  # outcomes that are worked on at once, roughly
 

@@ -4,22 +4,26 @@ The drones' side is played by a policy that keeps the `G p` conjuncts where it c
 heads for each goal as if the world would help. All the world's answers are searched, breadth first.
 """
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from tl_filter_ros.game.moves import fair, steps_to
-from tl_filter_ros.game.solving import rank
+from tl_filter_ros.game.history import GameHistory
+from tl_filter_ros.game.ranks import NEVER, Ranks
+from tl_filter_ros.game.solver.fixed_points import rank
+from tl_filter_ros.game.solver.moves import fair, steps_to
 from tl_filter_ros.mission.grid import State
-from tl_filter_ros.table.game_table import GameTable
-from tl_filter_ros.table.plays import Play
-from tl_filter_ros.table.ranks import NEVER, Ranks
+
+if TYPE_CHECKING:
+    from tl_filter_ros.game.table import GameTable
 
 MOST_STEPS = 3_000_000  # that are searched
 
 
 class Counterplay(NamedTuple):
-    plays: list[Play]  # from step 0
+    histories: list[GameHistory]  # from step 0
     sent: list[State]  # the drones' move that led to each
     hoped: list[State]  # the move that a helpful world would have allowed instead
     loop: int | None  # the step that the last is the same as; None if the last is past all hope
@@ -40,7 +44,10 @@ class _Steps(NamedTuple):
 def counterplay(table: GameTable) -> Counterplay | None:
     """None if the search grows too large."""
     arena, mission = table.arena, table.mission
-    hopes, start = rank(arena, kind=True), table.referee.begin(mission.start, mission.world.start)
+    hopes, start = (
+        rank(arena, cooperative=True),
+        table.referee.begin(mission.start, mission.world.start),
+    )
     place, age = np.array([start.place]), np.array([start.age])
     if start.violated or hopes[0].of(arena, place, age)[0] == NEVER:
         return Counterplay([start], [start.state], [start.state], None)
@@ -78,9 +85,9 @@ def _expand(table: GameTable, hopes: list[Ranks], positions: np.ndarray) -> _Ste
     met = (left == 0) & (arena.goals > 0)
     position = outcomes.place[rows, option] * arena.ages + outcomes.age[rows]
     target = np.where(left == NEVER, -1, position * len(hopes) + (goal + met) % len(hopes))
-    sent, wish = (certified[each] % table.space.size for each in (move, hoped[owner[move]]))
+    sent, hoped_for = (certified[each] % table.space.size for each in (move, hoped[owner[move]]))
     edge, drones = outcomes.edge[rows], outcomes.drones[rows]
-    return _Steps(positions[owner[move]], target, met, edge, sent, wish, drones)
+    return _Steps(positions[owner[move]], target, met, edge, sent, hoped_for, drones)
 
 
 def _way(table: GameTable, steps: _Steps, first: int) -> tuple[list[int], int | None] | None:
@@ -116,17 +123,21 @@ def _way(table: GameTable, steps: _Steps, first: int) -> tuple[list[int], int | 
 
 
 def _played(
-    table: GameTable, start: Play, steps: _Steps, way: list[int], loop: int | None
+    table: GameTable, start: GameHistory, steps: _Steps, way: list[int], loop: int | None
 ) -> Counterplay:
     referee, space, played = table.referee, table.space, Counterplay([start], [], [], loop)
     played.sent.append(start.state)
     played.hoped.append(start.state)
     for step in way:
-        before, sent, drones = played.plays[-1], space.state(steps.sent[step]), steps.drones[step]
+        before, sent, drones = (
+            played.histories[-1],
+            space.state(steps.sent[step]),
+            steps.drones[step],
+        )
         walled = (end for end in referee.gusts(before, sent) if space.index(end) < 0)
         end = space.state(drones) if drones >= 0 else next(walled)
         world = referee.sensed(int(table.arena.edge_scene[steps.edge[step]]))
-        played.plays.append(referee.after(before, sent, end, world))
+        played.histories.append(referee.after(before, sent, end, world))
         played.sent.append(sent)
         played.hoped.append(space.state(steps.hoped[step]))
     return played

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from tl_filter_ros.link.protocol import Phase
 
-CLAIM_TOPIC = "/tl_flights"  # std_msgs/String: a Claim as JSON, with each heartbeat
+OWNERSHIP_TOPIC = "/tl_flights"  # std_msgs/String: a Claim as JSON, with each heartbeat
 TIMEOUT = 1.0  # seconds of wall time, after which a silent filter is taken to be gone
 
 
-class Claim(NamedTuple):
+class Ownership(NamedTuple):
     filter: str  # its id, which no other process has
     namespace: str
     mission: str  # its digest
@@ -24,16 +24,18 @@ class Claim(NamedTuple):
 
 
 @lru_cache(64)
-def read_claim(text: str) -> Claim | None:
+def read_ownership(text: str) -> Ownership | None:
     try:
         record = json.loads(text)
         who, where, what = (str(record[key]) for key in ("filter", "namespace", "mission"))
-        return Claim(who, where, what, tuple(map(str, record["waypoints"])), Phase(record["phase"]))
+        return Ownership(
+            who, where, what, tuple(map(str, record["waypoints"])), Phase(record["phase"])
+        )
     except (ValueError, LookupError, TypeError, RecursionError):
         return None
 
 
-class Neighbours:
+class KnownFilters:
     """The filters that a node has heard. The rest of its arguments describe that node."""
 
     def __init__(
@@ -41,19 +43,19 @@ class Neighbours:
     ) -> None:
         self._namespace, self._mission, self._own = namespace, mission, own
         self._waypoints = set(waypoints)
-        self._heard: dict[str, tuple[Claim, float]] = {}
+        self._heard: dict[str, tuple[Ownership, float]] = {}
         self._obeyed = ""
         self._beside_at = -math.inf  # when a filter in this namespace was last heard
 
-    def hear(self, text: str, wall: float) -> Claim | None:
-        claim = read_claim(text)
-        if claim is None or claim.filter == self._own:
+    def hear(self, text: str, wall: float) -> Ownership | None:
+        ownership = read_ownership(text)
+        if ownership is None or ownership.filter == self._own:
             return None
         self._heard = {k: heard for k, heard in self._heard.items() if wall - heard[1] <= TIMEOUT}
-        self._heard[claim.filter] = (claim, wall)
-        if claim.namespace == self._namespace:
+        self._heard[ownership.filter] = (ownership, wall)
+        if ownership.namespace == self._namespace:
             self._beside_at = wall
-        return claim
+        return ownership
 
     def shares_names(self, wall: float) -> bool:
         """Whether another filter is in this namespace, or was a moment ago."""
@@ -61,14 +63,13 @@ class Neighbours:
 
     def rival(self, wall: float) -> str | None:
         """For a filter: what to say if another commands one of its drones."""
-        for claim in self._live(wall):
-            if shared := self._waypoints.intersection(claim.waypoints):
-                return (
-                    f"another filter, in {claim.namespace}, also commands {min(shared)}. Stop one"
-                )
+        for ownership in self._live(wall):
+            if shared := self._waypoints.intersection(ownership.waypoints):
+                where = ownership.namespace
+                return f"another filter, in {where}, also commands {min(shared)}. Stop one"
         return None
 
-    def obeys(self, claim: Claim, wall: float) -> bool:
+    def obeys(self, ownership: Ownership, wall: float) -> bool:
         """For a driver: whether this is its filter. It keeps to one for as long as that lives.
 
         If no filter writes to its waypoint topics, something may pass them on, and one in its own
@@ -79,11 +80,13 @@ class Neighbours:
         ours = direct or [c.filter for c in fitting if c.namespace == self._namespace]
         if self._obeyed not in ours:
             self._obeyed = next(iter(ours), "")
-        return claim.filter == self._obeyed
+        return ownership.filter == self._obeyed
 
-    def is_stranger(self, claim: Claim) -> bool:
+    def is_stranger(self, ownership: Ownership) -> bool:
         """For a driver: whether this filter would fly its drones on another mission."""
-        return claim.mission != self._mission and not self._waypoints.isdisjoint(claim.waypoints)
+        return ownership.mission != self._mission and not self._waypoints.isdisjoint(
+            ownership.waypoints
+        )
 
-    def _live(self, wall: float) -> list[Claim]:
-        return [claim for claim, when in self._heard.values() if wall - when <= TIMEOUT]
+    def _live(self, wall: float) -> list[Ownership]:
+        return [ownership for ownership, when in self._heard.values() if wall - when <= TIMEOUT]

@@ -14,14 +14,14 @@ from tl_filter_ros import limits
 from tl_filter_ros.logic.formula import TRUE, Formula, Op
 from tl_filter_ros.logic.graph import ROOT
 from tl_filter_ros.logic.obligations import Obligation
-from tl_filter_ros.logic.tableau import Ledger, Overflow
+from tl_filter_ros.logic.tableau import Overflow, Tableau
 from tl_filter_ros.logic.unrolling import unroll
 
 DEAD = -1
 DONE, HOLDING, PENDING = range(3)
 
 
-class Monitor(NamedTuple):
+class Automaton(NamedTuple):
     """It begins in state 0. A run is accepted if it never dies, and takes good steps for ever."""
 
     next: np.ndarray  # [state, letter, option]; options beyond the last are DEAD
@@ -57,24 +57,26 @@ def _is_response(formula: Formula) -> bool:
     return plain and not others and not goal.args[1].temporal
 
 
-def monitor(formula: Formula, propositions: Sequence[Formula], letters: Sequence[int]) -> Monitor:
+def build_automaton(
+    formula: Formula, propositions: Sequence[Formula], letters: Sequence[int]
+) -> Automaton:
     """Raises Overflow."""
     if is_exact(formula) and not formula.is_recurrence:
-        return _all_branches(formula, Ledger([formula], propositions, letters))
+        return _all_branches(formula, Tableau([formula], propositions, letters))
     if is_exact(formula):
         bit = 1 << propositions.index(formula.args[1].args[1])
         good = np.array([bool(letter & bit) for letter in letters]).reshape(1, -1, 1)
-        return Monitor(np.zeros(good.shape, np.int32), good, np.array([PENDING]))
+        return Automaton(np.zeros(good.shape, np.int32), good, np.array([PENDING]))
     return _one_branch(formula, propositions, letters)
 
 
-def _all_branches(formula: Formula, ledger: Ledger) -> Monitor:
-    states = [frozenset([ledger.bit(Obligation(formula))])]
+def _all_branches(formula: Formula, tableau: Tableau) -> Automaton:
+    states = [frozenset([tableau.bit(Obligation(formula))])]
     numbers, rows = {frozenset[int](): DEAD, states[0]: 0}, []
     for branches in states:  # grows as new ones are found
         row = []
-        for ways in zip(*map(ledger.by_letter, branches), strict=True):
-            after = frozenset(ledger.least([way & ~ledger.guards for way in chain(*ways)]))
+        for ways in zip(*map(tableau.by_letter, branches), strict=True):
+            after = frozenset(tableau.least([way & ~tableau.guards for way in chain(*ways)]))
             if after not in numbers:
                 numbers[after] = len(states)
                 states.append(after)
@@ -82,18 +84,18 @@ def _all_branches(formula: Formula, ledger: Ledger) -> Monitor:
         rows.append(row)
         if len(states) > limits.MONITOR_STATES:
             raise Overflow(f"a monitor of more than {limits.MONITOR_STATES:,} states")
-    owes = [all(owed & ledger.untils for owed in branches) for branches in states]
+    owes = [all(owed & tableau.untils for owed in branches) for branches in states]
     status = np.where([0 in branches for branches in states], DONE, HOLDING + np.array(owes))
     onward = np.array(rows, np.int32)[:, :, None]
     if _is_safety(formula):
-        return Monitor(onward, None, status)
+        return Automaton(onward, None, status)
     met = status == DONE if _is_guarantee(formula) else status != PENDING
-    return Monitor(onward, met[onward], status)
+    return Automaton(onward, met[onward], status)
 
 
 def _one_branch(
     formula: Formula, propositions: Sequence[Formula], letters: Sequence[int]
-) -> Monitor:
+) -> Automaton:
     graph = unroll(formula, propositions, letters, deadlines=False)
     nodes = [graph[number] for number in range(ROOT, len(graph.nodes))]
     options = [
@@ -118,10 +120,10 @@ def _one_branch(
         PENDING if debt else HOLDING if n.obligations else DONE
         for n, debt in zip(nodes, owes, strict=True)
     ]
-    return Monitor(padded[..., 0], padded[..., 1] > 0, np.array(status))
+    return Automaton(padded[..., 0], padded[..., 1] > 0, np.array(status))
 
 
-def as_chain(safety: Monitor) -> tuple[Monitor, int] | None:
+def as_chain(safety: Automaton) -> tuple[Automaton, int] | None:
     """Its states from the easiest to the hardest, and the first, if each letter keeps that order.
 
     A bound that counts down does. One number then says from which of the states a game is won.
@@ -140,4 +142,4 @@ def as_chain(safety: Monitor) -> tuple[Monitor, int] | None:
     place = np.append(np.argsort(order), count)  # DEAD is hardest of all
     if (np.diff(place[onward[order]], axis=0) < 0).any():
         return None
-    return Monitor(place[onward[order]], None, safety.status[order]), int(place[0])
+    return Automaton(place[onward[order]], None, safety.status[order]), int(place[0])

@@ -10,7 +10,7 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -61,6 +61,11 @@ class Formula:
     def __repr__(self) -> str:
         return self.text
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Formulas are compared by identity, so a copy has to be the one that is already made.
+        details = {name: getattr(self, name) for name in _DETAILS}
+        return partial(_make, **details), (self.op, self.text, self.args)
+
     @property
     def is_always(self) -> bool:
         """Whether this is `G r` with no bound."""
@@ -86,6 +91,8 @@ class Formula:
                 yield part
 
 
+_DETAILS = ("name", "who", "relation", "number", "lo", "hi", "flat")
+
 # Not by text alone, since one mission's region may be another's event.
 _made: WeakValueDictionary[tuple[Op, str, tuple[Formula, ...]], Formula] = WeakValueDictionary()
 
@@ -108,7 +115,7 @@ TRUE = _make(Op.TRUE, "true")
 FALSE = _make(Op.FALSE, "false")
 
 
-def tight(formula: Formula) -> str:
+def bracketed(formula: Formula) -> str:
     """The text, in brackets where an operator beside it would otherwise take it apart."""
     infix = formula.op in (Op.UNTIL, Op.RELEASE) and formula.args[0] not in (TRUE, FALSE)
     loose = infix or formula.op in (Op.AND, Op.OR, Op.COMPARE)
@@ -130,7 +137,7 @@ def distance(first: str, second: str, flat: bool = False) -> Formula:
 
 
 def compare(term: Formula, relation: str, number: float) -> Formula:
-    text = f"{tight(term)} {relation} {repr(number).removesuffix('.0')}"
+    text = f"{bracketed(term)} {relation} {repr(number).removesuffix('.0')}"
     return _make(Op.COMPARE, text, (term,), relation=relation, number=number)
 
 
@@ -151,7 +158,7 @@ def _join(
         return absorbing
     if len(flat) < 2:
         return next(iter(flat), neutral)
-    return _make(op, sign.join(map(tight, flat)), tuple(flat))
+    return _make(op, sign.join(map(bracketed, flat)), tuple(flat))
 
 
 def operands(formula: Formula, op: Op) -> tuple[Formula, ...]:
@@ -167,7 +174,7 @@ def next_step(formula: Formula) -> Formula:
         return rebound(formula, formula.lo + 1, None if formula.hi is None else formula.hi + 1)
     if formula.op in (Op.AND, Op.OR) and formula.temporal:
         return with_args(formula, map(next_step, formula.args))
-    return _make(Op.NEXT, f"X {tight(formula)}", (formula,))
+    return _make(Op.NEXT, f"X {bracketed(formula)}", (formula,))
 
 
 def until(q: Formula, r: Formula, lo: int = 0, hi: int | None = None) -> Formula:
@@ -216,12 +223,12 @@ def binary(op: Op, q: Formula, r: Formula, lo: int, hi: int | None) -> Formula:
         own = operands(q, both)
         if r.args[-len(own) :] == own and (rest := r.args[: -len(own)]):
             left = (all_of if both is Op.AND else any_of)(rest)
-            return _make(op, f"{tight(left)} {sign} {tight(q)}", (q, r))
-    head = prefix if q is (TRUE if op is Op.UNTIL else FALSE) else f"{tight(q)} {infix}"
-    return _make(op, f"{head}{bound} {tight(r)}", (q, r), lo=lo, hi=hi)
+            return _make(op, f"{bracketed(left)} {sign} {bracketed(q)}", (q, r))
+    head = prefix if q is (TRUE if op is Op.UNTIL else FALSE) else f"{bracketed(q)} {infix}"
+    return _make(op, f"{head}{bound} {bracketed(r)}", (q, r), lo=lo, hi=hi)
 
 
-def kin(formula: Formula) -> object:
+def without_bounds(formula: Formula) -> object:
     """What stays the same while an obligation's bounds count down."""
     return (formula.op, formula.args) if formula.op in (Op.UNTIL, Op.RELEASE) else formula
 
@@ -240,7 +247,7 @@ def negate(formula: Formula) -> Formula:
     if op in (Op.UNTIL, Op.RELEASE):
         dual = release if op is Op.UNTIL else until
         return dual(negate(args[0]), negate(args[1]), formula.lo, formula.hi)
-    return _make(Op.NOT, f"!{tight(formula)}", (formula,))
+    return _make(Op.NOT, f"!{bracketed(formula)}", (formula,))
 
 
 def bind(formula: Formula, who: str) -> Formula:

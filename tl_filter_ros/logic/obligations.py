@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from enum import Enum
+from functools import lru_cache
 from math import inf
 from typing import NamedTuple
 
@@ -137,12 +138,12 @@ def _later(obligation: Obligation) -> dict[Way, int]:
 
 def _strongest(owed: frozenset[Obligation]) -> frozenset[Obligation]:
     """Without the obligations that others imply."""
-    kin: dict[tuple[Formula, ...], list[Obligation]] = {}
+    by_operands: dict[tuple[Formula, ...], list[Obligation]] = {}
     for obligation in owed:
-        kin.setdefault(obligation.formula.args, []).append(obligation)
+        by_operands.setdefault(obligation.formula.args, []).append(obligation)
     return owed.difference(
         weak
-        for group in kin.values()
+        for group in by_operands.values()
         if len(group) > 1
         for weak in group
         if any(strong is not weak and strong.implies(weak) for strong in group)
@@ -151,3 +152,18 @@ def _strongest(owed: frozenset[Obligation]) -> frozenset[Obligation]:
 
 def owes_no_more(a: Way, b: Way) -> bool:
     return all(any(strong.implies(weak) for strong in b.owed) for weak in a.owed - b.owed)
+
+
+def is_debt(formula: Formula) -> bool:
+    """Whether an obligation waits for something to happen, as against forbidding something."""
+    return formula.op is not Op.RELEASE or _sets_a_goal(formula.args[1])
+
+
+@lru_cache(4096)
+def _sets_a_goal(formula: Formula) -> bool:
+    """Whether it takes up an Until in whatever state it is asked for."""
+    if formula.op in (Op.AND, Op.OR):
+        return (any if formula.op is Op.AND else all)(map(_sets_a_goal, formula.args))
+    if formula.op in (Op.NEXT, Op.RELEASE):
+        return _sets_a_goal(formula.args[-1])
+    return formula.op is Op.UNTIL

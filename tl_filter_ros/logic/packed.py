@@ -51,6 +51,10 @@ class PackedGraph(Graph):
             tuple(propositions), tuple(nodes) if len(nodes) <= KEPT else nodes, _Node(self, 0)
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The nodes are only views of the arrays, so a copy makes its own.
+        return type(self), (self.propositions, self.obligations, self.guards, self.packing)
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, PackedGraph):
             return False

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError
-from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op, kin, split
+from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op, split, without_bounds
 from tl_filter_ros.logic.obligations import Obligation, Role, opening
 
 # A way through a step is one integer: its guard in the low bits, one for each proposition, and
@@ -46,7 +46,7 @@ def bits(mask: int) -> Iterator[int]:
         mask ^= low
 
 
-class Ledger:
+class Tableau:
     """A letter has a bit for each of the `propositions` that holds in it."""
 
     def __init__(
@@ -84,7 +84,7 @@ class Ledger:
 
     def of_conjunct(self, conjunct: Formula) -> int:
         """The obligations so far that it can give rise to."""
-        return sum({self._families.get(kin(part), 0) for part in conjunct.walk()})
+        return sum({self._families.get(without_bounds(part), 0) for part in conjunct.walk()})
 
     def spend(self, work: int) -> None:
         self._work += work
@@ -123,10 +123,12 @@ class Ledger:
         self.open_untils |= bit * formula.is_open_until
         self.recurrences |= bit * formula.is_recurrence
         self.untils |= bit * (formula.op is Op.UNTIL)
-        family = self._families[kin(formula)] = self._families.get(kin(formula), 0) | bit
+        family = self._families[without_bounds(formula)] = (
+            self._families.get(without_bounds(formula), 0) | bit
+        )
         if family != bit:
             self._related |= family
-        part: _Part | None = self._parts[kin(formula)]
+        part: _Part | None = self._parts[without_bounds(formula)]
         while part:
             part.mask, part = part.mask | bit, part.whole
         return bit
@@ -179,7 +181,7 @@ class Ledger:
 
     def _read_by(self, formula: Formula) -> int:
         """The propositions that bear on its present step."""
-        if (mask := self._reads.get(key := kin(formula))) is None:
+        if (mask := self._reads.get(key := without_bounds(formula))) is None:
             mask = self._propositions.get(formula, 0)
             for part in split(formula) if formula.temporal and formula.op is not Op.NEXT else ():
                 mask |= self._read_by(part)
@@ -218,7 +220,7 @@ def _independent(conjuncts: Sequence[Formula]) -> dict[object, _Part]:
     for conjunct in conjuncts:
         inner = [each for each in conjunct.walk() if each.temporal]
         inner += [each.args[0] for each in inner if each.op is Op.NEXT]
-        kinds, own = list(map(kin, (conjunct, *inner))), _Part()
+        kinds, own = list(map(without_bounds, (conjunct, *inner))), _Part()
         shared = {parts[kind] for kind in kinds if kind in parts}
         parts = {kind: own if part in shared else part for kind, part in parts.items()}
         parts |= dict.fromkeys(kinds, own)

@@ -9,7 +9,7 @@ from tl_filter_ros import limits
 from tl_filter_ros.logic.formula import Formula, Op, operands
 from tl_filter_ros.logic.obligations import Obligation, Role, opening
 from tl_filter_ros.logic.packed import PackedGraph, Packing
-from tl_filter_ros.logic.tableau import Ledger, Overflow, bits
+from tl_filter_ros.logic.tableau import Overflow, Tableau, bits
 
 SAMPLE = 5_000  # nodes from which the costly conjuncts are told
 _Key = tuple[int, int]  # what is owed, and the reading-order position of the last `GF r` served
@@ -39,7 +39,7 @@ class _Builder:
     ) -> None:
         self.propositions = propositions
         self.conjuncts = operands(formula, Op.AND) if formula.temporal else (formula,)
-        self.ledger = Ledger(self.conjuncts, propositions, letters)
+        self.tableau = Tableau(self.conjuncts, propositions, letters)
         self.order = {part: i for i, part in enumerate(formula.walk())}
         # Untils that may be taken up again and again, known by their two sides.
         lasting = (part for part in self.order if part.op is Op.RELEASE and part.hi is None)
@@ -52,8 +52,8 @@ class _Builder:
         self.arrivals: dict[_Key, tuple[int, int]] = {}  # the target, and the set that is left
 
     def build(self, owe: Callable[[Formula], Obligation]) -> PackedGraph:
-        ledger, roles = self.ledger, self.ledger.by_role
-        root = self.settle(ledger.mask(map(owe, self.conjuncts)), -1)
+        tableau, roles = self.tableau, self.tableau.by_role
+        root = self.settle(tableau.mask(map(owe, self.conjuncts)), -1)
         nodes, edges = list[tuple[int, int, int]](), list[int]()
         for owed, turn in chain([root], self.keys):  # the keys grow as new targets are found
             first = len(edges) // 4
@@ -63,7 +63,7 @@ class _Builder:
             nodes.append((self.sets.setdefault(owed, len(self.sets)), relaxed, first))
             if first > limits.GRAPH_EDGES:
                 raise Overflow(f"more than {limits.GRAPH_EDGES:,} graph edges")
-        members = [list(bits(owed >> ledger.shift)) for owed in self.sets]
+        members = [list(bits(owed >> tableau.shift)) for owed in self.sets]
         node_set, node_relaxed, edge_start = zip(*nodes, strict=True)
         columns = (
             [0, *accumulate(map(len, members))],
@@ -77,12 +77,12 @@ class _Builder:
             *(np.array(c, np.min_scalar_type(int(max(c, default=0)))) for c in columns)
         )
         guards = [tuple(bits(guard)) for guard in self.guards]
-        return PackedGraph(self.propositions, ledger.obligations, guards, packing)
+        return PackedGraph(self.propositions, tableau.obligations, guards, packing)
 
     def add_edges(self, owed: int, turn: int, edges: list[int]) -> None:
         """Four numbers for each: its guard, its target, its witness flag, and what is left."""
-        ways = dict.fromkeys(chain.from_iterable(self.ledger.by_letter(owed)))
-        is_witness, guard_bits = self.witness_test(owed), self.ledger.guards
+        ways = dict.fromkeys(chain.from_iterable(self.tableau.by_letter(owed)))
+        is_witness, guard_bits = self.witness_test(owed), self.tableau.guards
         guards, arrivals = self.guards, self.arrivals
         for way in ways:
             left = way ^ (guard := way & guard_bits)
@@ -104,27 +104,27 @@ class _Builder:
 
     def settle(self, owed: int, turn: int) -> _Key:
         """Begin a new round if the last one is over."""
-        ledger = self.ledger
-        if owed & ledger.by_role[Role.AWAITED]:
+        tableau = self.tableau
+        if owed & tableau.by_role[Role.AWAITED]:
             return owed, turn
-        key = (owed & (ledger.open_untils | ledger.recurrences), turn)
+        key = (owed & (tableau.open_untils | tableau.recurrences), turn)
         if key not in self.rounds:
-            pending = [o.formula for o in ledger.listed(owed & ledger.open_untils)]
-            goals = (o.formula.args[1] for o in ledger.listed(owed & ledger.recurrences))
+            pending = [o.formula for o in tableau.listed(owed & tableau.open_untils)]
+            goals = (o.formula.args[1] for o in tableau.listed(owed & tableau.recurrences))
             turns = {self.order[goal]: goal for goal in goals}
             # Goals that come up only finitely often go first, which keeps turns out of their nodes.
             if turns and (not pending or any(until.args in self.recurring for until in pending)):
                 turn = min(turns, key=lambda position: (position <= key[1], position))
                 pending.append(turns[turn])
-            self.rounds[key] = ledger.mask(Obligation(f, Role.AWAITED) for f in pending), turn
+            self.rounds[key] = tableau.mask(Obligation(f, Role.AWAITED) for f in pending), turn
         awaited, turn = self.rounds[key]
-        return owed & ~ledger.open_untils | awaited, turn
+        return owed & ~tableau.open_untils | awaited, turn
 
     def witness_test(self, owed: int) -> Callable[[int], bool]:
         """Whether an edge that leaves so much owed ends the node's wait."""
-        ledger = self.ledger
-        awaited, deadlines = ledger.by_role[Role.AWAITED], ledger.by_role[Role.DEADLINE]
-        if owed & ledger.by_role[Role.OPENING]:
+        tableau = self.tableau
+        awaited, deadlines = tableau.by_role[Role.AWAITED], tableau.by_role[Role.DEADLINE]
+        if owed & tableau.by_role[Role.OPENING]:
             return lambda left: not left & (deadlines | awaited)
         if due := (owed & deadlines).bit_count():
             waits = bool(owed & awaited)
@@ -134,17 +134,17 @@ class _Builder:
         if owed & awaited:
             return lambda left: not left & awaited
         # With nothing else to wait for, the policy heads for the most urgent bounded Until.
-        bounded = ledger.listed(owed & ledger.untils)
+        bounded = tableau.listed(owed & tableau.untils)
         urgent = min(bounded, key=lambda o: (o.formula.hi or 0, o.formula.text), default=None)
         if urgent is None or urgent.formula.hi == 0:
             return lambda _: True
-        put_off, goals = ledger.bit(urgent.put_off()), ledger.open_untils | ledger.recurrences
+        put_off, goals = tableau.bit(urgent.put_off()), tableau.open_untils | tableau.recurrences
         return lambda left: not left & put_off or bool(left & goals)
 
     def shares(self) -> dict[Formula, int]:
         """In how many ways each conjunct stands, among the nodes that were found."""
         sample = [owed for owed, _ in self.keys[:: 1 + len(self.keys) // SAMPLE]]
-        masks = {conjunct: self.ledger.of_conjunct(conjunct) for conjunct in self.conjuncts}
+        masks = {conjunct: self.tableau.of_conjunct(conjunct) for conjunct in self.conjuncts}
         return {
             conjunct: max(len({owed & mask for owed in sample}), mask.bit_count())
             for conjunct, mask in masks.items()

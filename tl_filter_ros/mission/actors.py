@@ -7,7 +7,9 @@ from typing import NamedTuple
 from tl_filter_ros.errors import plural
 from tl_filter_ros.mission.grid import Cell, State
 
-Sensed = Mapping[str, "bool | Cell"]  # by name: an event's value, or a mover's or a drone's cell
+WorldState = Mapping[
+    str, "bool | Cell"
+]  # by name: an event's value, or a mover's or a drone's cell
 
 
 class Mover(NamedTuple):
@@ -34,10 +36,10 @@ class World:
         return bool(self.events or self.movers or self.gusts or self.assume)
 
     @property
-    def start(self) -> Sensed:
+    def start(self) -> WorldState:
         return {**{name: mover.start for name, mover in self.movers.items()}, **self.events}
 
-    def scene(self, state: State, sensed: Sensed) -> State:
+    def scene(self, state: State, sensed: WorldState) -> State:
         """What is scored: the drones' cells, the movers', and each event as (0,) or (1,)."""
         values = (sensed[name] for name in (*self.movers, *self.events))
         return (*state, *(v if isinstance(v, tuple) else (int(v),) for v in values))
@@ -61,7 +63,7 @@ class World:
         return World(self.events, movers, None, stay or "true")
 
 
-def changes(before: Sensed, after: Sensed) -> list[str]:
+def changes(before: WorldState, after: WorldState) -> list[str]:
     """What the world did, in words."""
     words = {True: "comes on", False: "goes off"}
     return [

@@ -11,7 +11,7 @@ from tl_filter_ros.errors import LimitError, TLFilterError, suggest
 from tl_filter_ros.logic.formula import Formula, Op
 from tl_filter_ros.logic.parser import parse
 from tl_filter_ros.logic.tokens import FormulaError, name_problem
-from tl_filter_ros.mission.decomposition import shares_of
+from tl_filter_ros.mission.decomposition import decompose
 from tl_filter_ros.mission.grid import Cell, Grid
 from tl_filter_ros.mission.mission import WALL, Mission
 from tl_filter_ros.text import quoted
@@ -88,7 +88,7 @@ def _check_swarm(mission: Mission) -> None:
     if not -1 < mission.threshold <= 1:
         raise Flaw("a swarm's distance scores 1 or -1. Give a threshold between them.", "threshold")
     try:
-        shares_of(mission)
+        decompose(mission)
     except TLFilterError as error:
         raise Flaw(str(error), "spec") from None
 

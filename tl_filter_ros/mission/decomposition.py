@@ -13,7 +13,7 @@ from tl_filter_ros.mission.space import follows_worst_drone
 from tl_filter_ros.text import quoted
 
 
-class Shares(NamedTuple):
+class Decomposition(NamedTuple):
     own: Mapping[str, list[str]]  # by drone: its conjuncts
     apart: int  # the least `dist(all)`
     apart_flat: int  # the least `dist_xy(all)`
@@ -21,7 +21,7 @@ class Shares(NamedTuple):
 
 
 @lru_cache(4)
-def shares_of(mission: Mission) -> Shares:
+def decompose(mission: Mission) -> Decomposition:
     """Raises if some conjunct is neither one drone's, nor a rule for each, nor the distance."""
     own: dict[str, list[str]] = {name: [] for name in mission.drones}
     apart, spacing = {False: 0, True: 0}, list[str]()
@@ -46,7 +46,7 @@ def shares_of(mission: Mission) -> Shares:
     if not any(apart.values()) and len(own) > 1:
         raise TLFilterError("a swarm needs a distance. Add '& G dist(all) >= 2' to its spec.")
     texts = {name: list(dict.fromkeys(each)) for name, each in own.items()}
-    return Shares(texts, max(1, apart[False]), apart[True], tuple(dict.fromkeys(spacing)))
+    return Decomposition(texts, max(1, apart[False]), apart[True], tuple(dict.fromkeys(spacing)))
 
 
 def _pieces(part: Formula) -> list[Formula]:

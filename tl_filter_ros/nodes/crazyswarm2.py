@@ -10,7 +10,7 @@ from rclpy.duration import Duration
 from std_srvs.srv import Empty
 
 from tl_filter_ros.driver.backend import Telemetry
-from tl_filter_ros.driver.backends.server_telemetry import VARIANCE_TOPIC, ServerNews
+from tl_filter_ros.driver.backends.server_telemetry import VARIANCE_TOPIC, ServerTelemetry
 from tl_filter_ros.driver.trajectory import PIECE_BYTES, Trajectory
 from tl_filter_ros.link.protocol import POSE_TOPIC
 from tl_filter_ros.mission.grid import Point
@@ -27,7 +27,7 @@ class Crazyswarm2Backend:
         services, messages = (interface("crazyflie_interfaces", kind) for kind in ("srv", "msg"))
         self._node, self._drone, self._frame, self._pose_source = node, drone, frame, pose_source
         self._piece = messages.TrajectoryPolynomialPiece
-        self._news = news = ServerNews(mocap)
+        self._telemetry = telemetry = ServerTelemetry(mocap)
         self._frame_fault: str | None = None
         kinds = {
             "arm": services.Arm,
@@ -46,13 +46,15 @@ class Crazyswarm2Backend:
         node.create_subscription(
             messages.Status,
             f"/{drone}/status",
-            lambda got: news.hear_status(got.supervisor_info, got.battery_voltage, got.pm_state),
+            lambda got: telemetry.hear_status(
+                got.supervisor_info, got.battery_voltage, got.pm_state
+            ),
             NEWEST,
         )
         self._variances = node.create_subscription(
             messages.LogDataGeneric,
             f"/{drone}/{VARIANCE_TOPIC}",
-            lambda got: news.hear_variances(got.values),
+            lambda got: telemetry.hear_variances(got.values),
             NEWEST,
         )
         if mocap:
@@ -70,8 +72,8 @@ class Crazyswarm2Backend:
             return Telemetry()  # the server may yet come up
         hardware = self._pose_source == "pose" or self._offers("arm")
         logged = self._node.count_publishers(self._variances.topic_name) > 0
-        news = self._news.telemetry(now, hardware, logged)
-        return replace(news, fault=news.fault or self._frame_fault)
+        telemetry = self._telemetry.telemetry(now, hardware, logged)
+        return replace(telemetry, fault=telemetry.fault or self._frame_fault)
 
     def arm(self) -> None:
         self._call("arm", arm=True)
@@ -139,7 +141,7 @@ class Crazyswarm2Backend:
     def _on_mocap(self, message: Any) -> None:
         for body in message.poses:
             if body.name == self._drone:
-                self._news.hear_mocap(point_of(body.pose.position), self._node.now())
+                self._telemetry.hear_mocap(point_of(body.pose.position), self._node.now())
 
     def _on_pose(self, message: PoseStamped) -> None:
         self._measured(message.header.frame_id, message.pose.position, message.pose.orientation)
@@ -153,7 +155,7 @@ class Crazyswarm2Backend:
     def _measured(self, frame: str, position: Any, q: Any) -> None:
         if frame == self._frame:
             yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y**2 + q.z**2))
-            self._news.hear_pose(
+            self._telemetry.hear_pose(
                 point_of(position), None if math.isnan(yaw) else yaw, self._node.now()
             )
             self._frame_fault = None

@@ -10,7 +10,7 @@ from nav_msgs.msg import Path
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from tl_filter_ros.filter.decision import Decision
+from tl_filter_ros.core.decision import Decision
 from tl_filter_ros.mission.grid import Cell, Point
 from tl_filter_ros.mission.mission import WALL, Mission
 from tl_filter_ros.nodes.running import LATCHED, BaseNode

@@ -18,13 +18,21 @@ from tl_filter_ros.driver.backends.modelled import ModelledDrone
 from tl_filter_ros.driver.driver import Driver
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.link import protocol
-from tl_filter_ros.link.ownership import CLAIM_TOPIC, Neighbours
+from tl_filter_ros.link.ownership import OWNERSHIP_TOPIC, KnownFilters
 from tl_filter_ros.link.protocol import IN_FLIGHT, DriverState, Phase, without_measurements
 from tl_filter_ros.mission.mission import WALL
 from tl_filter_ros.nodes.driver_backends import BackendSettings, make_backends
 from tl_filter_ros.nodes.mission_source import mission_of
 from tl_filter_ros.nodes.pose_sources import SHARED_TOPIC
-from tl_filter_ros.nodes.running import LATCHED, NEWEST, RELIABLE, BaseNode, own, point_of, run
+from tl_filter_ros.nodes.running import (
+    LATCHED,
+    NEWEST,
+    RELIABLE,
+    BaseNode,
+    in_namespace,
+    point_of,
+    run,
+)
 
 TICK = 0.02  # seconds of wall time
 SIMULATED_TICK = 0.05  # seconds of simulated time; every other node must hear each one
@@ -45,7 +53,7 @@ class DriverNode(BaseNode):
         self._frame = mission.grid.frame
         self._options = options = self.settings(BackendSettings)
         self._settings = settings = self.settings(DriverSettings)
-        settings.check_pace(mission)
+        settings.check_step_time(mission)
         self._ticks = 0
         self._ticked_at = self._phase_time = -math.inf  # on the wall clock, and on the node's
         self._winding_down = False
@@ -68,9 +76,9 @@ class DriverNode(BaseNode):
                 self._poses[name] = self.create_publisher(PoseStamped, topic, RELIABLE)
         topics = (protocol.CERTIFIED_TOPIC.format(drone=name) for name in mission.drones)
         waypoints = list(map(self.resolve_topic_name, topics))
-        self._filters = Neighbours(self.get_namespace(), mission.digest, waypoints)
-        self.create_subscription(String, CLAIM_TOPIC, self._on_claim, SHARED_TOPIC)
-        self.create_subscription(String, own(protocol.PHASE_TOPIC), self._on_phase, NEWEST)
+        self._filters = KnownFilters(self.get_namespace(), mission.digest, waypoints)
+        self.create_subscription(String, OWNERSHIP_TOPIC, self._on_ownership, SHARED_TOPIC)
+        self.create_subscription(String, in_namespace(protocol.PHASE_TOPIC), self._on_phase, NEWEST)
         self.create_service(Trigger, "~/emergency", self._on_emergency)
         self.create_service(Trigger, "~/land", self._on_land)
         if options.backend == "sim":
@@ -95,15 +103,15 @@ class DriverNode(BaseNode):
             driver.backend.close()
         super().destroy_node()
 
-    def _on_claim(self, message: String) -> None:
+    def _on_ownership(self, message: String) -> None:
         wall = time.monotonic()
-        if claim := self._filters.hear(message.data, wall):
-            if self._filters.obeys(claim, wall):
-                self._obey(claim.phase)
-            elif self._filters.is_stranger(claim):
+        if ownership := self._filters.hear(message.data, wall):
+            if self._filters.obeys(ownership, wall):
+                self._obey(ownership.phase)
+            elif self._filters.is_stranger(ownership):
                 self.get_logger().warning(
-                    f"a filter in {claim.namespace} flies another mission on these drones' topics, "
-                    "and is not obeyed. Give both nodes the same table",
+                    f"a filter in {ownership.namespace} flies another mission on these drones' "
+                    "topics, and is not obeyed. Give both nodes the same table",
                     throttle_duration_sec=10.0,
                 )
 
@@ -118,7 +126,9 @@ class DriverNode(BaseNode):
 
     def _filter_is_near(self) -> bool:
         """Whether one of ours may be in this namespace. Its node is discovered after its topics."""
-        spaces = (each.node_namespace for each in self.get_publishers_info_by_topic(CLAIM_TOPIC))
+        spaces = (
+            each.node_namespace for each in self.get_publishers_info_by_topic(OWNERSHIP_TOPIC)
+        )
         return any(space == self.get_namespace() or not space.startswith("/") for space in spaces)
 
     def _obey(self, phase: Phase) -> None:
@@ -184,15 +194,15 @@ class DriverNode(BaseNode):
         return lagging and early and self._options.speed > 1 and not self._winding_down
 
     def _publish_pose(self, name: str, stamp: Any) -> None:
-        news = self.drivers[name].telemetry
+        telemetry = self.drivers[name].telemetry
         if (
             name in self._poses
-            and news.position
-            and not news.blind
-            and news.position_time != self._pose_times.get(name)
+            and telemetry.position
+            and not telemetry.blind
+            and telemetry.position_time != self._pose_times.get(name)
         ):
-            self._pose_times[name] = news.position_time
-            message = self.pose_message(news.position, self._frame)
+            self._pose_times[name] = telemetry.position_time
+            message = self.pose_message(telemetry.position, self._frame)
             message.header.stamp = stamp
             self._poses[name].publish(message)
 
@@ -213,20 +223,22 @@ class DriverNode(BaseNode):
 
     def _diagnose(self, name: str) -> DiagnosticStatus:
         driver = self.drivers[name]
-        news = driver.telemetry
+        telemetry = driver.telemetry
         level = DiagnosticStatus.WARN if driver.reason else DiagnosticStatus.OK
         values = {
             "state": driver.state.value,
             "reason": driver.reason,
             "backend": self._options.backend,
-            "pose_age": None if news.position_time is None else self.now() - news.position_time,
-            "battery": news.battery,
-            "can_fly": news.can_fly,
-            "fault": news.fault,
+            "pose_age": None
+            if telemetry.position_time is None
+            else self.now() - telemetry.position_time,
+            "battery": telemetry.battery,
+            "can_fly": telemetry.can_fly,
+            "fault": telemetry.fault,
         }
         return DiagnosticStatus(
             level=DiagnosticStatus.ERROR if driver.state is DriverState.FAILED else level,
-            name=f"{self.spaced(self.get_name())}: {name}",
+            name=f"{self.namespaced(self.get_name())}: {name}",
             hardware_id=name,
             message=_describe(driver),
             values=[

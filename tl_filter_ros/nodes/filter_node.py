@@ -14,15 +14,15 @@ from std_msgs.msg import Bool, Empty, String
 from std_srvs.srv import Trigger
 
 from tl_filter_ros import limits
-from tl_filter_ros.flight.inputs import Senses
+from tl_filter_ros.flight.inputs import FilterInputs
 from tl_filter_ros.flight.monitor import Monitor
 from tl_filter_ros.flight.records import SENSED, Event, Flight
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.flight.status import Level, status_of
-from tl_filter_ros.flight.subscribers import Audience
+from tl_filter_ros.flight.subscribers import Subscribers
 from tl_filter_ros.flight.supervisor import Answer, Supervisor
 from tl_filter_ros.link import protocol
-from tl_filter_ros.link.ownership import CLAIM_TOPIC, Claim, Neighbours
+from tl_filter_ros.link.ownership import OWNERSHIP_TOPIC, KnownFilters, Ownership
 from tl_filter_ros.link.protocol import Phase, without_measurements
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.nodes import pose_sources
@@ -30,8 +30,7 @@ from tl_filter_ros.nodes.display import Display
 from tl_filter_ros.nodes.latched import subscribe_to_all
 from tl_filter_ros.nodes.mission_source import table_of
 from tl_filter_ros.nodes.pilot_topics import PilotTopics
-from tl_filter_ros.nodes.running import LATCHED, NEWEST, RELIABLE, BaseNode, own, run
-from tl_filter_ros.table.hazards import cautions
+from tl_filter_ros.nodes.running import LATCHED, NEWEST, RELIABLE, BaseNode, in_namespace, run
 
 TICK = 0.02  # seconds of wall time
 DIAGNOSTIC_PERIOD = 0.5  # seconds of wall time; a change of phase or reason goes out at once
@@ -44,16 +43,18 @@ class FilterNode(BaseNode):
         table, settings = table_of(self), self.settings(FlightSettings)
         self._grid, drones = table.mission.grid, list(table.mission.drones)
         source = self.parameter("pose_source", "pose")
-        senses = Senses(table.mission, settings, pose_sources.topic_of(source))
-        audience = Audience(self._followed, self.parameter("wait_for_recorder", False))
-        audience.start_service = self.resolve_service_name("tl_filter/start")
-        kind = Monitor if settings.monitor_only else Supervisor
-        self.flight = flight = kind(table, settings, senses, self._send, self._report, audience)
-        for warning in (*table.mission.warnings, *cautions(table)):
+        inputs = FilterInputs(table.mission, settings, pose_sources.topic_of(source))
+        subscribers = Subscribers(self._followed, self.parameter("wait_for_recorder", False))
+        subscribers.start_service = self.resolve_service_name("tl_filter/start")
+        supervisor = Monitor if settings.monitor_only else Supervisor
+        self.flight = flight = supervisor(
+            table, settings, inputs, self._send, self._report, subscribers
+        )
+        for warning in (*table.mission.warnings, *table.cautions()):
             self.get_logger().warning(warning)
 
         # The claim's publisher comes before the phase's, so that no driver finds only that one.
-        self._claims = self.create_publisher(String, CLAIM_TOPIC, RELIABLE)
+        self._ownership_publisher = self.create_publisher(String, OWNERSHIP_TOPIC, RELIABLE)
         commanded = [] if settings.monitor_only else drones
         topics = [protocol.CERTIFIED_TOPIC.format(drone=drone) for drone in commanded]
         self._waypoints = [self.create_publisher(PoseStamped, t, RELIABLE) for t in topics]
@@ -63,20 +64,22 @@ class FilterNode(BaseNode):
             table.mission.digest,
             tuple(map(self.resolve_topic_name, topics)),
         )
-        self._claim = Claim(uuid.uuid4().hex, *about, flight.phase)
-        self._neighbours = Neighbours(*about, own=self._claim.filter)
-        self._phases = self.create_publisher(String, own(protocol.PHASE_TOPIC), LATCHED)
-        self._flights = self.create_publisher(String, own(protocol.FLIGHT_TOPIC), LATCHED)
-        self._events = self.create_publisher(String, own(protocol.DECISION_TOPIC), RELIABLE)
+        self._ownership = Ownership(uuid.uuid4().hex, *about, flight.phase)
+        self._filters = KnownFilters(*about, own=self._ownership.filter)
+        self._phases = self.create_publisher(String, in_namespace(protocol.PHASE_TOPIC), LATCHED)
+        self._flights = self.create_publisher(String, in_namespace(protocol.FLIGHT_TOPIC), LATCHED)
+        self._events = self.create_publisher(
+            String, in_namespace(protocol.DECISION_TOPIC), RELIABLE
+        )
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", RELIABLE)
         self._display = Display(self, table.mission)
 
-        transforms = pose_sources.Transforms(self, senses.frames)
+        transforms = pose_sources.Transforms(self, inputs.frames)
         PilotTopics(self, flight, transforms, self._alone)
-        self._listen(commanded if settings.wait_for_drivers else [], audience)
+        self._listen(commanded if settings.wait_for_drivers else [], subscribers)
         # A tick looks at every drone, so one for each pose would grow with the square of a swarm.
         heard = flight.tick if len(drones) <= limits.DRONES else lambda _: None
-        pose_sources.subscribe(self, source, senses.tracks, heard, transforms)
+        pose_sources.subscribe(self, source, inputs.tracks, heard, transforms)
         self._offer_services(drones[0])
         self._said = ("", "")  # the last phase with its reason, and the last notice
         self._beat_at = self._diagnosed_at = -math.inf
@@ -91,16 +94,16 @@ class FilterNode(BaseNode):
         self.flight.log.close()
         super().destroy_node()
 
-    def _listen(self, driven: Sequence[str], audience: Audience) -> None:
-        subscribe, ready = self.create_subscription, own(protocol.RECORDER_TOPIC)
+    def _listen(self, driven: Sequence[str], subscribers: Subscribers) -> None:
+        subscribe, ready = self.create_subscription, in_namespace(protocol.RECORDER_TOPIC)
         for drone in driven:
             topic = protocol.DRIVER_TOPIC.format(drone=drone)
             subscribe(String, topic, partial(self._on_driver, drone), NEWEST)
         for event in self.flight.table.mission.world.events:
-            topic = own(protocol.EVENT_TOPIC.format(event=event))
+            topic = in_namespace(protocol.EVENT_TOPIC.format(event=event))
             subscribe_to_all(self, Bool, topic, partial(self._on_event, event))
-        subscribe(Empty, ready, lambda _: audience.hear_recorder(), LATCHED)
-        subscribe(String, CLAIM_TOPIC, self._on_claim, pose_sources.SHARED_TOPIC)
+        subscribe(Empty, ready, lambda _: subscribers.hear_recorder(), LATCHED)
+        subscribe(String, OWNERSHIP_TOPIC, self._on_ownership, pose_sources.SHARED_TOPIC)
 
     def _offer_services(self, drone: str) -> None:
         """A call reaches every filter in the namespace, so each also has names of its own."""
@@ -126,19 +129,19 @@ class FilterNode(BaseNode):
         return False, f"several filters share this name. Give each a namespace, or call {instead}"
 
     def _alone(self) -> bool:
-        return not self._neighbours.shares_names(time.monotonic())
+        return not self._filters.shares_names(time.monotonic())
 
     def _followed(self) -> bool:
         return all(publisher.get_subscription_count() for publisher in self._waypoints)
 
     def _on_event(self, name: str, message: Any) -> None:
-        self.flight.senses.surroundings.hear_event(name, message.data)
+        self.flight.inputs.world.hear_event(name, message.data)
 
-    def _on_claim(self, message: Any) -> None:
-        self._neighbours.hear(message.data, time.monotonic())
+    def _on_ownership(self, message: Any) -> None:
+        self._filters.hear(message.data, time.monotonic())
 
     def _on_driver(self, drone: str, message: Any) -> None:
-        self.flight.senses.hear_driver(drone, message.data, self.now())
+        self.flight.inputs.hear_driver(drone, message.data, self.now())
 
     def _send(self, state: State) -> None:
         seconds, nanoseconds = divmod(self.nanoseconds(), 10**9)
@@ -158,12 +161,12 @@ class FilterNode(BaseNode):
 
     def _on_timer(self) -> None:
         flight, now, wall = self.flight, self.now(), time.monotonic()
-        flight.senses.rival = self._neighbours.rival(wall)
+        flight.inputs.rival = self._filters.rival(wall)
         flight.tick(now)
         flight.flush(now)
         if self._stopping and flight.phase is not Phase.RETURNING:
             self._stop_at = min(self._stop_at, wall + FAREWELL)
-        for drone, pose in enumerate(flight.senses.poses):
+        for drone, pose in enumerate(flight.inputs.poses):
             if pose.time > -math.inf:
                 self._display.show_pose(drone, pose.point)
         before, self._said = self._said, (str(flight), flight.notice)
@@ -182,7 +185,9 @@ class FilterNode(BaseNode):
 
     def _beat(self, now: float) -> None:
         phase, self._beat_at = self.flight.phase, now
-        self._claims.publish(String(data=self._claim._replace(phase=phase).to_json()))
+        self._ownership_publisher.publish(
+            String(data=self._ownership._replace(phase=phase).to_json())
+        )
         if self._waypoints:  # a monitor says no phase, since drivers act on that
             self._phases.publish(String(data=phase.value))
 
@@ -194,7 +199,7 @@ class FilterNode(BaseNode):
             else:
                 self.get_logger().warning(line)
         pairs = [KeyValue(key=key, value=value) for key, value in values.items()]
-        name = self.spaced("tl_filter")
+        name = self.namespaced("tl_filter")
         message = DiagnosticArray(
             status=[DiagnosticStatus(level=bytes([level]), name=name, message=text, values=pairs)]
         )

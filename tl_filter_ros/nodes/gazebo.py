@@ -14,7 +14,7 @@ from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.nodes.running import NEWEST, point_of
 
 
-class Wires:
+class GazeboTopics:
     """One drone's topics."""
 
     def __init__(self, node: Node, drone: str) -> None:
@@ -48,16 +48,16 @@ class GazeboBackend:
     """A `Backend`. Each `poll` is one cycle of the loop: call it at 20 Hz or more of sim time."""
 
     def __init__(self, node: Node, drone: str) -> None:
-        self._loop, self._wires = PositionLoop(), Wires(node, drone)
+        self._loop, self._topics = PositionLoop(), GazeboTopics(node, drone)
 
     def poll(self, now: float) -> Telemetry:
-        if odometry := self._wires.take_odometry():
+        if odometry := self._topics.take_odometry():
             self._loop.observe(*odometry, now)
         if command := self._loop.step(now):
             # In every cycle, so that a lost one is made good, and the watchdog knows that we live.
-            self._wires.switch_rotors(command.rotors_on)
+            self._topics.switch_rotors(command.rotors_on)
             if command.rotors_on:
-                self._wires.steer(command)
+                self._topics.steer(command)
         return self._loop.telemetry()
 
     def arm(self) -> None:
@@ -78,9 +78,9 @@ class GazeboBackend:
 
     def emergency_stop(self) -> None:
         self._loop.stop("emergency stop")
-        self._wires.switch_rotors(False)
+        self._topics.switch_rotors(False)
 
     def close(self) -> None:
         """Leave a flying drone hovering, since Gazebo would keep to the last velocity."""
         if self._loop.telemetry().motors:
-            self._wires.steer(Command(rotors_on=True))
+            self._topics.steer(Command(rotors_on=True))

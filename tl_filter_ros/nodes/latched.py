@@ -11,7 +11,7 @@ from tl_filter_ros.nodes.running import LATCHED, RELIABLE, BaseNode
 PERIOD = 0.25  # seconds between looks
 
 
-class Latches:
+class LatchedSubscriptions:
     """Subscribes to a topic's past once it has a publisher that keeps one.
 
     Any sooner, and every ordinary publisher would warn of a subscriber that it cannot serve.
@@ -22,9 +22,11 @@ class Latches:
         self._watched: dict[str, Callable[[], object]] = {}
         node.every(PERIOD, self._look)
 
-    def watch(self, kind: Any, topic: str, hear: Callable[[Any], None], **options: Any) -> None:
+    def watch(
+        self, message_type: Any, topic: str, hear: Callable[[Any], None], **options: Any
+    ) -> None:
         subscribe = self._node.create_subscription
-        self._watched[topic] = lambda: subscribe(kind, topic, hear, LATCHED, **options)
+        self._watched[topic] = lambda: subscribe(message_type, topic, hear, LATCHED, **options)
 
     def _look(self) -> None:
         for topic in list(self._watched):
@@ -35,12 +37,14 @@ class Latches:
                 self._watched.pop(topic)()
 
 
-def subscribe_to_all(node: BaseNode, kind: Any, topic: str, hear: Callable[[Any], None]) -> None:
+def subscribe_to_all(
+    node: BaseNode, message_type: Any, topic: str, hear: Callable[[Any], None]
+) -> None:
     """For a topic that may be sent only on change: reliably, and with its past, where it can be.
 
     A message may be heard twice.
     """
-    subscribe, matched = partial(node.create_subscription, kind, topic, hear), set[bool]()
+    subscribe, matched = partial(node.create_subscription, message_type, topic, hear), set[bool]()
     subscribe(QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT))
 
     def look() -> None:

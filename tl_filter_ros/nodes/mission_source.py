@@ -1,10 +1,11 @@
 """A node's table or mission, from its parameters."""
 
+from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.read.loader import load_mission
 from tl_filter_ros.nodes.running import BaseNode
-from tl_filter_ros.table.table import Table, load_table
+from tl_filter_ros.solving import load_table
 
 
 def table_of(node: BaseNode) -> Table:

@@ -10,12 +10,12 @@ from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import String
 
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.filter.nominal import inform, pilots
 from tl_filter_ros.flight.records import RETRACTED, SENSED, START, Event, Flight
 from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.nodes.mission_source import table_of
-from tl_filter_ros.nodes.running import ALL_LATCHED, LATCHED, RELIABLE, BaseNode, own, run
+from tl_filter_ros.nodes.running import ALL_LATCHED, LATCHED, RELIABLE, BaseNode, in_namespace, run
+from tl_filter_ros.sim.pilots import inform, pilots
 
 REPEAT = 0.2  # seconds; a restarted filter hears the waypoints again
 
@@ -26,9 +26,9 @@ class NominalNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("tl_nominal")
         self._table = table_of(self)
-        self._wishes = self.parameter("nominal", "mission").split(";")
+        self._policies = self.parameter("nominal", "mission").split(";")
         self._options = self.parameter("policy", "earliest"), self.parameter("seed", 0)
-        self._team = pilots(self._table, self._wishes, *self._options)
+        self._team = pilots(self._table, self._policies, *self._options)
         self._wanted: State | None = None
         self._waypoints = [
             self.create_publisher(PoseStamped, protocol.NOMINAL_TOPIC.format(drone=drone), LATCHED)
@@ -36,8 +36,12 @@ class NominalNode(BaseNode):
         ]
         self._ours: dict[str, bool] = {}  # by id, since another filter may share the namespace
         self._early: deque[Event] = deque(maxlen=100)  # heard before their flight's record
-        self.create_subscription(String, own(protocol.FLIGHT_TOPIC), self._on_flight, ALL_LATCHED)
-        self.create_subscription(String, own(protocol.DECISION_TOPIC), self._on_event, RELIABLE)
+        self.create_subscription(
+            String, in_namespace(protocol.FLIGHT_TOPIC), self._on_flight, ALL_LATCHED
+        )
+        self.create_subscription(
+            String, in_namespace(protocol.DECISION_TOPIC), self._on_event, RELIABLE
+        )
         self.create_timer(REPEAT, self._publish)
 
     def _on_flight(self, message: Any) -> None:
@@ -61,7 +65,7 @@ class NominalNode(BaseNode):
         if not self._ours.get(event.flight):
             return
         if event.kind == START and self._wanted is not None:
-            self._team = pilots(self._table, self._wishes, *self._options)
+            self._team = pilots(self._table, self._policies, *self._options)
         if event.moves_history and event.kind not in (RETRACTED, SENSED):
             inform(self._team, event.decision.world)
             self._wanted = tuple(pilot.propose(event.decision.state) for pilot in self._team)

@@ -9,7 +9,7 @@ import yaml
 from tl_filter_ros.text import read_text
 
 
-def unspaced(arguments: Sequence[str], name: str, full_name: str) -> dict[str, Any]:
+def parameters_of_bare_name(arguments: Sequence[str], name: str, full_name: str) -> dict[str, Any]:
     """What the --params-file arguments give the bare name, in files that lack the full one.
 
     ROS has already read these files, and has refused any that is malformed.

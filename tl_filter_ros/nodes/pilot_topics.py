@@ -11,9 +11,9 @@ from rclpy.qos import QoSProfile
 from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.flight.supervisor import Supervisor
 from tl_filter_ros.link import protocol
-from tl_filter_ros.nodes.latched import Latches
+from tl_filter_ros.nodes.latched import LatchedSubscriptions
 from tl_filter_ros.nodes.pose_sources import Transforms
-from tl_filter_ros.nodes.running import NEWEST, BaseNode, own, point_of
+from tl_filter_ros.nodes.running import NEWEST, BaseNode, in_namespace, point_of
 
 
 class PilotTopics:
@@ -23,18 +23,18 @@ class PilotTopics:
         self, node: BaseNode, flight: Supervisor, transforms: Transforms, alone: Callable[[], bool]
     ) -> None:
         self._node, self._flight, self._transforms, self._alone = node, flight, transforms, alone
-        drones, latches = list(flight.table.mission.drones), Latches(node)
+        drones, latches = list(flight.table.mission.drones), LatchedSubscriptions(node)
         held = (
             (PoseStamped, protocol.NOMINAL_TOPIC, self._on_waypoint),
             (Path, protocol.PATH_TOPIC, self._on_path),
         )
         for index, drone in enumerate(() if flight.settings.monitor_only else drones):
-            for kind, template, hear in held:
+            for message_type, template, hear in held:
                 topic = template.format(drone=drone)
                 # One that is sent just once needs the reliable kind, which some publishers refuse.
                 for qos in (NEWEST, QoSProfile(depth=1)):
-                    node.create_subscription(kind, topic, partial(hear, index), qos)
-                latches.watch(kind, topic, partial(hear, index))
+                    node.create_subscription(message_type, topic, partial(hear, index), qos)
+                latches.watch(message_type, topic, partial(hear, index))
             topic = protocol.VELOCITY_TOPIC.format(drone=drone)
             node.create_subscription(Twist, topic, partial(self._on_velocity, index), NEWEST)
         if (clicked := node.parameter("goal_drone", "") or drones[0]) not in drones:
@@ -42,7 +42,7 @@ class PilotTopics:
                 f"parameter 'goal_drone' is '{clicked}'. {suggest(clicked, drones)}"
             )
         on_goal = partial(self._on_goal, drones.index(clicked))
-        node.create_subscription(PoseStamped, own(protocol.GOAL_TOPIC), on_goal, NEWEST)
+        node.create_subscription(PoseStamped, in_namespace(protocol.GOAL_TOPIC), on_goal, NEWEST)
 
     def _on_waypoint(self, drone: int, message: Any) -> None:
         self._transforms.need(frame := message.header.frame_id)

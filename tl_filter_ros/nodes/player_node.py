@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseStamped
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.nodes.display import Display
-from tl_filter_ros.nodes.running import BaseNode, own, run
+from tl_filter_ros.nodes.running import BaseNode, in_namespace, run
 from tl_filter_ros.replay import replay
 from tl_filter_ros.replay.read.recording import printable
 
@@ -36,7 +36,7 @@ class PlayerNode(BaseNode):
         self.get_logger().info(printable(result.headline))
         self._frame, self._rows = result.mission.grid.frame, deque(result.rows)
         self._tracks = list(result.tracks.values())
-        topics = [own(POSE_TOPIC).format(drone=drone) for drone in result.tracks]
+        topics = [in_namespace(POSE_TOPIC).format(drone=drone) for drone in result.tracks]
         self._poses = [self.create_publisher(PoseStamped, topic, 1) for topic in topics]
         self._display = Display(self, result.mission)
         self._began = time.monotonic()

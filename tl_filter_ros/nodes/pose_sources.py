@@ -30,7 +30,7 @@ def topic_of(source: str) -> str:
     return TOPICS[source]
 
 
-def kind_of(source: str) -> Any:
+def message_type_of(source: str) -> Any:
     if source == "tf":
         return interface("tf2_msgs", "msg").TFMessage
     if source == "mocap":
@@ -52,8 +52,8 @@ class Transforms:
 
     def listen(self) -> None:
         self._listening, subscribe = True, self._node.create_subscription
-        subscribe(kind_of("tf"), "/tf_static", partial(self._on_tf, True), ALL_LATCHED)
-        subscribe(kind_of("tf"), "/tf", partial(self._on_tf, False), SHARED_TOPIC)
+        subscribe(message_type_of("tf"), "/tf_static", partial(self._on_tf, True), ALL_LATCHED)
+        subscribe(message_type_of("tf"), "/tf", partial(self._on_tf, False), SHARED_TOPIC)
 
     def _on_tf(self, static: bool, message: Any) -> None:
         now = self._node.now()
@@ -122,11 +122,11 @@ def subscribe(
         tf.heard = on_tf
         tf.listen()
     elif source == "mocap":
-        node.create_subscription(kind_of(source), TOPICS[source], on_mocap, SHARED_TOPIC)
+        node.create_subscription(message_type_of(source), TOPICS[source], on_mocap, SHARED_TOPIC)
     else:
         for track in tracks:
             node.create_subscription(
-                kind_of(source), track.source, partial(on_one, track), OWN_TOPIC
+                message_type_of(source), track.source, partial(on_one, track), OWN_TOPIC
             )
     for track in tracks:
         track.source = node.resolve_topic_name(track.source)

@@ -19,9 +19,9 @@ from tl_filter_ros import extras
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.link import protocol
 from tl_filter_ros.nodes import pose_sources
-from tl_filter_ros.nodes.latched import Latches
+from tl_filter_ros.nodes.latched import LatchedSubscriptions
 from tl_filter_ros.nodes.mission_source import mission_of
-from tl_filter_ros.nodes.running import LATCHED, BaseNode, own, run
+from tl_filter_ros.nodes.running import LATCHED, BaseNode, in_namespace, run
 from tl_filter_ros.tracking.frames import FrameTree
 
 DEPTH = 5_000  # messages that may wait on each topic
@@ -47,40 +47,40 @@ class RecorderNode(BaseNode):
             raise TLFilterError("no bag. Set parameter 'bag' to a new folder's path.")
         mission = mission_of(self)
         drones, self._frames = mission.drones, FrameTree([mission.grid.frame])
-        self._kinds: dict[str, Any] = {}  # by topic
+        self._message_types: dict[str, Any] = {}  # by topic
         self._bag = BagWriter(Path(bag).expanduser())
         self._in_flight: dict[str, float] = {}  # by topic, when the driver last said so
         self._heard: set[str] = set()
         self._needed_at: float | None = None  # after Ctrl-C, when there was last more to record
-        self._record(String, protocol.FLIGHT_TOPIC, EVERY_AND_LATCHED, own)
-        self._record(String, protocol.DECISION_TOPIC, EVERY, own)
-        self._record(String, protocol.PHASE_TOPIC, ANY, own)
+        self._record(String, protocol.FLIGHT_TOPIC, EVERY_AND_LATCHED, in_namespace)
+        self._record(String, protocol.DECISION_TOPIC, EVERY, in_namespace)
+        self._record(String, protocol.PHASE_TOPIC, ANY, in_namespace)
         self._record(DiagnosticArray, "/diagnostics", ANY)
-        self._record(PoseStamped, protocol.GOAL_TOPIC, ANY, own)
+        self._record(PoseStamped, protocol.GOAL_TOPIC, ANY, in_namespace)
         self._drivers = {protocol.DRIVER_TOPIC.format(drone=drone) for drone in drones}
-        latches = Latches(self)
+        latches = LatchedSubscriptions(self)
         for drone in drones:
-            for kind, template in (
+            for message_type, template in (
                 (PoseStamped, protocol.NOMINAL_TOPIC),
                 (PathMessage, protocol.PATH_TOPIC),
             ):
-                self._record(kind, topic := template.format(drone=drone), ANY)
-                latches.watch(kind, topic, partial(self._on_latched, topic), raw=True)
+                self._record(message_type, topic := template.format(drone=drone), ANY)
+                latches.watch(message_type, topic, partial(self._on_latched, topic), raw=True)
             self._record(Twist, protocol.VELOCITY_TOPIC.format(drone=drone), ANY)
             self._record(PoseStamped, protocol.POSE_TOPIC.format(drone=drone), ANY)
             self._record(PoseStamped, protocol.CERTIFIED_TOPIC.format(drone=drone), EVERY)
             self._record(String, protocol.DRIVER_TOPIC.format(drone=drone), ANY)
         for event in mission.world.events:
-            self._record(Bool, topic := protocol.EVENT_TOPIC.format(event=event), ANY, own)
-            latches.watch(Bool, own(topic), partial(self._on_latched, topic), raw=True)
+            self._record(Bool, topic := protocol.EVENT_TOPIC.format(event=event), ANY, in_namespace)
+            latches.watch(Bool, in_namespace(topic), partial(self._on_latched, topic), raw=True)
         source, bodies = self.parameter("pose_source", "pose"), (*drones, *mission.world.movers)
         self._unheard = {pose_sources.topic_of(source).format(drone=body) for body in bodies}
-        for topic in self._unheard - self._kinds.keys():
-            self._record(pose_sources.kind_of(source), topic, ANY)
+        for topic in self._unheard - self._message_types.keys():
+            self._record(pose_sources.message_type_of(source), topic, ANY)
         if source == "tf":
             self._record_tf()
         self._unheard.add(protocol.PHASE_TOPIC)
-        self._ready = self.create_publisher(Empty, own(protocol.RECORDER_TOPIC), LATCHED)
+        self._ready = self.create_publisher(Empty, in_namespace(protocol.RECORDER_TOPIC), LATCHED)
         self.every(FLUSH_PERIOD, self._tick)
         self.get_logger().info(f"recording to {bag}")
 
@@ -94,19 +94,19 @@ class RecorderNode(BaseNode):
         self._bag.close()
 
     def _record(
-        self, kind: Any, topic: str, qos: QoSProfile, heard_as: Callable[[str], str] = str
+        self, message_type: Any, topic: str, qos: QoSProfile, heard_as: Callable[[str], str] = str
     ) -> None:
         """The bag has each topic under its usual name, whatever the namespace or the remapping."""
-        name = f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
+        name = f"{message_type.__module__.split('.')[0]}/msg/{message_type.__name__}"
         self._bag.add(topic, name, latched=qos is EVERY_AND_LATCHED)
-        self._kinds[topic] = kind
+        self._message_types[topic] = message_type
         hear = partial(self._on_message, topic)
-        self.create_subscription(kind, heard_as(topic), hear, qos, raw=True)
+        self.create_subscription(message_type, heard_as(topic), hear, qos, raw=True)
 
     def _record_tf(self) -> None:
         for topic, qos in (("/tf_static", EVERY_AND_LATCHED), ("/tf", ANY)):
-            if topic not in self._kinds and find_spec("tf2_msgs"):
-                self._record(pose_sources.kind_of("tf"), topic, qos)
+            if topic not in self._message_types and find_spec("tf2_msgs"):
+                self._record(pose_sources.message_type_of("tf"), topic, qos)
 
     def _on_latched(self, topic: str, data: bytes) -> None:
         if topic not in self._heard:  # all later ones come by the ordinary subscription too
@@ -115,7 +115,7 @@ class RecorderNode(BaseNode):
     def _on_message(self, topic: str, data: bytes) -> None:
         if topic not in self._heard or topic == protocol.GOAL_TOPIC:
             self._heard.add(topic)
-            header = getattr(deserialize_message(data, self._kinds[topic]), "header", None)
+            header = getattr(deserialize_message(data, self._message_types[topic]), "header", None)
             if header and not self._frames.is_map(header.frame_id):
                 self._record_tf()  # which can be busy, and so only where replay will need it
         self._bag.write(topic, self.nanoseconds(), data)

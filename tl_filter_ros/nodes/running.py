@@ -21,7 +21,7 @@ from rclpy.signals import SignalHandlerOptions
 from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.link.protocol import GRACE
 from tl_filter_ros.mission.grid import Point
-from tl_filter_ros.nodes.parameter_files import unspaced
+from tl_filter_ros.nodes.parameter_files import parameters_of_bare_name
 from tl_filter_ros.nodes.spinner import Spinner
 
 # Matches every publisher. Only the newest message is kept, so a flood builds no backlog.
@@ -39,9 +39,11 @@ class BaseNode(Node):
         with _ros_arguments():
             super().__init__(name, **options)
         self.finished = False  # set it to end the process
-        self._unspaced = unspaced(_arguments, self.get_name(), self.get_fully_qualified_name())
+        self._bare_name_parameters = parameters_of_bare_name(
+            _arguments, self.get_name(), self.get_fully_qualified_name()
+        )
         if (
-            self._unspaced.get("use_sim_time") is True
+            self._bare_name_parameters.get("use_sim_time") is True
             and "use_sim_time" not in self._parameter_overrides
         ):
             self.set_parameters([Parameter("use_sim_time", value=True)])
@@ -53,7 +55,7 @@ class BaseNode(Node):
         """Seconds on the node's clock, which may be simulated."""
         return self.nanoseconds() / 1e9
 
-    def spaced(self, name: str) -> str:
+    def namespaced(self, name: str) -> str:
         """A name for /diagnostics, which all namespaces share."""
         return f"{self.get_namespace()}/{name}".lstrip("/")
 
@@ -68,7 +70,9 @@ class BaseNode(Node):
     def parameter(self, name: str, default: Any) -> Any:
         """Declare and read a parameter that is fixed at start-up and has its default's type."""
         descriptor = ParameterDescriptor(read_only=True, dynamic_typing=True)
-        value = self.declare_parameter(name, self._unspaced.get(name, default), descriptor).value
+        value = self.declare_parameter(
+            name, self._bare_name_parameters.get(name, default), descriptor
+        ).value
         if type(default) is float and type(value) is int:
             return float(value)
         if type(value) is not type(default):
@@ -86,7 +90,7 @@ class BaseNode(Node):
     def warn_of_unknown_parameters(self) -> None:
         """rclpy drops a misspelt parameter without a word."""
         declared = list(self.get_parameters_by_prefix(""))
-        for name in {**self._unspaced, **self._parameter_overrides}:
+        for name in {**self._bare_name_parameters, **self._parameter_overrides}:
             if name not in declared and not name.startswith("qos_overrides."):
                 self.get_logger().warning(f"no parameter '{name}'. {suggest(name, declared)}")
 
@@ -99,7 +103,7 @@ class BaseNode(Node):
         return message
 
 
-def own(name: str) -> str:
+def in_namespace(name: str) -> str:
     """One of the nodes' own names, made to follow the namespace."""
     return name.lstrip("/")
 

@@ -12,7 +12,7 @@ from tl_filter_ros.driver.gazebo.bridge import ENABLE_TOPIC
 from tl_filter_ros.driver.gazebo.watchdog import Watchdog
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.link.protocol import CERTIFIED_TOPIC, GRACE
-from tl_filter_ros.nodes.gazebo import Wires
+from tl_filter_ros.nodes.gazebo import GazeboTopics
 from tl_filter_ros.nodes.mission_source import mission_of
 from tl_filter_ros.nodes.running import NEWEST, RELIABLE, BaseNode, point_of, run
 
@@ -26,7 +26,7 @@ class WatchdogNode(BaseNode):
         super().__init__("tl_watchdog")
         mission, settings = mission_of(self), self.settings(DriverSettings)
         self._watched = {
-            d: (Watchdog(mission.grid, settings), Wires(self, d)) for d in mission.drones
+            d: (Watchdog(mission.grid, settings), GazeboTopics(self, d)) for d in mission.drones
         }
         self._winding_down = False
         for drone, (watchdog, _) in self._watched.items():
@@ -47,14 +47,14 @@ class WatchdogNode(BaseNode):
 
     def _tick(self) -> None:
         now = self.now()
-        for drone, (watchdog, wires) in self._watched.items():
-            if odometry := wires.take_odometry():
+        for drone, (watchdog, topics) in self._watched.items():
+            if odometry := topics.take_odometry():
                 watchdog.observe(*odometry, now)
             was_in_charge, command = watchdog.in_charge, watchdog.step(now)
             if command and command.rotors_on:
-                wires.steer(command)  # never "rotors on", which is how a driver is known
+                topics.steer(command)  # never "rotors on", which is how a driver is known
             elif command:
-                wires.switch_rotors(False)
+                topics.switch_rotors(False)
                 self.get_logger().info(f"{drone}: its rotors are off")
             if watchdog.in_charge and not was_in_charge:
                 self.get_logger().warning(f"the driver of {drone} is silent: taking over to land")

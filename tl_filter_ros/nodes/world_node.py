@@ -9,14 +9,13 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Bool, String
 
+from tl_filter_ros.core.history import Turn
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight.records import START, STEP, Event
-from tl_filter_ros.game.opponents import opponent
 from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.nodes.mission_source import table_of
-from tl_filter_ros.nodes.running import LATCHED, RELIABLE, BaseNode, own, run
-from tl_filter_ros.table.game_table import GameTable
+from tl_filter_ros.nodes.running import LATCHED, RELIABLE, BaseNode, in_namespace, run
 
 PERIOD = 0.05  # seconds between poses
 GLIDE = 0.5  # seconds in which a mover makes its move
@@ -27,47 +26,50 @@ class WorldNode(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("tl_world")
-        if not isinstance(table := table_of(self), GameTable):
+        self._table = table = table_of(self)
+        opponent = table.opponent(
+            self.parameter("world", "random"), self.parameter("seed", 0), gusts=False
+        )
+        if opponent is None:
             raise TLFilterError(f"{table.mission.source}: nothing acts in this mission's world.")
-        self._table, actors = table, table.mission.world
-        self._wish = self.parameter("world", "random"), self.parameter("seed", 0)
+        self._opponent, actors = opponent, table.mission.world
         self._movers = {
             name: self.create_publisher(PoseStamped, protocol.POSE_TOPIC.format(drone=name), 10)
             for name in actors.movers
         }
         self._events = {
-            name: self.create_publisher(Bool, own(protocol.EVENT_TOPIC.format(event=name)), LATCHED)
+            name: self.create_publisher(
+                Bool, in_namespace(protocol.EVENT_TOPIC.format(event=name)), LATCHED
+            )
             for name in actors.events
         }
-        self._play = table.referee.begin(table.mission.start, actors.start)
-        self._opponent = opponent(table, *self._wish, gusts=False)
-        self._before, self._moved_at = self._play.world, -math.inf
-        self.create_subscription(String, own(protocol.DECISION_TOPIC), self._on_event, RELIABLE)
+        self._history = table.first_history(table.mission.start)
+        self._before, self._moved_at = self._history.world, -math.inf
+        self.create_subscription(
+            String, in_namespace(protocol.DECISION_TOPIC), self._on_event, RELIABLE
+        )
         self.create_timer(PERIOD, self._publish)
 
     def _on_event(self, message: Any) -> None:
         with suppress(TLFilterError):  # another map's
-            event, referee = (
-                Event.from_json(message.data, self._table.mission, ""),
-                self._table.referee,
-            )
+            event = Event.from_json(message.data, self._table.mission, "")
             state = event.decision.state
             if event.kind == START:
-                self._play = referee.begin(state, self._play.world)
+                self._history = self._table.first_history(state, world=self._history.world)
             elif event.kind == STEP:
-                self._before, self._moved_at = self._play.world, self.now()
-                _, world = self._opponent.act(self._play, state)
-                self._play = referee.after(self._play, state, state, world)
+                self._before, self._moved_at = self._history.world, self.now()
+                _, world = self._opponent.act(self._history, state)
+                self._history = self._history.after_turn(Turn(state, state, world))
                 self._publish()
 
     def _publish(self) -> None:
         for name, publisher in self._events.items():
-            publisher.publish(Bool(data=bool(self._play.world[name])))
+            publisher.publish(Bool(data=bool(self._history.world[name])))
         for name, publisher in self._movers.items():
             publisher.publish(self.pose_message(self._point(name), self._table.mission.grid.frame))
 
     def _point(self, mover: str) -> Point:
-        cells: list[Any] = [self._before[mover], self._play.world[mover]]
+        cells: list[Any] = [self._before[mover], self._history.world[mover]]
         share = min(1.0, abs(self.now() - self._moved_at) / GLIDE)
         ends = zip(*map(self._table.mission.grid.centre, cells), strict=True)
         x, y, z = (start + share * (end - start) for start, end in ends)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import LimitError
 from tl_filter_ros.files import PathLike
 from tl_filter_ros.mission.mission import WALL, Mission
 from tl_filter_ros.pictures import board
 from tl_filter_ros.pictures.palette import drone_colour
 from tl_filter_ros.pictures.window import window
-from tl_filter_ros.table.table import Table
 
 MOST_CELLS = 1_000_000  # in a value map, which looks each one up
 

@@ -2,20 +2,15 @@
 
 from dataclasses import replace
 
+from tl_filter_ros.core.decision import KEPT, Decision
+from tl_filter_ros.core.history import Turn
+from tl_filter_ros.core.rule import FilterState
+from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.errors import plural
-from tl_filter_ros.filter.decision import Decision
-from tl_filter_ros.filter.game_runs import Turn
-from tl_filter_ros.filter.safety_filter import SafetyFilter, Standing
-from tl_filter_ros.filter.threats import KEPT
-from tl_filter_ros.game.opponents import Choosing
-from tl_filter_ros.kinds import kind_of
-from tl_filter_ros.mission.actors import Sensed
-from tl_filter_ros.mission.decomposition import shares_of
+from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Cell, State
 from tl_filter_ros.mission.motion import moved
 from tl_filter_ros.pictures import text
-from tl_filter_ros.table.game_table import GameTable
-from tl_filter_ros.table.plays import Play
 
 KEYS = {"left": (-1, 0, 0), "right": (1, 0, 0), "up": (0, 1, 0), "down": (0, -1, 0)}
 KEYS |= {" ": (0, 0, 0), "+": (0, 0, 1), "-": (0, 0, -1)}
@@ -28,15 +23,17 @@ SHOWN = 4  # overrides
 class Playground:
     """One drone is steered at a time, while the others would hover."""
 
-    def __init__(self, guard: SafetyFilter) -> None:
-        self._guard, self._mission = guard, guard.table.mission
+    def __init__(self, safety_filter: SafetyFilter) -> None:
+        self._filter, self._mission = safety_filter, safety_filter.table.mission
         self._drone = 0
         self._toggles = dict(zip(EVENT_KEYS, self._mission.world.events, strict=False))
         self._events = dict(self._mission.world.events)  # as they will be after the next step
-        table = guard.table
-        self._world = Choosing(table, 0, False) if isinstance(table, GameTable) else None
-        self._past: list[tuple[Standing, Decision]] = [
-            (guard.standing, guard.describe(guard.state, False, "start"))
+        self._world = safety_filter.table.opponent("random")
+        self._past: list[tuple[FilterState, Decision]] = [
+            (
+                safety_filter.filter_state,
+                safety_filter.describe(safety_filter.state, False, "start"),
+            )
         ]
         axes, keys = (
             len(self._mission.grid.shape),
@@ -45,18 +42,20 @@ class Playground:
         self._moves = {key: move[:axes] for key, move in keys.items() if not any(move[axes:])}
 
     def press(self, key: str) -> None:
-        guard = self._guard
+        safety_filter = self._filter
         if key in self._moves or key == "a":
-            wanted = guard.history.next_state() if key == "a" else self._wanted(self._moves[key])
-            before, decision = guard.history, guard.step(wanted)
-            if self._world and isinstance(before, Play):
-                decision = self._answered(decision, *self._world.act(before, guard.state))
-            self._past.append((guard.standing, decision))
+            wanted = (
+                safety_filter.history.next_state() if key == "a" else self._wanted(self._moves[key])
+            )
+            before, decision = safety_filter.history, safety_filter.step(wanted)
+            if self._world:
+                decision = self._answered(decision, *self._world.act(before, safety_filter.state))
+            self._past.append((safety_filter.filter_state, decision))
         elif key in self._toggles:
             self._events[self._toggles[key]] ^= True
         elif key in ("u", "r"):
             del self._past[max(1, len(self._past) - 1) if key == "u" else 1 :]
-            guard.standing = self._past[-1][0]
+            safety_filter.filter_state = self._past[-1][0]
             self._events = {name: bool(self._past[-1][1].world[name]) for name in self._events}
         elif key == "tab":
             self._drone = (self._drone + 1) % len(self._mission.drones)
@@ -64,12 +63,12 @@ class Playground:
     def lines(self, width: int, height: int) -> list[tuple[str, bool]]:
         """Each with whether it should stand out. The map gets the room that the rest leaves."""
         last = self._past[-1][1]
-        head = [(self._standing(last), False), (self._outcome(last), last.intervened)]
+        head = [(self._status(last), False), (self._outcome(last), last.intervened)]
         overrides = [d for _, d in self._past[:-1] if d.intervened][-SHOWN:]
         foot = [text.legend(self._mission), "", f"would pass: {self._passing()}"]
         foot += [self._event(key, name, last) for key, name in self._toggles.items()]
         name = list(self._mission.drones)[self._drone]
-        own = shares_of(self._mission).own[name] if self._mission.swarm else last.flags
+        own = self._filter.table.conjuncts_of(name)
         foot += [f"  {flag:8} {part}" for part, flag in last.flags.items() if part in own]
         foot += [f"  step {d.step} was overridden: {d.reason}" for d in reversed(overrides)]
         head.append((self._help(), False))
@@ -86,19 +85,20 @@ class Playground:
     def summary(self) -> str:
         overrides = sum(decision.intervened for _, decision in self._past)
         turns = [
-            Turn(made.state, standing.history.state, made.world) for standing, made in self._past
+            Turn(made.state, filter_state.history.state, made.world)
+            for filter_state, made in self._past
         ]
-        verdict, _ = kind_of(self._guard.table).judge(turns)
+        verdict, _ = self._filter.table.judge(turns)
         return f"{plural(len(self._past) - 1, 'step')}, {plural(overrides, 'override')}; {verdict}"
 
     @property
     def _states(self) -> list[State]:
-        return [standing.history.state for standing, _ in self._past]
+        return [filter_state.history.state for filter_state, _ in self._past]
 
-    def _answered(self, made: Decision, state: State, world: Sensed) -> Decision:
+    def _answered(self, made: Decision, state: State, world: WorldState) -> Decision:
         """The movers and the gusts go at random, and the events as the keys have set them."""
         cells = dict(zip(self._mission.drones, state, strict=True))
-        sensed = self._guard.sense({**world, **self._events, **cells})
+        sensed = self._filter.sense({**world, **self._events, **cells})
         news = ["a gust"] * (state != made.state) + [sensed.reason] * (sensed.reason != KEPT)
         reason = "; then ".join([made.reason, *news])
         return replace(sensed, state=made.state, intervened=made.intervened, reason=reason)
@@ -108,22 +108,22 @@ class Playground:
         return f"  {key} toggles {name}, which is {'on' if last.world[name] else 'off'}{coming}"
 
     def _wanted(self, move: Cell) -> State:
-        state, drone = self._guard.state, self._drone
+        state, drone = self._filter.state, self._drone
         return (*state[:drone], moved(state[drone], move), *state[drone + 1 :])
 
     def _passing(self) -> str:
         keys = [
             _NAMES.get(key, key)
             for key, move in self._moves.items()
-            if self._guard.passes(self._wanted(move))
+            if self._filter.passes(self._wanted(move))
         ]
         return ", ".join(keys) or "nothing, while the others hover"
 
-    def _standing(self, last: Decision) -> str:
+    def _status(self, last: Decision) -> str:
         name = list(self._mission.drones)[self._drone]
         parts = [
             f"step {last.step}",
-            f"{name} at {self._guard.state[self._drone]}",
+            f"{name} at {self._filter.state[self._drone]}",
             f"value {last.value:g}",
         ]
         parts += [f"slack {last.slack}"] * (last.slack is not None)

@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
+from tl_filter_ros.core.verdict import PENDING, SATISFIED, VIOLATED
 from tl_filter_ros.files import PathLike, atomic_write
-from tl_filter_ros.filter.simulate import Run
-from tl_filter_ros.filter.verdict import PENDING, SATISFIED, VIOLATED
-from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.pictures import board
 from tl_filter_ros.pictures.palette import MOVER, OVERRIDE, drone_colour
+from tl_filter_ros.sim.rollout import Run
 
 MOST_FRAMES = 200
 TAIL = 8  # steps, behind each drone of a swarm
@@ -113,7 +113,7 @@ def _draw_swarm(column: Any, mission: Mission, run: Run, steps: int) -> list[Any
     return artists
 
 
-def _draw_world(column: Any, mission: Mission, world: Sensed) -> list[Any]:
+def _draw_world(column: Any, mission: Mission, world: WorldState) -> list[Any]:
     artists, events = [], []
     for name, value in world.items():
         if isinstance(value, bool):

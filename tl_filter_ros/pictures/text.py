@@ -5,7 +5,7 @@ from string import ascii_lowercase
 
 import numpy as np
 
-from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import WALL, Mission
 from tl_filter_ros.pictures.palette import region_colours
@@ -35,7 +35,7 @@ def legend(mission: Mission) -> str:
 
 
 def map_lines(
-    mission: Mission, states: Sequence[State], rulers: bool = False, world: Sensed | None = None
+    mission: Mission, states: Sequence[State], rulers: bool = False, world: WorldState | None = None
 ) -> list[str]:
     """The path through `states`, with each drone's number where it ends."""
     grid, (xs, ys) = mission.grid, window(mission, states)
@@ -65,7 +65,7 @@ def view(
     drone: int,
     width: int,
     height: int,
-    world: Sensed | None = None,
+    world: WorldState | None = None,
 ) -> list[str]:
     """As much of one drone's layer around it as fits in so many characters and lines."""
     grid, cell, canvas = mission.grid, states[-1][drone], _canvas(mission, states, world)
@@ -79,7 +79,7 @@ def view(
     return [*title, *(" ".join(row) for row in plane[tuple(spans)].T[::-1])]
 
 
-def _canvas(mission: Mission, states: Sequence[State], world: Sensed | None) -> np.ndarray:
+def _canvas(mission: Mission, states: Sequence[State], world: WorldState | None) -> np.ndarray:
     canvas = np.full(mission.grid.shape, ".")
     for name, sign in symbols(mission).items():
         canvas[mission.regions[name]] = sign

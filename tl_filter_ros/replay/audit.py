@@ -8,18 +8,30 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import NamedTuple
 
+from tl_filter_ros.core.decision import Decision
+from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.errors import plural
-from tl_filter_ros.filter.decision import Decision
-from tl_filter_ros.filter.safety_filter import SafetyFilter
-from tl_filter_ros.flight.execution import Course
-from tl_filter_ros.flight.records import DELAYED, OBSERVED, RETRACTED, SENSED, START, STEP, Event
+from tl_filter_ros.flight.execution import Execution, RunEvent
+from tl_filter_ros.flight.records import (
+    OBSERVED,
+    SENSED,
+    STEP,
+    STEPS_ADDED,
+    Event,
+)
 from tl_filter_ros.link import protocol
-from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Point, State
 from tl_filter_ros.mission.mission import Mission
-from tl_filter_ros.replay.matching import SLOP, Flown
+from tl_filter_ros.replay.matching import SLOP, FlownStep
 from tl_filter_ros.replay.pilot_audit import Finding, check_goals
-from tl_filter_ros.replay.read.flights import OFF_CENTRE, Leg, pick_clock, points, waypoints
+from tl_filter_ros.replay.read.flights import (
+    OFF_CENTRE,
+    RecordedFlight,
+    pick_clock,
+    points,
+    waypoints,
+)
 from tl_filter_ros.replay.read.recording import RECORDED, Recording
 from tl_filter_ros.replay.read.sources import on_map
 
@@ -55,25 +67,25 @@ class Input(NamedTuple):
     step: int
     state: State  # as recorded
     goals: Goals
-    world: Sensed = MappingProxyType({})
+    world: WorldState = MappingProxyType({})
 
 
-def recorded_inputs(leg: Leg) -> Iterator[Input]:
-    for _, event in leg.events:
+def recorded_inputs(flight: RecordedFlight) -> Iterator[Input]:
+    for _, event in flight.events:
         decision = event.decision
         yield Input(event.kind, decision.step, decision.state, event.goals, decision.world)
 
 
 def inferred_inputs(
-    recording: Recording, steps: Sequence[Flown], mission: Mission, clock: int
+    recording: Recording, steps: Sequence[FlownStep], mission: Mission, clock: int
 ) -> list[Input]:
     """With no events, each step's goals are taken to be the last nominal waypoints before it."""
-    times = [step.mark.time if step.mark else step.time for step in steps]
+    times = [step.certified.time if step.certified else step.time for step in steps]
     topics = (protocol.NOMINAL_TOPIC.format(drone=drone) for drone in mission.drones)
     nominal = (on_map(recording, topic, [mission.grid.frame], clock) for topic in topics)
     goals = zip(*(_in_force(heard, times) for heard in nominal), strict=True)
     numbered = enumerate(zip(steps, goals, strict=True))
-    return [Input(STEP if s.mark else OBSERVED, i, s.state, g) for i, (s, g) in numbered][1:]
+    return [Input(STEP if s.certified else OBSERVED, i, s.state, g) for i, (s, g) in numbered][1:]
 
 
 def _in_force(
@@ -87,61 +99,61 @@ def _in_force(
         yield goal
 
 
-def rerun(guard: SafetyFilter, inputs: Iterable[Input]) -> tuple[Audit, list[Decision]]:
+def rerun(safety_filter: SafetyFilter, inputs: Iterable[Input]) -> tuple[Audit, list[Decision]]:
     """The audit, and the overrides among the decisions that came out as recorded."""
-    course, audit, overrides = Course(guard), Audit(), []
-    actors = guard.table.mission.world
+    execution, audit, overrides = Execution(safety_filter), Audit(), []
+    names = safety_filter.table.mission.world.start
     for kind, step, state, goals, recorded in inputs:
-        world = {name: recorded[name] for name in actors.start if name in recorded}
-        due = guard.history.step + (kind in (STEP, OBSERVED, DELAYED)) - (kind == RETRACTED)
-        if step != due:
-            audit.stop(INCOMPLETE, guard.history.step + 1, "the recording lacks a decision")
-        elif kind == OBSERVED:
-            course.observe(state)
-        elif kind == DELAYED:
-            course.delay(world)
-        elif kind == RETRACTED:
-            course.retract()
-        elif kind in (START, SENSED) and actors:
-            course.sense(world, state)
+        last = execution.history.step
+        if step != last + STEPS_ADDED.get(kind, 0):
+            audit.stop(INCOMPLETE, last + 1, "the recording lacks a decision")
         elif kind == STEP:
-            decision = course.step(goals)
-            if decision.state == state:
-                audit.compared += 1
-                overrides += [decision] if decision.intervened else []
-            else:
+            decision = execution.apply(RunEvent(STEP, decision=execution.decide(goals)))
+            if decision.state != state:
                 given = f"the filter gives {cells(decision.state)} ({decision.reason})"
                 audit.stop(DIFFERENT, step, f"{given}, and the recording has {cells(state)}")
+            else:
+                audit.compared += 1
+                if decision.intervened:
+                    overrides.append(decision)
+        else:
+            world = {name: recorded[name] for name in names if name in recorded}
+            execution.apply(RunEvent(kind, state, world))
         if audit.step is not None:
             break
     return audit, overrides
 
 
-def check_topics(audit: Audit, recording: Recording, leg: Leg, mission: Mission) -> None:
+def check_topics(
+    audit: Audit, recording: Recording, flight: RecordedFlight, mission: Mission
+) -> None:
     """Hold the events against the messages that really went to and from the filter."""
     for drone, name in enumerate(mission.drones):
         certified = waypoints(recording, protocol.CERTIFIED_TOPIC, name)
-        clock, _ = pick_clock(certified, [leg])
-        _check_waypoints(audit, list(points(certified, clock)), leg, mission, drone, clock)
-        _check_goals(audit, check_goals(recording, leg, mission.grid, name, drone), name)
+        clock, _ = pick_clock(certified, [flight])
+        _check_waypoints(audit, list(points(certified, clock)), flight, mission, drone, clock)
+        _check_goals(audit, check_goals(recording, flight, mission.grid, name, drone), name)
     if audit.step is not None:
-        steps = (event.decision.step for _, event in leg.events if event.kind == STEP)
+        steps = (event.decision.step for _, event in flight.events if event.kind == STEP)
         audit.compared = min(audit.compared, sum(step < audit.step for step in steps))
 
 
 def _check_waypoints(
     audit: Audit,
     sent: list[tuple[float, Point]],
-    leg: Leg,
+    flight: RecordedFlight,
     mission: Mission,
     drone: int,
     clock: int,
 ) -> None:
     """Each waypoint must be the cell that the history stood at, whether new or sent again."""
     grid, name = mission.grid, list(mission.drones)[drone]
-    events = [(times[clock], event) for times, event in leg.events]
+    events = [(times[clock], event) for times, event in flight.events]
     times, confirmed = [time for time, _ in events], set()
-    closed = min(leg.limit(clock), math.inf if leg.ends(clock) < math.inf else times[-1] + SLOP)
+    closed = min(
+        flight.limit(clock),
+        math.inf if flight.ends(clock) < math.inf else times[-1] + SLOP,
+    )
     for time, point in (heard for heard in sent if times[0] - SLOP <= heard[0] < closed - 1e-6):
         # A waypoint is stamped just after its event is, but recorded just before it.
         index = max(bisect_right(times, time + 1e-6) - 1, 0)
@@ -171,7 +183,7 @@ def _is_gap(events: Sequence[tuple[float, Event]], index: int) -> bool:
     if index + 1 == len(events):
         return False
     event, after = events[index][1], events[index + 1][1]
-    return after.decision.step > event.decision.step + (after.kind in (STEP, OBSERVED, DELAYED))
+    return after.decision.step > event.decision.step + max(0, STEPS_ADDED.get(after.kind, 0))
 
 
 def _is_centre(mission: Mission, point: Point, event: Event, drone: int) -> bool:

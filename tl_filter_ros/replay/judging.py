@@ -10,32 +10,29 @@ from tempfile import TemporaryFile
 
 import numpy as np
 
-from tl_filter_ros import extras
+from tl_filter_ros.core.decision import KEPT, Decision
+from tl_filter_ros.core.safety_filter import SafetyFilter
+from tl_filter_ros.core.table import Table
+from tl_filter_ros.core.table_file import is_table
+from tl_filter_ros.core.verdict import Verdict
 from tl_filter_ros.errors import LimitError, TLFilterError, plural
 from tl_filter_ros.files import PathLike
-from tl_filter_ros.filter.decision import Decision
-from tl_filter_ros.filter.safety_filter import SafetyFilter
-from tl_filter_ros.filter.threats import KEPT
-from tl_filter_ros.filter.verdict import Verdict
 from tl_filter_ros.flight.records import END, HOLD, RESUME, SENSED, START, STEP, Flight
 from tl_filter_ros.flight.settings import FlightSettings
-from tl_filter_ros.kinds import kind_of
 from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.read.loader import load_mission
 from tl_filter_ros.replay import audit, remarks, worlds
-from tl_filter_ros.replay.matching import Flown
-from tl_filter_ros.replay.measure import TRACK_POINTS, Pass, Window
+from tl_filter_ros.replay.matching import FlownStep
+from tl_filter_ros.replay.measure import TRACK_POINTS, PosePass, Window
 from tl_filter_ros.replay.read import flights
-from tl_filter_ros.replay.read.flights import Leg, Mark
-from tl_filter_ros.replay.read.logs import LogFormat, is_text, read_log
+from tl_filter_ros.replay.read.flights import CertifiedStep, RecordedFlight
+from tl_filter_ros.replay.read.logs import LogFormat
+from tl_filter_ros.replay.read.reader import read_recording
 from tl_filter_ros.replay.read.recording import Recording
 from tl_filter_ros.replay.read.sources import find_sources, on_map
 from tl_filter_ros.replay.result import Note, Override, PoseJump, Result, Row
-from tl_filter_ros.solver.solve import solve
-from tl_filter_ros.table.posing import version_of
-from tl_filter_ros.table.store import is_table
-from tl_filter_ros.table.table import Table, load_table
+from tl_filter_ros.solving import load_table, solve
 from tl_filter_ros.tracking.stepper import check_period
 
 Progress = Callable[[str, float], None]
@@ -66,51 +63,30 @@ def replay(
     tables = {mission.mission.digest: mission} if isinstance(mission, Table) else {}
     given = mission.mission if isinstance(mission, Table) else mission
     with TemporaryFile() as spool:
-        recording = _read(
+        recording = read_recording(
             Path(bag), Recording(str(bag), spool), partial(progress, "reading"), log_format
         )
-        legs = flights.split_flights(recording, given)
-        if flight is not None and not 1 <= flight <= len(legs):
+        found = flights.split_flights(recording, given)
+        if flight is not None and not 1 <= flight <= len(found):
             raise TLFilterError(
-                f"{bag}: it holds {plural(len(legs), 'flight')}. Give a number up to that."
+                f"{bag}: it holds {plural(len(found), 'flight')}. Give a number up to that."
             )
-        job = _Job(recording, legs, given, tables, pose_topics, step_period, patience, progress)
-        numbers = [flight] if flight else range(1, len(legs) + 1)
-        results = [replace(job.judge(legs[number - 1]), flight=number) for number in numbers]
+        job = _Job(recording, found, given, tables, pose_topics, step_period, patience, progress)
+        numbers = [flight] if flight else range(1, len(found) + 1)
+        results = [replace(job.judge(found[number - 1]), flight=number) for number in numbers]
     result = next((result for result in results if result.status), results[-1])
     result.flights = [f"{each.flight}: {each.verdict}" for each in results]
-    if legs[1:]:
+    if len(found) > 1:
         result.warnings.append(
-            f"this is flight {result.flight} of {len(legs)}; choose another with --flight"
+            f"this is flight {result.flight} of {len(found)}; choose another with --flight"
         )
     return result
-
-
-def _read(
-    path: Path,
-    recording: Recording,
-    progress: Callable[[float], None],
-    log_format: LogFormat | None,
-) -> Recording:
-    if is_text(path):
-        read_log(path, recording, progress, log_format or LogFormat())
-    elif log_format not in (None, LogFormat()):
-        raise TLFilterError(f"{path}: columns and units are for a text log. Leave them out.")
-    else:
-        extras.require("replay")
-        from tl_filter_ros.replay.read.messages import read_bag
-
-        read_bag(path, recording, progress)
-    if not recording.topics:
-        problems = "".join(f" {problem}." for problem in recording.damage)
-        raise TLFilterError(f"{path}: there is no message in it to judge.{problems}")
-    return recording
 
 
 @dataclass
 class _Job:
     recording: Recording
-    legs: list[Leg]
+    recorded_flights: list[RecordedFlight]
     given: Mission | None
     tables: dict[str, Table]  # by the mission's digest
     pose_topics: Sequence[str]
@@ -118,38 +94,52 @@ class _Job:
     patience: int | None
     progress: Progress
 
-    def judge(self, leg: Leg) -> Result:
-        recording, recorded = self.recording, leg.record.mission if leg.record else None
+    def judge(self, flight: RecordedFlight) -> Result:
+        recording, recorded = (
+            self.recording,
+            flight.record.mission if flight.record else None,
+        )
         if (mission := self.given or recorded) is None:
             raise remarks.no_mission(recording)
         warnings = [*mission.warnings, *recording.warnings]
-        aliases = leg.record.settings.aliases if leg.record else []
+        aliases = flight.record.settings.aliases if flight.record else []
         sources = find_sources(recording, mission, self.pose_topics, warnings, aliases)
         topic = protocol.CERTIFIED_TOPIC
         timed = [s for drone in mission.drones for s in flights.waypoints(recording, topic, drone)]
         for source in sources:
             timed += [*source.poses, *(link for link, static in source.chain if not static)]
-        clock, why = flights.pick_clock(timed, self.legs)
+        clock, why = flights.pick_clock(timed, self.recorded_flights)
         warnings += remarks.on_clock(recording, why)
         comparable = recorded is None or _same_ground(recorded, mission)
-        marks = flights.marks_of(recording, leg, mission, clock) if comparable else None
-        if marks is None:
+        certified_steps = (
+            flights.certified_steps_of(recording, flight, mission, clock) if comparable else None
+        )
+        if certified_steps is None:
             warnings.append("the certified waypoints are for another map or team, and are not used")
-        marks = marks or []
-        self._time(marks, leg, mission, warnings)
-        begin = leg.begins(clock) if leg.events or not marks else marks[0].time
-        end = flights.touchdown(recording, leg, list((recorded or mission).drones), clock)
+        certified_steps = certified_steps or []
+        self._time(certified_steps, flight, mission, warnings)
+        begin = (
+            flight.begins(clock)
+            if flight.events or not certified_steps
+            else certified_steps[0].time
+        )
+        end = flights.touchdown(recording, flight, list((recorded or mission).drones), clock)
         table = self._table(mission)
-        flown = Pass(table, sources, clock, None if marks else self._period(leg, mission))
-        window = Window(begin, leg.ends(clock), end, leg.returns(clock))
-        flown.run(marks, window, partial(self.progress, "judging"))
-        if not (steps := flown.follower.steps):
-            raise remarks.never_on_map(recording, mission, flown.traces)
+        flown = PosePass(
+            table,
+            sources,
+            clock,
+            None if certified_steps else self._period(flight, mission),
+        )
+        window = Window(begin, flight.ends(clock), end, flight.returns(clock))
+        flown.run(certified_steps, window, partial(self.progress, "judging"))
+        if not (steps := flown.matcher.steps):
+            raise remarks.never_on_map(recording, mission, flown.summaries)
         began = steps[0].time
-        steps = worlds.merge_gusts(steps, leg)
+        steps = worlds.merge_gusts(steps, flight)
         movers = partial(worlds.mover_sources, recording, mission, self.pose_topics, warnings)
-        turns = worlds.turns(steps, recording, leg, table, movers, clock)
-        verdict, decisions = kind_of(table).judge(turns)
+        turns = worlds.turns(steps, recording, flight, table, movers, clock)
+        verdict, decisions = table.judge(turns)
         _blame(decisions, verdict)
         shift = np.array([began, 0, 0, 0])
         result = Result(
@@ -159,32 +149,32 @@ class _Job:
             list(map(partial(_row, began), steps, decisions)),
             began,
             {drone: source.label for drone, source in zip(mission.drones, sources, strict=True)},
-            {trace.drone: trace.track - shift for trace in flown.traces},
+            {summary.drone: summary.track - shift for summary in flown.summaries},
             {
                 drone: self._nominal(mission, drone, clock, begin, end) - shift
                 for drone in mission.drones
             },
             [
                 gap._replace(start=gap.start - began, end=gap.end - began)
-                for trace in flown.traces
-                for gap in trace.gaps
+                for summary in flown.summaries
+                for gap in summary.gaps
             ],
             [
                 replace(away, start=away.start - began, end=away.end - began)
-                for away in flown.follower.stepper.off_map
+                for away in flown.matcher.stepper.off_map
             ],
             warnings,
             list(recording.damage),
             turns=turns,
         )
-        for trace in flown.traces:
-            during = (jump for jump in trace.jumps if begin < jump.time <= end)
-            result.jumps += [PoseJump(trace.drone, time - began, way) for time, way in during]
-            result.dropped += trace.dropped + trace.not_finite
-        _add_events(result, leg, steps, clock)
-        remarks.on_flight(result, flown, leg, marks)
-        if marks:
-            self._audit(result, leg, steps, clock)
+        for summary in flown.summaries:
+            during = (jump for jump in summary.jumps if begin < jump.time <= end)
+            result.jumps += [PoseJump(summary.drone, time - began, way) for time, way in during]
+            result.dropped += summary.dropped + summary.not_finite
+        _add_events(result, flight, steps, clock)
+        remarks.on_flight(result, flown, flight, certified_steps)
+        if certified_steps:
+            self._audit(result, flight, steps, clock)
         if self.patience is not None and result.what_if is None:
             warnings.append("no decisions of a filter were recorded, so the patience plays no part")
         return result
@@ -199,27 +189,30 @@ class _Job:
     def _flown_table(self, record: Flight) -> Table:
         """Each format breaks the policy's ties in its own way, and the flight may have used 1."""
         table = self._table(record.mission)
-        if (
-            table.kind == Table.kind
-            and table.checksum != record.table
-            and version_of(table.graph) > 1
-        ):
+        if table.checksum != record.table:
             with suppress(LimitError):
-                older = solve(record.mission, version=1)
-                return older if record.version == 1 or older.checksum == record.table else table
+                older = table.in_format_1()
+                if older and (record.version == 1 or older.checksum == record.table):
+                    return older
         return table
 
-    def _period(self, leg: Leg, mission: Mission) -> float | None:
-        recorded = leg.record.settings.step_period if leg.record else None
+    def _period(self, flight: RecordedFlight, mission: Mission) -> float | None:
+        recorded = flight.record.settings.step_period if flight.record else None
         return mission.step_time or self.step_period or recorded or None
 
-    def _time(self, marks: list[Mark], leg: Leg, mission: Mission, warnings: list[str]) -> None:
+    def _time(
+        self,
+        certified_steps: list[CertifiedStep],
+        flight: RecordedFlight,
+        mission: Mission,
+        warnings: list[str],
+    ) -> None:
         """Work out lateness, where the filter's own figures are not there."""
-        if marks and self.step_period:
+        if certified_steps and self.step_period:
             warnings.append("certified waypoints mark the steps, so the step period adds none")
-        if not leg.events and (period := self._period(leg, mission)):
-            for mark, after in zip(marks, marks[1:], strict=False):
-                mark.late = max(0.0, after.time - mark.time - period)
+        if not flight.events and (period := self._period(flight, mission)):
+            for certified, after in zip(certified_steps, certified_steps[1:], strict=False):
+                certified.late = max(0.0, after.time - certified.time - period)
 
     def _nominal(
         self, mission: Mission, drone: str, clock: int, begin: float, end: float
@@ -237,34 +230,39 @@ class _Job:
                     rows.append((time, *point))
         return np.array(rows).reshape(-1, 4)
 
-    def _audit(self, result: Result, leg: Leg, steps: list[Flown], clock: int) -> None:
-        recording, record, mission = self.recording, leg.record, result.mission
+    def _audit(
+        self, result: Result, flight: RecordedFlight, steps: list[FlownStep], clock: int
+    ) -> None:
+        recording, record, mission = self.recording, flight.record, result.mission
         settings = record.settings if record else FlightSettings()
         other = settings if self.patience is None else replace(settings, patience=self.patience)
-        first = leg.events[0].event if leg.events else None
+        first = flight.events[0].event if flight.events else None
         start = first.decision.state if first and first.kind == START else steps[0].state
 
-        def guard(mission: Mission, settings: FlightSettings) -> SafetyFilter:
-            return settings.guard(self._table(mission), start)
+        def filter_for(mission: Mission, settings: FlightSettings) -> SafetyFilter:
+            return settings.make_filter(self._table(mission), start)
 
-        if leg.events and record:
+        if flight.events and record:
             result.audit, _ = audit.rerun(
-                settings.guard(self._flown_table(record), start), audit.recorded_inputs(leg)
+                settings.make_filter(self._flown_table(record), start),
+                audit.recorded_inputs(flight),
             )
-            audit.check_topics(result.audit, recording, leg, record.mission)
+            audit.check_topics(result.audit, recording, flight, record.mission)
             if mission.digest != record.mission.digest or self.patience is not None:
-                result.what_if, _ = audit.rerun(guard(mission, other), audit.recorded_inputs(leg))
+                result.what_if, _ = audit.rerun(
+                    filter_for(mission, other), audit.recorded_inputs(flight)
+                )
                 which = "the same" if mission.digest == record.mission.digest else "the given"
                 result.what_if.notes.append(f"with {which} mission and patience {other.patience}")
-        elif leg.events or (any(map(len, result.nominal.values())) and not mission.world):
-            inputs = list(audit.recorded_inputs(leg))
+        elif flight.events or (any(map(len, result.nominal.values())) and not mission.world):
+            inputs = list(audit.recorded_inputs(flight))
             inputs = inputs or audit.inferred_inputs(recording, steps, mission, clock)
-            result.what_if, overrides = audit.rerun(guard(mission, other), inputs)
+            result.what_if, overrides = audit.rerun(filter_for(mission, other), inputs)
             result.what_if.notes.append(
                 "the recording lacks the filter's own records, so its inputs or settings are "
                 f"inferred, with patience {other.patience}; a difference proves no fault"
             )
-            for decision in () if leg.events else overrides:
+            for decision in () if flight.events else overrides:
                 _add_override(result, decision.step, result.rows[decision.step].time, decision)
 
 
@@ -280,18 +278,22 @@ def _blame(decisions: list[Decision], verdict: Verdict) -> None:
         decisions[at:] = [replace(decision, flags=flags) for decision in decisions[at:]]
 
 
-def _row(began: float, step: Flown, decision: Decision) -> Row:
-    if step.mark is None:
+def _row(began: float, step: FlownStep, decision: Decision) -> Row:
+    if step.certified is None:
         return Row(
             step.time - began, "observed" if decision.step else "start", decision, None, None
         )
-    decision = replace(decision, reason=step.mark.event.decision.reason if step.mark.event else "")
-    return Row(step.time - began, "certified", decision, step.mark.error, step.mark.late)
+    decision = replace(
+        decision, reason=step.certified.event.decision.reason if step.certified.event else ""
+    )
+    return Row(step.time - began, "certified", decision, step.certified.error, step.certified.late)
 
 
-def _add_events(result: Result, leg: Leg, steps: list[Flown], clock: int) -> None:
-    flown = {id(step.mark.event): number for number, step in enumerate(steps) if step.mark}
-    for times, event in leg.events:
+def _add_events(result: Result, flight: RecordedFlight, steps: list[FlownStep], clock: int) -> None:
+    flown = {
+        id(step.certified.event): number for number, step in enumerate(steps) if step.certified
+    }
+    for times, event in flight.events:
         time, decision = times[clock] - result.began, event.decision
         if event.kind == STEP and decision.intervened:
             number = flown.get(id(event))

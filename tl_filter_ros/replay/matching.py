@@ -6,25 +6,25 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from tl_filter_ros import limits
+from tl_filter_ros.core.history import History
+from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import LimitError
 from tl_filter_ros.mission.grid import Point, State
 from tl_filter_ros.mission.motion import brushed
-from tl_filter_ros.replay.read.flights import Mark
-from tl_filter_ros.table.history import History
-from tl_filter_ros.table.table import Table
+from tl_filter_ros.replay.read.flights import CertifiedStep
 from tl_filter_ros.tracking.stepper import Step, Stepper
 
 SLOP = 0.1  # seconds by which a recorder may have a waypoint and a pose in the wrong order
 
 
 @dataclass
-class Flown:
+class FlownStep:
     time: float
     state: State
-    mark: Mark | None = None  # None for a step that nobody certified
+    certified: CertifiedStep | None = None  # None for a step that nobody certified
 
 
-class Follower:
+class StepMatcher:
     """Give it poses and marks in order of time. With no marks, its steps are the stepper's."""
 
     def __init__(self, table: Table, step_period: float | None) -> None:
@@ -32,14 +32,14 @@ class Follower:
         self._motion = table.mission.motion
         self.stepper = Stepper(table.mission, step_period, self._forbidden)
         self.ends = math.inf  # when the mission's clock stops
-        self.steps: list[Flown] = []
-        self.unflown: list[Mark] = []
-        self.unmeasured: list[Mark] = []  # taken on trust, because they fall in a gap
+        self.steps: list[FlownStep] = []
+        self.unflown: list[CertifiedStep] = []
+        self.unmeasured: list[CertifiedStep] = []  # taken on trust, because they fall in a gap
         self._history: History | None = None
-        self._pending: deque[Mark] = deque()
+        self._pending: deque[CertifiedStep] = deque()
         self._partial: Step | None = None  # a team that is part of the way through a step
         self._heard = [-math.inf] * len(table.mission.drones)
-        self._mark: Mark | None = None  # the latest
+        self._certified: CertifiedStep | None = None  # the latest
         self._lines: list[tuple[Point, Point]] = []  # that it sends each drone along
 
     def hear(self, drone: int, point: Point, t: float, after_gap: bool) -> None:
@@ -53,26 +53,30 @@ class Follower:
 
     def track(self, drone: int, point: Point) -> None:
         """Note how far a pose is from the line that the latest waypoint certifies."""
-        if self._mark:
+        if self._certified:
             error = _distance(point, *self._lines[drone], self._grid.layered)
-            self._mark.error = max(self._mark.error or 0.0, error)
+            self._certified.error = max(self._certified.error or 0.0, error)
 
-    def certify(self, mark: Mark) -> None:
+    def certify(self, certified: CertifiedStep) -> None:
         self._flush()
-        last, before = self.steps[-1] if self.steps else None, self._mark
-        origin = self._pending[-1].state if self._pending else last.state if last else mark.state
-        ends = zip(origin, mark.state, strict=True)
+        last, before = self.steps[-1] if self.steps else None, self._certified
+        origin = (
+            self._pending[-1].state if self._pending else last.state if last else certified.state
+        )
+        ends = zip(origin, certified.state, strict=True)
         self._lines = [(self._grid.centre(a), self._grid.centre(b)) for a, b in ends]
-        self._mark = mark
-        overtaken = last and last.mark is None and self.steps[1:] and mark.time - last.time < SLOP
-        if last and overtaken and last.state == mark.state != (before and before.state):
-            last.mark = mark
+        self._certified = certified
+        overtaken = (
+            last and last.certified is None and self.steps[1:] and certified.time - last.time < SLOP
+        )
+        if last and overtaken and last.state == certified.state != (before and before.state):
+            last.certified = certified
         else:
-            self._pending.append(mark)
+            self._pending.append(certified)
 
     def floor(self, drone: int) -> float:
         """The height in metres of the lowest cell that a drone is in or has yet to fly to."""
-        states = [self.steps[-1].state, *(mark.state for mark in self._pending)]
+        states = [self.steps[-1].state, *(certified.state for certified in self._pending)]
         return min(self._grid.centre(state[drone])[2] for state in states)
 
     def finish(self) -> None:
@@ -85,11 +89,13 @@ class Follower:
         """Once waypoints come, any cell outside the certified ones counts, as it does in flight."""
         if self._history is None:
             return False
-        known = [step.state for step in self.steps[-2:]] + [mark.state for mark in self._pending]
+        known = [step.state for step in self.steps[-2:]] + [
+            certified.state for certified in self._pending
+        ]
         if self._motion.diagonal:
             known += [(cell,) for (a,), (b,) in pairwise(known) for cell in brushed(a, b)]
         astray = any(cell not in cells for cell, *cells in zip(state, *known, strict=True))
-        return (astray and self._mark is not None) or self._history.forbids(state)
+        return (astray and self._certified is not None) or self._history.forbids(state)
 
     def _flush(self) -> None:
         for step in self.stepper.finish():
@@ -99,11 +105,11 @@ class Follower:
         """Count the stays that have been measured, and drop what a later waypoint has replaced."""
         pending = self._pending
         while pending and self.steps:
-            mark = pending[0]
-            if mark.state == self.steps[-1].state and not self._partial:
-                if min(self._heard) < mark.time:
+            certified = pending[0]
+            if certified.state == self.steps[-1].state and not self._partial:
+                if min(self._heard) < certified.time:
                     return
-                self._commit(Step(mark.time, mark.state), pending.popleft())
+                self._commit(Step(certified.time, certified.state), pending.popleft())
             elif len(pending) > 1 and min(now, *self._heard) > pending[1].time + SLOP:
                 self._drop()
             else:
@@ -126,19 +132,19 @@ class Follower:
         self._commit_partial()
         self._commit(step)
 
-    def _fits(self, step: Step, mark: Mark) -> bool:
+    def _fits(self, step: Step, certified: CertifiedStep) -> bool:
         """Whether each drone has either not moved yet, or is in its certified cell."""
         origin = self.steps[-1].state
         so_far = self._partial.state if self._partial else origin
-        cells = zip(step.state, so_far, mark.state, strict=True)
-        return self._motion.is_step(origin, mark.state) and all(
+        cells = zip(step.state, so_far, certified.state, strict=True)
+        return self._motion.is_step(origin, certified.state) and all(
             cell in ends for cell, *ends in cells
         )
 
     def _drop(self) -> None:
-        mark = self._pending.popleft()
-        if mark.state != self._pending[0].state:  # or else it was only sent again
-            self.unflown.append(mark)
+        certified = self._pending.popleft()
+        if certified.state != self._pending[0].state:  # or else it was only sent again
+            self.unflown.append(certified)
             self._commit_partial()
 
     def _commit_partial(self) -> None:
@@ -146,10 +152,10 @@ class Follower:
             self._commit(self._partial)
             self._partial = None
 
-    def _commit(self, step: Step, mark: Mark | None = None) -> None:
+    def _commit(self, step: Step, certified: CertifiedStep | None = None) -> None:
         time = max(step.time, self.steps[-1].time) if self.steps else step.time
         self.keep_time(min(time, self.ends))
-        self._append(Flown(time, step.state, mark))
+        self._append(FlownStep(time, step.state, certified))
 
     def keep_time(self, now: float) -> None:
         """Under a step_time, each that ended before now is a step, also if nothing moved."""
@@ -161,9 +167,9 @@ class Follower:
         ):
             if len(self.steps) > limits.BOUND:
                 raise LimitError(f"The flight lasts over {limits.BOUND:,} steps. Check its times.")
-            self._append(Flown(end, self.steps[-1].state))
+            self._append(FlownStep(end, self.steps[-1].state))
 
-    def _append(self, step: Flown) -> None:
+    def _append(self, step: FlownStep) -> None:
         self.steps.append(step)
         if self._history is None:
             self._history = self._table.follow([step.state])
@@ -175,16 +181,18 @@ class Follower:
 
         A straight line across the gap would cut corners that the drone flew round.
         """
-        marks = list(self._pending)
-        if len(marks) < 2 or self._grid.cell_at(point) not in [m.state[drone] for m in marks[-2:]]:
+        certified_steps = list(self._pending)
+        if len(certified_steps) < 2 or self._grid.cell_at(point) not in [
+            m.state[drone] for m in certified_steps[-2:]
+        ]:
             return
-        for mark, after in zip(marks, marks[1:], strict=False):
-            time = (mark.time + after.time) / 2
-            for other, cell in enumerate(mark.state):
+        for certified, after in zip(certified_steps, certified_steps[1:], strict=False):
+            time = (certified.time + after.time) / 2
+            for other, cell in enumerate(certified.state):
                 if self._heard[other] < time:
                     self.hear(other, self._grid.centre(cell), time, after_gap=False)
             self._flush()
-            self.unmeasured.append(mark)
+            self.unmeasured.append(certified)
 
 
 def _distance(point: Point, start: Point, end: Point, layered: bool) -> float:

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl_filter_ros.core.table import Table
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.mission.mission import WALL
-from tl_filter_ros.replay.matching import Follower
-from tl_filter_ros.replay.read.flights import Mark
+from tl_filter_ros.replay.matching import StepMatcher
+from tl_filter_ros.replay.read.flights import CertifiedStep
 from tl_filter_ros.replay.read.sources import Source
-from tl_filter_ros.table.table import Table
-from tl_filter_ros.tracking.outliers import Jump, Plausibility
+from tl_filter_ros.tracking.outliers import Jump, OutlierRejection
 
 GAP = 0.5  # seconds without a pose, and at least three usual intervals
 MOST_JUMPS = 10_000  # that are kept, of one drone
@@ -44,7 +44,7 @@ class Window(NamedTuple):
 
 
 @dataclass
-class Trace:
+class PoseSummary:
     """What one drone's poses were like."""
 
     drone: str
@@ -68,23 +68,28 @@ class Trace:
         self.kept.extend((t, *point))
 
 
-class Pass:
+class PosePass:
     def __init__(
         self, table: Table, sources: Sequence[Source], clock: int, step_period: float | None
     ) -> None:
         self._grid, self._sources, self._clock = table.mission.grid, sources, clock
         self._walls = table.mission.regions.get(WALL)
-        self.follower = Follower(table, step_period)
+        self.matcher = StepMatcher(table, step_period)
         self._returning = math.inf
         self._first = -math.inf  # when the flight began, or else its first pose
-        self.traces = [
-            Trace(drone, -(-source.count // TRACK_POINTS), _longest(source, clock))
+        self.summaries = [
+            PoseSummary(drone, -(-source.count // TRACK_POINTS), _longest(source, clock))
             for drone, source in zip(table.mission.drones, sources, strict=True)
         ]
 
-    def run(self, marks: Sequence[Mark], window: Window, progress: Callable[[float], None]) -> None:
-        follower, waiting, self._returning = self.follower, deque(marks), window.returning
-        follower.ends = window.landing
+    def run(
+        self,
+        certified_steps: Sequence[CertifiedStep],
+        window: Window,
+        progress: Callable[[float], None],
+    ) -> None:
+        matcher, waiting, self._returning = self.matcher, deque(certified_steps), window.returning
+        matcher.ends = window.landing
         total, began = sum(source.count for source in self._sources), False
         before: dict[int, tuple[float, Point, Point]] = {}  # the last time, first and last point
         streams = (self._stream(drone) for drone in range(len(self._sources)))
@@ -100,77 +105,79 @@ class Pass:
                 self._begin(before, window.begin)
                 began = True
             while waiting and waiting[0].time < t:
-                follower.certify(waiting.popleft())
+                matcher.certify(waiting.popleft())
             self._hear(drone, point, t, landing=t > window.landing)
         if not began:
             self._begin(before, window.begin)
-        for mark in waiting:
-            follower.certify(mark)
-        follower.finish()
-        follower.keep_time(
-            min(window.landing, max((t.last[0] for t in self.traces if t.last), default=0))
+        for certified in waiting:
+            matcher.certify(certified)
+        matcher.finish()
+        matcher.keep_time(
+            min(window.landing, max((t.last[0] for t in self.summaries if t.last), default=0))
         )
-        self._close(marks[-1].time if marks else -math.inf)
+        self._close(certified_steps[-1].time if certified_steps else -math.inf)
 
     def _stream(self, drone: int) -> Iterator[tuple[float, int, Point]]:
-        trace, latest = self.traces[drone], -math.inf
-        test, jumps = Plausibility(self._grid, wary=True), 0
+        summary, latest = self.summaries[drone], -math.inf
+        test, jumps = OutlierRejection(self._grid, wary=True), 0
         for t, point in self._sources[drone].points(self._clock):
             if not math.isfinite(sum(point)):
-                trace.not_finite += 1
+                summary.not_finite += 1
                 continue
             latest = max(latest, t)
             believed = test.hear(latest, point)
             if test.jump and test.jumps > jumps:
                 jumps = test.jumps
-                trace.jumps += [test.jump] * (len(trace.jumps) < MOST_JUMPS)
-            trace.dropped = test.dropped
+                summary.jumps += [test.jump] * (len(summary.jumps) < MOST_JUMPS)
+            summary.dropped = test.dropped
             for when, where in believed:
                 yield when, drone, where
         yield from ((when, drone, where) for when, where in test.finish())
-        trace.dropped = test.dropped
+        summary.dropped = test.dropped
 
     def _begin(self, before: dict[int, tuple[float, Point, Point]], begin: float) -> None:
         """Step 0 is where the drones were last seen when the flight began."""
         for drone, (t, first, point) in before.items():
-            trace = self.traces[drone]
-            trace.wandered = math.dist(first[:2], point[:2]) > self._grid.cell_size
-            if begin - t > trace.longest:
-                trace.gaps.append(Gap(trace.drone, t, begin))
+            summary = self.summaries[drone]
+            summary.wandered = math.dist(first[:2], point[:2]) > self._grid.cell_size
+            if begin - t > summary.longest:
+                summary.gaps.append(Gap(summary.drone, t, begin))
             self._hear(drone, point, begin, landing=False)
         self._first = begin
 
     def _hear(self, drone: int, point: Point, t: float, landing: bool) -> None:
-        trace, follower, judged = self.traces[drone], self.follower, point
+        summary, matcher, judged = self.summaries[drone], self.matcher, point
         if self._first == -math.inf:
             self._first = t
-        since = trace.last[0] if trace.last else self._first
-        if gap := t - since > trace.longest:
-            trace.gaps.append(Gap(trace.drone, since, t))
-        if landing and follower.steps and self._grid.layered and not self._in_wall(point):
-            judged = (*point[:2], max(point[2], follower.floor(drone)))
+        since = summary.last[0] if summary.last else self._first
+        if gap := t - since > summary.longest:
+            summary.gaps.append(Gap(summary.drone, since, t))
+        if landing and matcher.steps and self._grid.layered and not self._in_wall(point):
+            judged = (*point[:2], max(point[2], matcher.floor(drone)))
             if t > self._returning:
-                judged = self._grid.centre(follower.steps[-1].state[drone])
-        steps = len(follower.steps)
-        follower.hear(drone, judged, t, gap)
+                judged = self._grid.centre(matcher.steps[-1].state[drone])
+        steps = len(matcher.steps)
+        matcher.hear(drone, judged, t, gap)
         if not landing:
-            follower.track(drone, point)
-        if not trace.count % trace.stride or len(follower.steps) > steps:
-            trace.keep(t, point)
-        trace.last, trace.count = (t, point), trace.count + 1
+            matcher.track(drone, point)
+        if not summary.count % summary.stride or len(matcher.steps) > steps:
+            summary.keep(t, point)
+        summary.last, summary.count = (t, point), summary.count + 1
 
     def _in_wall(self, point: Point) -> bool:
         cell = self._grid.cell_at(point)
         return self._walls is not None and cell is not None and bool(self._walls[cell])
 
-    def _close(self, last_mark: float) -> None:
-        end = max([last_mark, *(trace.last[0] for trace in self.traces if trace.last)])
-        for trace in self.traces:
-            if trace.last:
-                if trace.kept[-4] != trace.last[0]:
-                    trace.keep(*trace.last)
-                if end - trace.last[0] > trace.longest:
-                    trace.gaps.append(Gap(trace.drone, trace.last[0], end))
+    def _close(self, last_certified: float) -> None:
+        end = max(
+            [last_certified, *(summary.last[0] for summary in self.summaries if summary.last)]
+        )
+        for summary in self.summaries:
+            if summary.last:
+                if summary.kept[-4] != summary.last[0]:
+                    summary.keep(*summary.last)
+                if end - summary.last[0] > summary.longest:
+                    summary.gaps.append(Gap(summary.drone, summary.last[0], end))
 
 
 def _longest(source: Source, clock: int) -> float:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from tl_filter_ros.flight import nominal_input, records
 from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.grid import Cell, Grid, Point
-from tl_filter_ros.replay.read.flights import Leg
+from tl_filter_ros.replay.read.flights import RecordedFlight
 from tl_filter_ros.replay.read.recording import RECORDED, Recording
 from tl_filter_ros.replay.read.sources import on_map
 
@@ -28,10 +28,13 @@ class Finding(NamedTuple):
 
 
 def check_goals(
-    recording: Recording, leg: Leg, grid: Grid, name: str, drone: int
+    recording: Recording, flight: RecordedFlight, grid: Grid, name: str, drone: int
 ) -> Iterator[Finding]:
     """A recorder can miss a message, so a goal is wrong only if two in a row say otherwise."""
-    names = [grid.frame, *(leg.record.settings.aliases if leg.record else ())]
+    names = [
+        grid.frame,
+        *(flight.record.settings.aliases if flight.record else ()),
+    ]
 
     def heard(topic: str) -> Iterator[tuple[float, Point]]:
         return on_map(recording, topic.format(drone=name), names, RECORDED)
@@ -52,11 +55,11 @@ def check_goals(
         records.PATH: all_of(protocol.PATH_TOPIC),
     }
     waypoints = _Recent(heard(protocol.NOMINAL_TOPIC))
-    velocities = list(heard(protocol.VELOCITY_TOPIC))
+    velocities = list(recording.velocities(protocol.VELOCITY_TOPIC.format(drone=name)))
     paths = sorted({time for time, _ in heard(protocol.PATH_TOPIC)})
     cell: Cell = ()
-    diagonal = leg.record is not None and leg.record.mission.diagonal
-    for (time, _), event in leg.events:
+    diagonal = flight.record is not None and flight.record.mission.diagonal
+    for (time, _), event in flight.events:
         kind, goal, step = event.pilot(drone), event.goals[drone], event.decision.step
         if event.kind == records.STEP and kind == records.VELOCITY and cell:
             yield from _check_velocity(

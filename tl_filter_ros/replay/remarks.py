@@ -8,12 +8,12 @@ from tl_filter_ros.errors import TLFilterError, plural
 from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.replay.audit import metres
-from tl_filter_ros.replay.measure import GAP, Pass, Trace
-from tl_filter_ros.replay.read.flights import Leg, Mark, missed_steps
+from tl_filter_ros.replay.measure import GAP, PosePass, PoseSummary
+from tl_filter_ros.replay.read.flights import CertifiedStep, RecordedFlight, missed_steps
 from tl_filter_ros.replay.read.logs import TOPIC as CSV
 from tl_filter_ros.replay.read.recording import Recording
 from tl_filter_ros.replay.result import Result
-from tl_filter_ros.tracking.outliers import oddity
+from tl_filter_ros.tracking.outliers import unit_or_axis_problem
 
 
 def no_mission(recording: Recording) -> TLFilterError:
@@ -23,17 +23,19 @@ def no_mission(recording: Recording) -> TLFilterError:
     )
 
 
-def never_on_map(recording: Recording, mission: Mission, traces: Sequence[Trace]) -> TLFilterError:
+def never_on_map(
+    recording: Recording, mission: Mission, summaries: Sequence[PoseSummary]
+) -> TLFilterError:
     grid, seen = mission.grid, []
     corners = grid.centre((0,) * len(grid.shape)), grid.centre(tuple(n - 1 for n in grid.shape))
     axes = len(grid.shape)
-    for trace in traces:
-        points = trace.track[:, 1 : axes + 1]
+    for summary in summaries:
+        points = summary.track[:, 1 : axes + 1]
         where = "has no finite pose"
         if len(points):
             where = f"stays between {metres(points.min(0))} and {metres(points.max(0))}"
-        seen.append(f"{trace.drone} {where}")
-        if odd := _oddity(trace.track, mission):
+        seen.append(f"{summary.drone} {where}")
+        if odd := _oddity(summary.track, mission):
             seen.append(f"its poses {odd}")
     return TLFilterError(
         f"{recording.source}: the flight is outside the map, whose cell centres go from "
@@ -47,7 +49,7 @@ def _oddity(track: np.ndarray, mission: Mission) -> str | None:
     if not len(track):
         return None
     low, high = (tuple(pick(track[:, 1:], axis=0).tolist()) for pick in (np.min, np.max))
-    return oddity(low, high, mission.grid)
+    return unit_or_axis_problem(low, high, mission.grid)
 
 
 def on_clock(recording: Recording, why_not_stamps: str) -> list[str]:
@@ -66,20 +68,25 @@ def on_clock(recording: Recording, why_not_stamps: str) -> list[str]:
     return found
 
 
-def on_flight(result: Result, flown: Pass, leg: Leg, marks: Sequence[Mark]) -> None:
-    say, follower = result.warnings.append, flown.follower
-    if missed := missed_steps(leg):
+def on_flight(
+    result: Result,
+    flown: PosePass,
+    flight: RecordedFlight,
+    certified_steps: Sequence[CertifiedStep],
+) -> None:
+    say, matcher = result.warnings.append, flown.matcher
+    if missed := missed_steps(flight):
         result.damage.append(
             f"it begins {plural(missed, 'step')} into the flight. What came before is unknown, "
             "so the mission is judged as if it began there"
         )
-    elif marks and (late := result.began - marks[0].time) > GAP:
+    elif certified_steps and (late := result.began - certified_steps[0].time) > GAP:
         result.damage.append(
             f"the poses begin {late:.1f} s after the first certified waypoint, so the mission is "
             "judged as if it began there"
         )
-    for trace in flown.traces:
-        drone = trace.drone
+    for summary in flown.summaries:
+        drone = summary.drone
         if gaps := [gap for gap in result.gaps if gap.drone == drone]:
             longest = max(gaps, key=lambda gap: gap.end - gap.start)
             say(
@@ -92,14 +99,14 @@ def on_flight(result: Result, flown: Pass, leg: Leg, marks: Sequence[Mark]) -> N
                 f"{drone} was off the map {plural(len(away), 'time')}, first at "
                 f"{away[0].start:.2f} s at {metres(away[0].point)}. That part is not judged"
             )
-        if trace.not_finite:
+        if summary.not_finite:
             say(
-                f"{plural(trace.not_finite, 'pose')} of {drone} with NaN, infinity or only zeros, "
-                "left out"
+                f"{plural(summary.not_finite, 'pose')} of {drone} with NaN, infinity or only "
+                "zeros, left out"
             )
-        if trace.dropped:
+        if summary.dropped:
             say(
-                f"{plural(trace.dropped, 'pose')} that {drone} could not have flown to and back "
+                f"{plural(summary.dropped, 'pose')} that {drone} could not have flown to and back "
                 "from, left out"
             )
         if jumps := [jump for jump in result.jumps if jump.drone == drone]:
@@ -108,21 +115,21 @@ def on_flight(result: Result, flown: Pass, leg: Leg, marks: Sequence[Mark]) -> N
                 f"{jumps[0].metres:.1f} m at {jumps[0].time:.2f} s. It is judged as if it had "
                 "flown straight there"
             )
-        if odd := _oddity(trace.track, result.mission):
+        if odd := _oddity(summary.track, result.mission):
             say(f"the poses of {drone} {odd}")
-        if trace.wandered:
+        if summary.wandered:
             say(f"{drone} moved before the filter's flight began, which is not judged")
-    if leg.events and leg.record and result.verdict.violated_at is None:
-        last = leg.events[-1].event.decision
-        if last.value < leg.record.mission.threshold:
+    if flight.events and flight.record and result.verdict.violated_at is None:
+        last = flight.events[-1].event.decision
+        if last.value < flight.record.mission.threshold:
             say(
                 f"the filter, by the poses that it heard, held the mission lost by step {last.step}"
             )
-    if follower.unmeasured:
-        say(f"{plural(len(follower.unmeasured), 'certified step')} in gaps, taken as flown")
-    if follower.unflown:
-        say(f"{plural(len(follower.unflown), 'certified step')} not seen flown, and not counted")
+    if matcher.unmeasured:
+        say(f"{plural(len(matcher.unmeasured), 'certified step')} in gaps, taken as flown")
+    if matcher.unflown:
+        say(f"{plural(len(matcher.unflown), 'certified step')} not seen flown, and not counted")
     strays = [row for row in result.rows if row.kind == "observed"]
-    if strays and (follower.unflown or len(strays) + 1 < len(result.rows)):
+    if strays and (matcher.unflown or len(strays) + 1 < len(result.rows)):
         first = strays[0].decision.step
         say(f"{plural(len(strays), 'step')} that no waypoint certified, the first at step {first}")

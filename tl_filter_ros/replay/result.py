@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl_filter_ros.filter.decision import Decision
-from tl_filter_ros.filter.game_runs import Turn
-from tl_filter_ros.filter.verdict import PENDING, VIOLATED, Verdict
+from tl_filter_ros.core.decision import Decision
+from tl_filter_ros.core.history import Turn
+from tl_filter_ros.core.verdict import PENDING, VIOLATED, Verdict
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.replay.audit import DIFFERENT, Audit

@@ -10,62 +10,69 @@ from typing import Any
 
 import numpy as np
 
+from tl_filter_ros.core.history import Turn
+from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.filter.game_runs import Turn
 from tl_filter_ros.flight.records import DELAYED, SENSED
 from tl_filter_ros.link import protocol
 from tl_filter_ros.logic.formula import Op, invariant, operands
-from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Cell
 from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.scores import Scores
 from tl_filter_ros.mission.space import roaming
-from tl_filter_ros.replay.matching import Flown
-from tl_filter_ros.replay.read.flights import Leg, points
+from tl_filter_ros.replay.matching import FlownStep
+from tl_filter_ros.replay.read.flights import RecordedFlight
 from tl_filter_ros.replay.read.recording import RECORDED, Recording
 from tl_filter_ros.replay.read.sources import Source, find_sources
-from tl_filter_ros.table.table import Table
-from tl_filter_ros.tracking.outliers import Plausibility
+from tl_filter_ros.tracking.outliers import OutlierRejection
 from tl_filter_ros.tracking.world_inputs import mover_cell
 
 
-def merge_gusts(steps: Sequence[Flown], leg: Leg) -> list[Flown]:
+def merge_gusts(steps: Sequence[FlownStep], flight: RecordedFlight) -> list[FlownStep]:
     """A certified move, the gust that the filter took for its end, and the swing back are one."""
     blown, step = {}, None
-    for before, event in pairwise(heard.event for heard in leg.events):
+    for before, event in pairwise(heard.event for heard in flight.events):
         step = before if before.kind != SENSED and before.moves_history else step
         if step and event.kind == SENSED and event.decision.state != step.decision.state:
             blown[id(step)] = event.decision.state
-    merged: list[Flown] = []
+    merged: list[FlownStep] = []
     for each in steps:
-        mark = merged[-1].mark if merged and each.mark is None else None
-        end = blown.get(id(mark.event)) if mark else None
-        if mark and end and each.state in (end, mark.state):
-            merged[-1] = Flown(merged[-1].time, end, mark)
+        certified = merged[-1].certified if merged and each.certified is None else None
+        end = blown.get(id(certified.event)) if certified else None
+        if certified and end and each.state in (end, certified.state):
+            merged[-1] = FlownStep(merged[-1].time, end, certified)
         else:
             merged.append(each)
     return merged
 
 
 def turns(
-    steps: Sequence[Flown],
+    steps: Sequence[FlownStep],
     recording: Recording,
-    leg: Leg,
+    flight: RecordedFlight,
     table: Table,
     find_movers: Callable[[bool], list[Source]],
     clock: int,
 ) -> list[Turn]:
     """`find_movers` is told whether their poses are needed."""
-    mission, worlds = table.mission, list[Sensed]([{}] * len(steps))
+    mission, worlds = table.mission, list[WorldState]([{}] * len(steps))
     if names := mission.world.start.keys():
-        recorded = bool(leg.events) and leg.events[0].event.decision.world.keys() == names
-        ends, movers = ends_of(steps, mission, leg.ends(clock)), find_movers(not recorded)
+        recorded = bool(flight.events) and flight.events[0].event.decision.world.keys() == names
+        ends, movers = (
+            ends_of(steps, mission, flight.ends(clock)),
+            find_movers(not recorded),
+        )
         if recorded:
-            worlds = as_recorded(ends, leg, mission, clock)
+            worlds = as_recorded(ends, flight, mission, clock)
         else:
             worlds = as_published(ends, recording, mission, movers, clock)
         worlds = with_encounters(worlds, steps, ends, table, movers, clock)
     pairs = zip(steps, worlds, strict=True)
-    return [Turn(step.mark.state if step.mark else step.state, step.state, w) for step, w in pairs]
+    return [
+        Turn(step.certified.state if step.certified else step.state, step.state, w)
+        for step, w in pairs
+    ]
 
 
 def mover_sources(
@@ -85,19 +92,21 @@ def mover_sources(
         return []
 
 
-def ends_of(steps: Sequence[Flown], mission: Mission, last: float) -> list[float]:
+def ends_of(steps: Sequence[FlownStep], mission: Mission, last: float) -> list[float]:
     """A step lasts until the next is certified or is measured, or else for the step_time."""
     if mission.step_time:
         return [min(last, steps[0].time + n * mission.step_time) for n in range(len(steps))]
-    return [*(step.mark.time if step.mark else step.time for step in steps[1:]), last]
+    return [*(step.certified.time if step.certified else step.time for step in steps[1:]), last]
 
 
-def as_recorded(ends: Sequence[float], leg: Leg, mission: Mission, clock: int) -> list[Sensed]:
-    events = [heard.event for heard in leg.events]
+def as_recorded(
+    ends: Sequence[float], flight: RecordedFlight, mission: Mission, clock: int
+) -> list[WorldState]:
+    events = [heard.event for heard in flight.events]
     # The filter's steps are the clock's, if there is one. A delay has the world of the step before.
     keys: list[float] = [event.decision.step - (event.kind == DELAYED) for event in events]
     if not mission.step_time:
-        keys = [heard.times[clock] for heard in leg.events]
+        keys = [heard.times[clock] for heard in flight.events]
     wanted = range(len(ends)) if mission.step_time else ends
     keys = [*accumulate(keys[::-1], min)][::-1]  # a retraction goes back
     return [events[max(0, bisect_right(keys, key) - 1)].decision.world for key in wanted]
@@ -109,7 +118,7 @@ def as_published(
     mission: Mission,
     movers: Sequence[Source],
     clock: int,
-) -> list[Sensed]:
+) -> list[WorldState]:
     """Events have no stamps, so they go by when they were recorded."""
     columns = {
         name: _sampled(cells, ends, name, recording, latch=False)
@@ -118,32 +127,33 @@ def as_published(
     dense = max(recording.series.values(), key=lambda series: series.count)
     shift = dense.first[clock] - dense.first[RECORDED]
     for name in mission.world.events:
-        heard = points(recording.on(topic := protocol.EVENT_TOPIC.format(event=name)), RECORDED)
-        values = ((t + shift, bool(value)) for t, (value, _, _) in heard)
+        values = ((time + shift, value) for time, value in recording.event_values(name))
+        topic = protocol.EVENT_TOPIC.format(event=name)
         columns[name] = _sampled(values, ends, topic, recording, latch=True)
     return [{name: column[i] for name, column in columns.items()} for i in range(len(ends))]
 
 
 def with_encounters(
-    worlds: Sequence[Sensed],
-    steps: Sequence[Flown],
+    worlds: Sequence[WorldState],
+    steps: Sequence[FlownStep],
     ends: Sequence[float],
     table: Table,
     movers: Sequence[Source],
     clock: int,
-) -> list[Sensed]:
+) -> list[WorldState]:
     """A mover that broke a rule within a step, and was gone by its end, is put where it did.
 
     That needs the rule broken at both ends of the drones' move, since they may dodge in mid-step.
     """
     mission, found = table.mission, list(worlds)
+    scores = Scores(mission)
     rules = [
-        table.scores.scorer(rule)
+        scores.scorer(rule)
         for rule in operands(invariant(mission.formula), Op.AND)
         if not any(part.op is Op.EVENT for part in rule.walk())
     ]
 
-    def broken(step: int, world: Sensed) -> bool:
+    def broken(step: int, world: WorldState) -> bool:
         scenes = [mission.world.scene(s.state, world) for s in steps[max(0, step - 1) : step + 1]]
         return any(max(map(rule, scenes)) < mission.threshold for rule in rules)
 
@@ -163,7 +173,7 @@ def _mover_cells(
     mission: Mission, movers: Sequence[Source], clock: int
 ) -> Iterator[tuple[str, Iterator[tuple[float, Cell]]]]:
     def cells(source: Source, roams: np.ndarray) -> Iterator[tuple[float, Cell]]:
-        test, grid = Plausibility(mission.grid), mission.grid
+        test, grid = OutlierRejection(mission.grid), mission.grid
         poses = (s for t, p in source.points(clock) if isfinite(sum(p)) for s in test.hear(t, p))
         return ((t, mover_cell(grid, roams, p) or grid.nearest_cell(p)) for t, p in poses)
 

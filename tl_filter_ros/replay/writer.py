@@ -40,9 +40,9 @@ class BagWriter:
             except WriterError:
                 raise TLFilterError(f"{path}: it exists already. Name a new folder.") from None
 
-    def add(self, topic: str, kind: str, latched: bool = False) -> None:
+    def add(self, topic: str, message_type: str, latched: bool = False) -> None:
         self._connections[topic] = self._writer.add_connection(
-            topic, kind, typestore=self._types, offered_qos_profiles=[_LATCHED] * latched
+            topic, message_type, typestore=self._types, offered_qos_profiles=[_LATCHED] * latched
         )
 
     def write(self, topic: str, nanoseconds: int, data: bytes) -> None:

@@ -7,39 +7,39 @@ heads for a witness, so some path takes witnesses for ever however often the dro
 
 from collections.abc import Mapping
 
-from tl_filter_ros.swarm.chart import Chart
-from tl_filter_ros.swarm.kernel import FAR
+from tl_filter_ros.swarm.heuristic import Heuristic
+from tl_filter_ros.swarm.search import FAR
 
 Timers = Mapping[int, int]  # by spot: the steps that may still be wasted
 
 
 class Patience:
-    def __init__(self, chart: Chart, steps: int | None) -> None:
-        self._chart, self._steps, self._cells = chart, steps, len(chart.letter)
+    def __init__(self, heuristic: Heuristic, steps: int | None) -> None:
+        self._heuristic, self._steps, self._cells = heuristic, steps, len(heuristic.letter)
 
     def after(self, timers: Timers, cell: int, now: int) -> Timers:
         """Once the drone is in this cell, at step `now`."""
-        chart, after = self._chart, dict[int, int]()
+        heuristic, after = self._heuristic, dict[int, int]()
         for spot, spare in timers.items():
-            for end, witness in chart.onward(spot, cell):
+            for end, witness in heuristic.onward(spot, cell):
                 left = (self._steps or 0) if witness else spare - self._detour(spot, end)
-                steps = chart.steps.item(end)
-                in_time = steps < FAR and now + steps <= chart.deadline.item(end // self._cells)
+                steps = heuristic.steps.item(end)
+                in_time = steps < FAR and now + steps <= heuristic.deadline.item(end // self._cells)
                 if in_time and left >= after.get(end, 0):
                     after[end] = left
         return after
 
     def waste(self, spot: int, end: int) -> int:
         """0 for a witness or a step toward one, and otherwise more."""
-        return 0 if self._chart.is_witness(spot, end) else self._detour(spot, end)
+        return 0 if self._heuristic.is_witness(spot, end) else self._detour(spot, end)
 
     def _detour(self, spot: int, end: int) -> int:
         if self._steps is None:
             return 0
-        chart = self._chart
-        measures, deadline = [chart.to_witness], chart.deadline.item(spot // self._cells)
+        heuristic = self._heuristic
+        measures, deadline = [heuristic.to_witness], heuristic.deadline.item(spot // self._cells)
         if deadline < FAR:  # which runs out, so that this cannot excuse waste for ever
-            if deadline != chart.deadline.item(end // self._cells):
+            if deadline != heuristic.deadline.item(end // self._cells):
                 return 0
-            measures.append(chart.steps)
+            measures.append(heuristic.steps)
         return min([max(0, 1 + far.item(end) - far.item(spot)) for far in measures])

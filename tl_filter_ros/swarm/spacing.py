@@ -8,7 +8,7 @@ import numpy as np
 
 from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError
-from tl_filter_ros.mission.decomposition import Shares
+from tl_filter_ros.mission.decomposition import Decomposition
 from tl_filter_ros.mission.grid import Cell, State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.motion import MOVES, moved
@@ -17,10 +17,10 @@ from tl_filter_ros.mission.motion import MOVES, moved
 class Spacing:
     """A cell's number is its place in the map, in C order."""
 
-    def __init__(self, mission: Mission, shares: Shares) -> None:
+    def __init__(self, mission: Mission, decomposition: Decomposition) -> None:
         self.mission = mission
         self.shape = shape = mission.grid.shape
-        self.apart, self.apart_flat = shares.apart, shares.apart_flat
+        self.apart, self.apart_flat = decomposition.apart, decomposition.apart_flat
         reach = [min(size, max(self.apart, self.apart_flat)) - 1 for size in shape]
         reach[2:] = [size - 1 if self.apart_flat else reach[2] for size in shape[2:]]
         if prod(2 * r + 1 for r in reach) * prod(shape) > limits.SWARM_SPACING:

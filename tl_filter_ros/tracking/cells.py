@@ -28,7 +28,7 @@ class Excursion:
     point: Point
 
 
-class Tracker:
+class CellTracker:
     """`cell` is where the drone counts as being. `measured` holds its last point on the map."""
 
     def __init__(self, mission: Mission, drone: str) -> None:

@@ -24,7 +24,7 @@ class Jump(NamedTuple):
     metres: float
 
 
-class Plausibility:
+class OutlierRejection:
     """Holds back the poses after a jump, until the drone is back or the jump has lasted.
 
     Across a gap almost any glitch could have been flown, so a distant pose after one is
@@ -159,7 +159,7 @@ def is_hidden(pose: Sequence[float]) -> bool:
     return not any(pose)
 
 
-def oddity(low: Point, high: Point, grid: Grid) -> str | None:
+def unit_or_axis_problem(low: Point, high: Point, grid: Grid) -> str | None:
     """What poses that all lie between these corners suggest of their units or axes."""
     if not math.isfinite(sum(low) + sum(high)):
         return None

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from tl_filter_ros.mission.grid import Grid, Point
 from tl_filter_ros.tracking.frames import FrameTree, no_route
-from tl_filter_ros.tracking.outliers import Plausibility
+from tl_filter_ros.tracking.outliers import OutlierRejection
 
 
 class PoseSettings(Protocol):
@@ -48,7 +48,7 @@ class PoseTrack:
     ) -> None:
         self.drone, self.source, self._grid, self._settings = drone, source, grid, settings
         self._frames = frames or FrameTree([grid.frame, *settings.aliases])
-        self.plausibility = Plausibility(grid)
+        self.outliers = OutlierRejection(grid)
         self.point: Point = (math.nan, math.nan, math.nan)
         self.time = -math.inf  # when it arrived
         self._measured = -math.inf  # when it was true, as far as its stamp tells
@@ -67,12 +67,12 @@ class PoseTrack:
             self._rejection = "is not finite"
         elif not (stamped and stamp < self._stamp):  # or else a newer one has overtaken it
             self._rejection, self._stamp = None, stamp if stamped else -math.inf
-            if self.plausibility.hear(now - age, placed):
+            if self.outliers.hear(now - age, placed):
                 self.point, self.time, self._measured = placed, now, now - max(0.0, age)
 
     def hear_hidden(self) -> None:
         self._rejection = "is all zeros, as motion capture sends for a body that it cannot see"
-        self.plausibility.dropped += 1
+        self.outliers.dropped += 1
 
     def hear_among(self, named: Iterable[tuple[str, Point, str, float]], now: float) -> None:
         """Pick this drone by name from a message of (name, point, frame, stamp) entries.
@@ -92,7 +92,7 @@ class PoseTrack:
 
     def forget(self) -> None:
         self.time = self._measured = self._stamp = -math.inf
-        self.plausibility.forget()
+        self.outliers.forget()
 
     def problem(self, now: float) -> str | None:
         """Why there is no fresh position, if there is none."""

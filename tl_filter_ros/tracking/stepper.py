@@ -11,7 +11,7 @@ from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.mission.grid import Cell, Point, State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.motion import trades_places
-from tl_filter_ros.tracking.cells import Excursion, Tracker, Visit
+from tl_filter_ros.tracking.cells import CellTracker, Excursion, Visit
 from tl_filter_ros.tracking.corners import Corners
 
 TOGETHER = 0.5  # seconds within which a team's changes of cell are one step
@@ -27,7 +27,7 @@ class Step(NamedTuple):
 
 @dataclass(eq=False)
 class _Member:
-    tracker: Tracker
+    tracker: CellTracker
     queue: deque[Visit]  # changes of cell that are in no step yet
     met: "_Member | None" = None  # in whose cell its last pose put it
 
@@ -52,7 +52,7 @@ class Stepper:
     ) -> None:
         check_period(step_period)
         self._period, self._forbidden = step_period, forbidden
-        self._team = [_Member(Tracker(mission, name), deque()) for name in mission.drones]
+        self._team = [_Member(CellTracker(mission, name), deque()) for name in mission.drones]
         self._corners = Corners(mission.motion) if mission.diagonal else None  # of its one drone
         self._last: Step | None = None
         self._began, self._periods, self._changed = 0.0, 0, False

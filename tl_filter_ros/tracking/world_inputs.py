@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from tl_filter_ros.link.protocol import EVENT_TOPIC
-from tl_filter_ros.mission.actors import Sensed
+from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Cell, Grid, Point
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.space import roaming
@@ -15,7 +15,7 @@ from tl_filter_ros.tracking.poses import PoseSettings, PoseTrack
 OVERHANG = 0.25  # cells by which a mover may be measured outside its region
 
 
-class Surroundings:
+class WorldInputs:
     """`source` is as in `Senses`."""
 
     def __init__(
@@ -28,31 +28,31 @@ class Surroundings:
         ]
         self._values: dict[str, bool | None] = dict.fromkeys(mission.world.events)
         self._heard: set[tuple[str, bool]] = set()  # since the last reading
-        self._settled: Sensed = {}  # the world as it really was then
+        self._settled: WorldState = {}  # the world as it really was then
         self._changed: dict[str, bool] = {}  # the events that it found to have changed
 
     def hear_event(self, name: str, value: bool) -> None:
         self._values[name] = value
         self._heard.add((name, value))
 
-    def now(self, now: float) -> Sensed | str:
+    def now(self, now: float) -> WorldState | str:
         """The world as it is, or why that is not known."""
         world = self._known(now)
         return next((value for value in world.values() if isinstance(value, str)), cast(Any, world))
 
-    def last_known(self, before: Sensed, now: float) -> Sensed:
+    def last_known(self, before: WorldState, now: float) -> WorldState:
         """The world as it is, with whatever is not known as it was `before`."""
         known = self._known(now).items()
         return {name: before[name] if isinstance(value, str) else value for name, value in known}
 
-    def take(self, world: Sensed, again: bool = False) -> Sensed:
+    def take(self, world: WorldState, again: bool = False) -> WorldState:
         """A step's reading, perhaps `again`. An event that has changed back reads as changed."""
         changed = {name: value for name, value in self._heard if value != self._settled.get(name)}
         self._changed = {**changed, **self._changed} if again else changed
         self._heard, self._settled = set(), world
         return {**world, **self._changed}
 
-    def recall(self, world: Sensed, sensed: bool) -> None:
+    def recall(self, world: WorldState, sensed: bool) -> None:
         """Go on from this reading, as after a restart. If it is `sensed`, its events stand."""
         self._settled = world
         self._changed = {name: bool(world[name]) for name in self._values if sensed}

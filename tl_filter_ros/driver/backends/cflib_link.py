@@ -41,12 +41,12 @@ class _LinkError(Exception):
 
 
 class CflibBackend:
-    """`start` seeds the estimator. Each stage of connecting gets `patience` seconds."""
+    """`start` seeds the estimator. Each stage of connecting gets `timeout` seconds."""
 
-    def __init__(self, uri: str, start: Point, patience: float = 20.0) -> None:
+    def __init__(self, uri: str, start: Point, timeout: float = 20.0) -> None:
         if not cflib.crtp.CLASSES:
             cflib.crtp.init_drivers()
-        self._uri, self._start, self._patience = uri, start, patience
+        self._uri, self._start, self._timeout = uri, start, timeout
         self._commands: SimpleQueue[tuple[float, Command]] = SimpleQueue()
         self._closing = threading.Event()
         self._sample: tuple[float, dict[str, Any]] = (-math.inf, {})  # arrival, and values
@@ -218,7 +218,7 @@ class CflibBackend:
         self._wait(settled, "did not find its position. Check the positioning system.")
 
     def _wait(self, done: Callable[[], bool], complaint: str) -> None:
-        deadline = time.monotonic() + self._patience
+        deadline = time.monotonic() + self._timeout
         while not done():
             if self._link_error:
                 raise _LinkError(f"no link to {self._uri}: {self._link_error}")

@@ -14,7 +14,7 @@ MEMORY = 31  # pieces
 Pose = tuple[float, ...]  # x, y, z and yaw
 
 
-class Planner:
+class HighLevelCommander:
     """Call `advance` before each command. Idle means that the motors are off."""
 
     def __init__(self) -> None:

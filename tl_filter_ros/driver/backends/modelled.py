@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 from tl_filter_ros.driver.backend import Telemetry
-from tl_filter_ros.driver.backends.commander import Planner, Pose
+from tl_filter_ros.driver.backends.commander import HighLevelCommander, Pose
 from tl_filter_ros.driver.trajectory import Trajectory
 from tl_filter_ros.mission.grid import Point
 
@@ -31,7 +31,7 @@ class ModelledDrone(ABC):
     step: float  # seconds between updates of the body
 
     def __init__(self, pose_noise: float, seed: int, positioning: bool) -> None:
-        self.planner, self.linked, self.locked = Planner(), True, False
+        self.commander, self.linked, self.locked = HighLevelCommander(), True, False
         self.time = self._thrust_at = -math.inf
         self._noise, self._random, self._positioning = pose_noise, random.Random(seed), positioning
         self._telemetry = Telemetry(connected=True)
@@ -61,7 +61,7 @@ class ModelledDrone(ABC):
         steps = int((now - self.time) / self.step + 1e-6)
         for _ in range(steps):
             self.time += self.step
-            reference = self.planner.advance(self.time, self.pose)
+            reference = self.commander.advance(self.time, self.pose)
             self._thrust_at = self.time if reference else self._thrust_at
             self.fly(reference)
         return steps > 0
@@ -73,8 +73,8 @@ class ModelledDrone(ABC):
     def poll(self, now: float) -> Telemetry:
         if self.advance(now) and self.linked:
             fault = "locked by an emergency stop" if self.locked else None
-            news = (True, self.measure(), now, not self.locked)
-            self._telemetry = Telemetry(*news, None, fault, self.says_flying, self.pose[3])
+            telemetry = (True, self.measure(), now, not self.locked)
+            self._telemetry = Telemetry(*telemetry, None, fault, self.says_flying, self.pose[3])
         return self._telemetry
 
     def obeys(self, command: str) -> bool:
@@ -85,32 +85,32 @@ class ModelledDrone(ABC):
 
     def takeoff(self, height: float, duration: float) -> None:
         if self.obeys("takeoff"):
-            self.planner.takeoff(height, duration)
+            self.commander.takeoff(height, duration)
 
     def go_to(self, goal: Point, yaw: float, duration: float) -> None:
         if self.obeys("go_to"):
-            self.planner.go_to(goal, yaw, duration)
+            self.commander.go_to(goal, yaw, duration)
 
     def land(self, height: float, duration: float) -> None:
         if self.obeys("land"):
-            self.planner.land(height, duration)
+            self.commander.land(height, duration)
 
     def notify_stop(self) -> None:
         if self.obeys("notify_stop"):
-            self.planner.notify_stop()
+            self.commander.notify_stop()
 
     def upload(self, trajectories: Sequence[Trajectory], done: Callable[[], None]) -> None:
         if self.linked:
-            self.planner.store(trajectories)
+            self.commander.store(trajectories)
             done()
 
     def start(self, number: int, relative: bool) -> None:
         if self.obeys("start"):
-            self.planner.start(number, relative)
+            self.commander.start(number, relative)
 
     def emergency_stop(self) -> None:
         if self.obeys("emergency"):
-            self.planner.stop()
+            self.commander.stop()
             self.locked = True
 
     def close(self) -> None:  # noqa: B027

@@ -13,22 +13,22 @@ MOCAP_TIMEOUT = 0.5  # seconds
 MOCAP_AGREES = 0.2  # metres from the drone's own estimate, which may be 0.1 s older
 
 
-class ServerNews:
+class ServerTelemetry:
     """The drone's estimate stays fresh whatever feeds it. With `mocap`, that must bear it out."""
 
     def __init__(self, mocap: bool) -> None:
         self._mocap = mocap
-        self._news = Telemetry()
+        self._telemetry = Telemetry()
         self._unpositioned: str | None = None
         self._variances_heard = False
         self._seen_at = self._agreed_at = -math.inf  # by motion capture
 
     def hear_pose(self, position: Point, yaw: float | None, now: float) -> None:
-        self._news = replace(self._news, position=position, position_time=now, yaw=yaw)
+        self._telemetry = replace(self._telemetry, position=position, position_time=now, yaw=yaw)
 
     def hear_status(self, bits: int, volts: float, power_state: int) -> None:
-        self._news = replace(
-            self._news,
+        self._telemetry = replace(
+            self._telemetry,
             can_fly=bool(bits & status.CAN_FLY),
             motors=bool(bits & status.FLYING),
             fault=status.fault_in(bits),
@@ -43,25 +43,28 @@ class ServerNews:
     def hear_mocap(self, position: Point, now: float) -> None:
         if math.isfinite(sum(position)):
             self._seen_at = now
-            if self._news.position and math.dist(position, self._news.position) <= MOCAP_AGREES:
+            if (
+                self._telemetry.position
+                and math.dist(position, self._telemetry.position) <= MOCAP_AGREES
+            ):
                 self._agreed_at = now
 
     def telemetry(self, now: float, hardware: bool, logs_variances: bool) -> Telemetry:
         """The simulator has no status, and no link to lose."""
-        news = self._news
+        telemetry = self._telemetry
         if (
             hardware
-            and news.position_time is not None
-            and now - news.position_time > status.SILENCE
+            and telemetry.position_time is not None
+            and now - telemetry.position_time > status.SILENCE
         ):
             lost = "link lost. The drone has dropped its logs by now, so restart crazyswarm2"
-            return replace(news, fault=lost, motors=None)
-        return replace(news, connected=True, blind=self._doubt(now, hardware, logs_variances))
+            return replace(telemetry, fault=lost, motors=None)
+        return replace(telemetry, connected=True, blind=self._doubt(now, hardware, logs_variances))
 
     def _doubt(self, now: float, hardware: bool, logs_variances: bool) -> str | None:
-        if self._news.position is None:
+        if self._telemetry.position is None:
             return None
-        if hardware and self._news.motors is None:
+        if hardware and self._telemetry.motors is None:
             return "no status. Enable that topic in crazyswarm2's firmware_logging"
         if self._mocap and abs(now - self._seen_at) > MOCAP_TIMEOUT:
             return "motion capture does not see it"

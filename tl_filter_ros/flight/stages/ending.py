@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from tl_filter_ros.flight import records
 from tl_filter_ros.flight.stages.beginning import Preparing
-from tl_filter_ros.flight.stages.stage import Stage, Station
+from tl_filter_ros.flight.stages.stage import FlightContext, Stage
 from tl_filter_ros.link.protocol import IN_FLIGHT, Phase
 from tl_filter_ros.mission.grid import State
 
@@ -17,8 +17,10 @@ class Ending(Stage):
 
     over = True
 
-    def __init__(self, station: Station, reason: str, heading: State | None, now: float) -> None:
-        super().__init__(station)
+    def __init__(
+        self, context: FlightContext, reason: str, heading: State | None, now: float
+    ) -> None:
+        super().__init__(context)
         self.reason, self._heading, self._began = reason, heading, now
         self._forgotten = False  # by a reset, so that the next flight follows
         self._started = False  # that next flight
@@ -29,7 +31,7 @@ class Ending(Stage):
 
     def start(self) -> None:
         # Nobody expects a takeoff from a start that was given during a landing.
-        if not self._forgotten or self.station.settings.wait_for_drivers:
+        if not self._forgotten or self.context.settings.wait_for_drivers:
             super().start()
         self._started = True
 
@@ -37,11 +39,11 @@ class Ending(Stage):
         self._began = now
 
     def _overdue(self, now: float) -> bool:
-        return now - self._began > self.station.period + self.station.settings.step_timeout
+        return now - self._began > self.context.period + self.context.settings.step_timeout
 
     def _there(self, now: float) -> bool:
-        senses, tolerance = self.station.senses, self.station.tolerance
-        return self._heading is None or senses.away(self._heading, tolerance, now) <= self._stuck
+        inputs, tolerance = self.context.inputs, self.context.tolerance
+        return self._heading is None or inputs.away(self._heading, tolerance, now) <= self._stuck
 
 
 class Returning(Ending):
@@ -51,31 +53,31 @@ class Returning(Ending):
 
     def __init__(
         self,
-        station: Station,
+        context: FlightContext,
         reason: str,
         heading: State,
         way: Sequence[State],
         now: float,
         stuck: set[int],
     ) -> None:
-        super().__init__(station, reason, heading, now)
+        super().__init__(context, reason, heading, now)
         self._way, self._stuck = deque(way), stuck
 
     def tick(self, now: float) -> Stage:
-        station, troubles = self.station, self.station.senses.past_steering(now)
+        context, troubles = self.context, self.context.inputs.past_steering(now)
         trouble = next((why for drone, why in troubles.items() if drone not in self._stuck), None)
         if trouble or self._overdue(now):
             return self._land(f"; no way down: {trouble or 'a drone is overdue'}", now)
-        if self._there(now) and now - self._began >= station.period:
+        if self._there(now) and now - self._began >= context.period:
             if not self._way:
                 return self._land("", now)
             self._heading, self._began = self._way.popleft(), now
-            station.write(records.RETURN, "on the way to a free floor", now, self._heading)
-            station.send(self._heading)
+            context.write(records.RETURN, "on the way to a free floor", now, self._heading)
+            context.send(self._heading)
         return self
 
     def _land(self, remark: str, now: float) -> Stage:
-        landing = Landing(self.station, self.reason + remark, self._heading, now)
+        landing = Landing(self.context, self.reason + remark, self._heading, now)
         landing._forgotten, landing._started = self._forgotten, self._started
         return landing
 
@@ -86,14 +88,14 @@ class Landing(Ending):
     phase = Phase.LANDING
 
     def tick(self, now: float) -> Stage:
-        station = self.station
+        context = self.context
         if not self._forgotten or (self._heading and now - self._began < NOTICE):
             return self
-        if station.settings.wait_for_drivers:
-            waiting = station.senses.any_driver(now, IN_FLIGHT)
+        if context.settings.wait_for_drivers:
+            waiting = context.inputs.any_driver(now, IN_FLIGHT)
         else:
             waiting = not (self._there(now) or self._overdue(now))
         if waiting:
             return self
-        station.course, station.notice = None, ""
-        return Preparing(station, station.settings.autostart, self._started)
+        context.execution, context.notice = None, ""
+        return Preparing(context, context.settings.autostart, self._started)

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import cast
+from dataclasses import dataclass, field, replace
 
-from tl_filter_ros.filter.threats import KEPT
+from tl_filter_ros.core.decision import KEPT, Decision
+from tl_filter_ros.core.table import Table
 from tl_filter_ros.flight import records
-from tl_filter_ros.flight.event_log import Logbook
-from tl_filter_ros.flight.execution import Course
-from tl_filter_ros.flight.inputs import Senses
+from tl_filter_ros.flight.event_log import EventLog
+from tl_filter_ros.flight.execution import Execution, RunEvent
+from tl_filter_ros.flight.inputs import FilterInputs
+from tl_filter_ros.flight.nominal_input import TeamNominalInput
 from tl_filter_ros.flight.settings import FlightSettings
-from tl_filter_ros.flight.subscribers import Audience
+from tl_filter_ros.flight.subscribers import Subscribers
 from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.mission.grid import State
-from tl_filter_ros.table.plays import Play
-from tl_filter_ros.table.table import Table
 
 
 class Refused(Exception):
@@ -28,18 +27,19 @@ class GiveUp(Exception):
 
 
 @dataclass
-class Station:
+class FlightContext:
     """All that outlasts a stage. `join` makes the stage that flies a course, from a time on."""
 
     table: Table
     settings: FlightSettings
-    senses: Senses
-    audience: Audience
-    log: Logbook
+    inputs: FilterInputs
+    subscribers: Subscribers
+    log: EventLog
     send: Callable[[State], None]
-    join: Callable[[Station, Course, float], Stage]
-    course: Course | None = None
+    join: Callable[[FlightContext, Execution, float], Stage]
+    execution: Execution | None = None
     notice: str = ""  # a remark that changes nothing
+    nominal: TeamNominalInput = field(kw_only=True)
 
     @property
     def tolerance(self) -> float:
@@ -55,32 +55,38 @@ class Station:
             self.write(records.HOLD, reason, now)
         self.log.held = reason
 
+    def apply(self, event: RunEvent, now: float) -> Decision:
+        """Change the run by one event, and record that. Raises if the journal cannot take it."""
+        assert self.execution is not None
+        decision = self.execution.apply(event)
+        self.log.write(event.kind, decision, now)
+        return decision
+
     def sense(self, now: float) -> None:
         """End the last step with what the world did in it, or bring that up to date."""
-        course, surroundings = self.course, self.senses.surroundings
-        if not (course and course.acts):
+        execution, inputs = self.execution, self.inputs.world
+        if not (execution and execution.world_acts):
             return
-        guard, state = course.guard, course.guard.state
-        world = surroundings.last_known(course.world, now)
-        reading = surroundings.take(world, again=not course.unsensed)
-        if reading == world == course.world and not course.unsensed:
+        safety_filter, state = execution.safety_filter, execution.state
+        world = inputs.last_known(execution.world, now)
+        reading = inputs.take(world, again=not execution.awaits_world)
+        if reading == world == execution.world and not execution.awaits_world:
             return
-        decision = course.sense(reading, state)
-        self.log.write(records.SENSED, decision, now)
+        decision = self.apply(RunEvent(records.SENSED, state, reading), now)
         # If an event has changed back against a promise, no move may count on its reading.
-        play = cast(Play, guard.history)
-        if reading != world and play.referee.after(play, state, state, world).broken != play.broken:
-            self.log.write(records.OBSERVED, course.observe(state), now)
-            self.log.write(records.SENSED, decision := course.sense(world, state), now)
-            surroundings.recall(world, sensed=False)
+        rule = safety_filter.rule
+        if reading != world and rule.would_break_promise(safety_filter.filter_state, world):
+            self.apply(RunEvent(records.OBSERVED, state), now)
+            decision = self.apply(RunEvent(records.SENSED, state, world), now)
+            inputs.recall(world, sensed=False)
         if decision.reason != KEPT:
             self.notice = f"step {decision.step}: {decision.reason}"
 
     def write(self, kind: str, reason: str, now: float, sent: State | None = None) -> None:
         """Record what leaves the history as it is, if there is a flight."""
-        if self.course:
-            guard = self.course.guard
-            decision = guard.describe(guard.state, False, reason)
+        if self.execution:
+            safety_filter = self.execution.safety_filter
+            decision = safety_filter.describe(safety_filter.state, False, reason)
             decision = replace(decision, nominal=sent, state=sent) if sent else decision
             self.notice = self.log.remark(kind, decision, now) or self.notice
 
@@ -92,8 +98,8 @@ class Stage:
     reason = "starting up"
     over = False  # whether the flight has ended
 
-    def __init__(self, station: Station) -> None:
-        self.station = station
+    def __init__(self, context: FlightContext) -> None:
+        self.context = context
 
     def __str__(self) -> str:
         return self.phase.value + (f": {self.reason}" if self.reason else "")
@@ -107,7 +113,7 @@ class Stage:
 
     def resume(self, now: float) -> None:
         """Called only during a hold, which ends unless this raises."""
-        if self.station.course:
+        if self.context.execution:
             raise Refused(f"cannot resume: {self.reason}")
 
     def idle(self, now: float) -> None:
@@ -125,5 +131,5 @@ class Stage:
         """Called once, if this stage takes up a journal's flight."""
 
     def clock_jumped(self, now: float) -> None:
-        if self.station.course:
-            self.station.hold(self.station.log.held or "the clock jumped backwards", now)
+        if self.context.execution:
+            self.context.hold(self.context.log.held or "the clock jumped backwards", now)

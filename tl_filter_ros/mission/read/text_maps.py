@@ -153,8 +153,8 @@ def _drawing(source: Source, text: str, first: int, step: int) -> Drawing:
         problem = "the grid is empty. Draw its rows, with '.' for free cells."
         raise source.error(first - step or 1, problem)
     width = max(map(len, trimmed))
-    spaced = any(" " in typed[i][:width] for i in drawn)
-    kept = [i for i, row in enumerate(typed) if trimmed[i] or (spaced and len(row) >= width)]
+    namespaced = any(" " in typed[i][:width] for i in drawn)
+    kept = [i for i, row in enumerate(typed) if trimmed[i] or (namespaced and len(row) >= width)]
     check_size((width, len(kept)))
     lines = [first + step * i for i in kept]
     rows = [typed[i][:width] for i in kept]
@@ -175,16 +175,16 @@ def _drawing(source: Source, text: str, first: int, step: int) -> Drawing:
 def _doubts(typed: Sequence[str], kept: Sequence[int], width: int) -> Iterator[tuple[int, str]]:
     """How white space was read wherever it could have been meant the other way, by row."""
     rows = {i: typed[i] for i in kept}
-    spaced = any(" " in row.strip() for row in rows.values())
+    namespaced = any(" " in row.strip() for row in rows.values())
     for i, row in enumerate(typed):
         if i not in rows and (kept[0] < i < kept[-1] or len(row) >= width):
             yield i, "this blank line was skipped"
             break
     for i, row in rows.items():
-        if row[width - 1] == " " and not (spaced and len(row) == width and row.strip()):
+        if row[width - 1] == " " and not (namespaced and len(row) == width and row.strip()):
             yield i, "the spaces that fill out this row were read as cells"
             break
     if all(row[0] == " " for row in rows.values()):
         yield kept[0], "the spaces that start every row were read as cells"
-    if spaced and all(len(row) > width for row in rows.values()):
+    if namespaced and all(len(row) > width for row in rows.values()):
         yield kept[0], "the spaces that end every row were not read as cells"

@@ -20,19 +20,19 @@ LANDING = 10.0  # seconds after a flight's end that still belong to it, if no dr
 OFF_CENTRE = 0.01  # cells; a waypoint further than this from a centre is not from this map
 
 
-class Heard(NamedTuple):
+class RecordedEvent(NamedTuple):
     times: tuple[float, float]  # by RECORDED and by STAMP
     event: Event
 
 
 @dataclass
-class Leg:
+class RecordedFlight:
     """One flight's part of a recording. With no record and no events, it is all of it."""
 
     record: Flight | None = None
-    events: list[Heard] = field(default_factory=list)
+    events: list[RecordedEvent] = field(default_factory=list)
     opened: float = -math.inf  # when its first record was recorded
-    following: "Leg | None" = None
+    following: "RecordedFlight | None" = None
 
     @property
     def drones(self) -> set[str]:
@@ -55,7 +55,7 @@ class Leg:
 
 
 @dataclass
-class Mark:
+class CertifiedStep:
     """A certified step, and how it was flown."""
 
     time: float
@@ -65,17 +65,17 @@ class Mark:
     error: float | None = None  # metres: the furthest that a drone was from its certified line
 
 
-def split_flights(recording: Recording, mission: Mission | None) -> list[Leg]:
+def split_flights(recording: Recording, mission: Mission | None) -> list[RecordedFlight]:
     """`mission` is for reading the events of a flight whose own record was missed."""
-    legs: dict[str, Leg] = {}
+    flights: dict[str, RecordedFlight] = {}
     problems = []
     for time, text in recording.texts.pop(protocol.FLIGHT_TOPIC, []):
         try:
             record = Flight.from_json(text, protocol.FLIGHT_TOPIC)
-            legs.setdefault(record.id, Leg(record, opened=time))
+            flights.setdefault(record.id, RecordedFlight(record, opened=time))
         except TLFilterError as error:
             problems.append(str(error))
-    known = [leg.record.mission for leg in legs.values() if leg.record]
+    known = [flight.record.mission for flight in flights.values() if flight.record]
     missions = list({m.digest: m for m in [*known, *filter(None, [mission])]}.values())
     texts = recording.texts.pop(protocol.DECISION_TOPIC, [])[::-1] if missions else []
     while texts:
@@ -85,13 +85,13 @@ def split_flights(recording: Recording, mission: Mission | None) -> list[Leg]:
         except TLFilterError as error:
             problems.append(str(error))
             continue
-        leg = legs.setdefault(event.flight, Leg(opened=time))
-        leg.events.append(Heard((time, event.time), event))
+        flight = flights.setdefault(event.flight, RecordedFlight(opened=time))
+        flight.events.append(RecordedEvent((time, event.time), event))
     if problems:
         recording.damage.append(f"{plural(len(problems), 'record')} left out. {problems[0]}")
-    found = sorted(legs.values(), key=lambda leg: leg.opened)
+    found = sorted(flights.values(), key=lambda flight: flight.opened)
     # A latched record may be left over from a flight that was over before the recording began.
-    found = [leg for leg in found if leg.events] or found[-1:] or [Leg()]
+    found = [flight for flight in found if flight.events] or found[-1:] or [RecordedFlight()]
     # In a shared lab, a recording also hears of the neighbours' flights.
     sent = {key.topic for key in recording.series}
     ours = (
@@ -99,19 +99,19 @@ def split_flights(recording: Recording, mission: Mission | None) -> list[Leg]:
         if mission
         else {
             drone
-            for leg in found
-            for drone in leg.drones
+            for flight in found
+            for drone in flight.drones
             if protocol.CERTIFIED_TOPIC.format(drone=drone) in sent
         }
     )
-    found = [leg for leg in found if not leg.record or leg.drones & ours] or found
-    for number, leg in enumerate(found, start=1):
+    found = [flight for flight in found if not flight.record or flight.drones & ours] or found
+    for number, flight in enumerate(found, start=1):
         later = (
             each
             for each in found[number:]
-            if not (leg.record and each.record) or each.drones & leg.drones
+            if not (flight.record and each.record) or each.drones & flight.drones
         )
-        leg.following = next(later, None)
+        flight.following = next(later, None)
     return found
 
 
@@ -136,9 +136,9 @@ def points(series: Sequence[Series], clock: int) -> Iterator[tuple[float, Point]
         yield row[clock], (row[2], row[3], row[4])
 
 
-def pick_clock(series: Sequence[Series], legs: Sequence[Leg]) -> tuple[int, str]:
+def pick_clock(series: Sequence[Series], flights: Sequence[RecordedFlight]) -> tuple[int, str]:
     """Stamps if they can be trusted, or else the recorder's times, and why not."""
-    times = [heard.times for leg in legs for heard in leg.events]
+    times = [heard.times for flight in flights for heard in flight.events]
     if any(s.zero_stamps for s in series):
         return RECORDED, "some stamps are zero"
     back = any(b[STAMP] < a[STAMP] - BACKWARDS for a, b in zip(times, times[1:], strict=False))
@@ -166,14 +166,22 @@ def _same_clock(series: Series, times: tuple[float, float]) -> bool:
     return abs(near[STAMP] - times[STAMP]) <= apart + BACKWARDS * max(pace, 1)
 
 
-def marks_of(recording: Recording, leg: Leg, mission: Mission, clock: int) -> list[Mark] | None:
+def certified_steps_of(
+    recording: Recording, flight: RecordedFlight, mission: Mission, clock: int
+) -> list[CertifiedStep] | None:
     """The certified steps. None if the waypoints are not cell centres of this mission's map."""
-    marks = [Mark(h.times[clock], h.event.decision.state, h.event) for h in leg.events]
-    marks = [mark for mark in marks if mark.event and mark.event.kind == STEP]
-    for mark, after in zip(marks, marks[1:], strict=False):
-        mark.late = after.event.late if after.event else None
-    if leg.events:
-        return marks
+    certified_steps = [
+        CertifiedStep(h.times[clock], h.event.decision.state, h.event) for h in flight.events
+    ]
+    certified_steps = [
+        certified
+        for certified in certified_steps
+        if certified.event and certified.event.kind == STEP
+    ]
+    for certified, after in zip(certified_steps, certified_steps[1:], strict=False):
+        certified.late = after.event.late if after.event else None
+    if flight.events:
+        return certified_steps
     grid, topic = mission.grid, protocol.CERTIFIED_TOPIC
     streams = [points(waypoints(recording, topic, drone), clock) for drone in mission.drones]
     for time, team in _in_rounds(streams):
@@ -181,8 +189,8 @@ def marks_of(recording: Recording, leg: Leg, mission: Mission, clock: int) -> li
         for point, cell in zip(team, state, strict=True):
             if not cell or grid.offset(point, cell) > OFF_CENTRE * grid.cell_size:
                 return None
-        marks.append(Mark(time, state))
-    return marks
+        certified_steps.append(CertifiedStep(time, state))
+    return certified_steps
 
 
 def _in_rounds(
@@ -201,11 +209,13 @@ def _in_rounds(
                 team = {}
 
 
-def touchdown(recording: Recording, leg: Leg, drones: Sequence[str], clock: int) -> float:
+def touchdown(
+    recording: Recording, flight: RecordedFlight, drones: Sequence[str], clock: int
+) -> float:
     """When the flight is over. What is done with the drones after that is no part of it."""
-    if not leg.events:
+    if not flight.events:
         return math.inf
-    last = leg.events[-1].times
+    last = flight.events[-1].times
     landed = []
     for drone in drones:
         reports = recording.texts.get(protocol.DRIVER_TOPIC.format(drone=drone), [])
@@ -213,15 +223,16 @@ def touchdown(recording: Recording, leg: Leg, drones: Sequence[str], clock: int)
         landed.append(next((t for t in down if t >= last[RECORDED]), math.inf))
     same_pace = (
         clock == RECORDED
-        or abs((last[STAMP] - leg.begins(STAMP)) - (last[RECORDED] - leg.begins(RECORDED))) < 1
+        or abs((last[STAMP] - flight.begins(STAMP)) - (last[RECORDED] - flight.begins(RECORDED)))
+        < 1
     )
     if max(landed) < math.inf and same_pace:
-        return min(last[clock] + max(landed) - last[RECORDED], leg.limit(clock))
-    return min(max(leg.ends(clock), last[clock]) + LANDING, leg.limit(clock))
+        return min(last[clock] + max(landed) - last[RECORDED], flight.limit(clock))
+    return min(max(flight.ends(clock), last[clock]) + LANDING, flight.limit(clock))
 
 
-def missed_steps(leg: Leg) -> int:
+def missed_steps(flight: RecordedFlight) -> int:
     """How many steps the flight had taken, beyond its start, before the recording began."""
-    if not leg.events or (first := leg.events[0].event).kind == START:
+    if not flight.events or (first := flight.events[0].event).kind == START:
         return 0
     return max(0, first.decision.step - first.moves_history)

@@ -104,10 +104,10 @@ class _File:
             self._schemas[schema.id] = schema.name
         elif opcode == Opcode.CHANNEL:
             channel = Channel.read(fields)
-            kind = self._schemas.get(channel.schema_id, "no type")
+            message_type = self._schemas.get(channel.schema_id, "no type")
             if channel.message_encoding != "cdr":
-                kind += f" as {channel.message_encoding}"
-            topic = Topic(channel.topic, kind)
+                message_type += f" as {channel.message_encoding}"
+            topic = Topic(channel.topic, message_type)
             self._channels[channel.id] = topic, self._reading.wanted(topic)
         elif opcode == Opcode.STATISTICS:
             self._promised = Statistics.read(fields).message_count

@@ -1,4 +1,4 @@
-"""Taking poses and the filter's records out of a bag's messages."""
+"""Taking poses, events, velocities and the filter's records out of a bag's messages."""
 
 import math
 from collections import defaultdict
@@ -82,20 +82,18 @@ def read_bag(path: Path, recording: Recording, progress: Callable[[float], None]
     )
     for topic, nanoseconds, message in messages:
         recording.topics[topic] += 1
+        recorded = nanoseconds / 1e9
         if message is None:
             unreadable += _wanted(topic)
-        elif topic.kind == _STRING:
-            recording.add_text(_usual_name(topic.name), nanoseconds / 1e9, message.data)
-        elif topic.kind == _BOOL:
-            key = Key(_EVENTS + topic.name.rpartition(_EVENTS)[2], "", "")
-            recording.add_pose(key, nanoseconds / 1e9, 0, (message.data, 0, 0, 0, 0, 0, 1))
-        elif topic.kind == _TWIST:
-            v = message.linear
-            recording.add_pose(
-                Key(topic.name, "", ""), nanoseconds / 1e9, 0, (v.x, v.y, v.z, 0, 0, 0, 1)
-            )
+        elif topic.message_type == _STRING:
+            recording.add_text(_usual_name(topic.name), recorded, message.data)
+        elif topic.message_type == _BOOL:
+            recording.add_event(topic.name.rpartition(_EVENTS)[2], recorded, message.data)
+        elif topic.message_type == _TWIST:
+            linear = message.linear
+            recording.add_velocity(topic.name, recorded, (linear.x, linear.y, linear.z))
         else:
-            _add_poses(message, topic, nanoseconds / 1e9, recording)
+            _add_poses(message, topic, recorded, recording)
     if unreadable:
         recording.damage.append(f"{plural(unreadable, 'message')} cannot be decoded")
 
@@ -105,15 +103,15 @@ def _decoded(path: Path, reading: Reading, warnings: list[str]) -> Iterator[tupl
     decode = typestore().deserialize_cdr
     for topic, nanoseconds, data in bag.read(path, reading, warnings):
         try:
-            message = decode(bag.unpacked(data), topic.kind) if _wanted(topic) else None
+            message = decode(bag.unpacked(data), topic.message_type) if _wanted(topic) else None
         except (SerdeError, ValueError, IndexError, TypeError, AssertionError):
             message = None
         yield topic, nanoseconds, message
 
 
 def _add_poses(message: Any, topic: Topic, recorded: float, recording: Recording) -> None:
-    entries = _POSES[topic.kind](message)
-    several = entries[1:] and topic.kind != _PATH
+    entries = _POSES[topic.message_type](message)
+    several = entries[1:] and topic.message_type != _PATH
     for name, header, p, q in _agreed(entries, topic, recording) if several else entries:
         key = Key(_usual_name(topic.name), name.lstrip("/"), header.frame_id.lstrip("/"))
         stamp = header.stamp.sec + header.stamp.nanosec / 1e9
@@ -134,11 +132,13 @@ def _wanted(topic: Topic) -> bool:
         _TWIST: (protocol.VELOCITY_TOPIC,),
         _PATH: (protocol.PATH_TOPIC,),
     }
-    if topic.kind == _BOOL:
+    if topic.message_type == _BOOL:
         return _EVENTS in topic.name
-    if topic.kind not in endings:
-        return topic.kind in _POSES
-    return topic.name.endswith(tuple(name.rpartition("}")[2] for name in endings[topic.kind]))
+    if topic.message_type not in endings:
+        return topic.message_type in _POSES
+    return topic.name.endswith(
+        tuple(name.rpartition("}")[2] for name in endings[topic.message_type])
+    )
 
 
 def _agreed(entries: list[_Entry], topic: Topic, recording: Recording) -> Iterator[_Entry]:

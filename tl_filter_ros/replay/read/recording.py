@@ -4,13 +4,14 @@ import heapq
 import math
 from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, NamedTuple
 
 import numpy as np
 
 from tl_filter_ros.errors import LimitError, plural
+from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.replay.read.storage import Topic
 
 RECORDED, STAMP = 0, 1  # a row's two times, in seconds; then come x, y, z and a quaternion
@@ -18,7 +19,8 @@ BACKWARDS = 0.5  # seconds; a smaller step back is only messages out of order
 LATEST = 60.0  # seconds by which a message can be late
 FEW_LATE = 10  # rows in a row that count as late, whatever follows them
 MOST_SERIES = 2_000
-_WIDTH, _BLOCK = 9, 1024  # numbers in a row; rows written at once
+_POSE_WIDTH = 9  # numbers in a row of poses
+_BLOCK = 1024  # rows that are written at once
 Row = list[float]
 
 
@@ -33,12 +35,48 @@ class Text(NamedTuple):
     text: str
 
 
-class Series:
+class SpooledRows:
+    """Rows of `width` numbers, in the order added. All but the latest wait in the file `spool`."""
+
+    def __init__(self, spool: IO[bytes], width: int) -> None:
+        self._spool, self._width = spool, width
+        self._unwritten = array("d")
+        self._blocks: list[int] = []  # where each begins in the file
+
+    def append(self, row: Sequence[float]) -> None:
+        """Add a row at the end."""
+        self._unwritten.extend(row)
+        if len(self._unwritten) == self._width * _BLOCK:
+            self._blocks.append(self._spool.seek(0, 2))
+            self._spool.write(self._unwritten)
+            del self._unwritten[:]
+
+    def __iter__(self) -> Iterator[Row]:
+        for offset in self._blocks:
+            self._spool.seek(offset)
+            yield from self._as_rows(self._spool.read(8 * self._width * _BLOCK))
+        yield from self._as_rows(self._unwritten.tobytes())
+
+    def _as_rows(self, data: bytes) -> list[Row]:
+        return np.frombuffer(data).reshape(-1, self._width).tolist()
+
+
+class Samples(SpooledRows):
+    """The messages of one topic that has no stamps and no frame, such as a Bool or a Twist.
+
+    Each row is the time at which a message was recorded, and then its `values` numbers.
+    """
+
+    def __init__(self, spool: IO[bytes], values: int) -> None:
+        super().__init__(spool, 1 + values)
+        self.latest = -math.inf  # the time of the last row
+
+
+class Series(SpooledRows):
     """The poses of one body in one frame, in the order recorded."""
 
     def __init__(self, spool: IO[bytes]) -> None:
-        self._spool, self._rows = spool, array("d")
-        self._blocks: list[int] = []
+        super().__init__(spool, _POSE_WIDTH)
         self.count = self.zero_stamps = 0
         self.first = self.last = (-math.inf, -math.inf)  # both times
         self.lateness = 0.0  # seconds of stamps: the most by which a row is out of order
@@ -81,21 +119,7 @@ class Series:
         self.last = recorded, max(stamp or -math.inf, self.last[STAMP])
         self.first = self.first if self.count else (recorded, stamp)
         self.count += 1
-        self._rows.extend((recorded, stamp, *pose))
-        if len(self._rows) == _WIDTH * _BLOCK:
-            self._blocks.append(self._spool.seek(0, 2))
-            self._spool.write(self._rows)
-            del self._rows[:]
-
-    def __iter__(self) -> Iterator[Row]:
-        for offset in self._blocks:
-            self._spool.seek(offset)
-            yield from _as_rows(self._spool.read(8 * _WIDTH * _BLOCK))
-        yield from _as_rows(self._rows.tobytes())
-
-
-def _as_rows(data: bytes) -> list[Row]:
-    return np.frombuffer(data).reshape(-1, _WIDTH).tolist()
+        self.append((recorded, stamp, *pose))
 
 
 @dataclass
@@ -111,14 +135,12 @@ class Recording:
     jumps: list[float] = field(default_factory=list)  # seconds by which the clock went back
     _shift: float = 0.0
     _latest: float = -math.inf
+    _events: dict[str, Samples] = field(default_factory=dict)  # by the event's name
+    _velocities: dict[str, Samples] = field(default_factory=dict)  # by topic
 
     def add_pose(self, key: Key, recorded: float, stamp: float, pose: tuple[float, ...]) -> None:
         if (series := self.series.get(key)) is None:
-            if len(self.series) == MOST_SERIES:
-                raise LimitError(
-                    f"{self.source}: it holds poses of over {MOST_SERIES:,} bodies and frames. "
-                    "Keep only the drones' topics, with ros2 bag convert."
-                )
+            self._check_room()
             series = self.series[key] = Series(self.spool)
         series.add(self._onward(recorded, series.last[RECORDED]), stamp, pose)
 
@@ -126,6 +148,22 @@ class Recording:
         texts = self.texts.setdefault(topic, [])
         if not texts or texts[-1].text != text:
             texts.append(Text(self._onward(recorded, texts[-1].time if texts else -math.inf), text))
+
+    def add_event(self, name: str, recorded: float, value: bool) -> None:
+        """Add a message that gives the value of one of the world's events."""
+        self._add_sample(self._events, name, recorded, (value,))
+
+    def add_velocity(self, topic: str, recorded: float, velocity: Point) -> None:
+        """Add a pilot's velocity, in m/s."""
+        self._add_sample(self._velocities, topic, recorded, velocity)
+
+    def event_values(self, name: str) -> Iterator[tuple[float, bool]]:
+        """Each message of an event, with the time at which it was recorded."""
+        return ((time, bool(value)) for time, value in self._events.get(name, ()))
+
+    def velocities(self, topic: str) -> Iterator[tuple[float, Point]]:
+        """Each velocity on a topic, with the time at which it was recorded."""
+        return ((time, (x, y, z)) for time, x, y, z in self._velocities.get(topic, ()))
 
     def on(self, topic: str) -> list[Series]:
         return [series for key, series in self.series.items() if key.topic == topic]
@@ -139,6 +177,22 @@ class Recording:
             lines.append(f"{topic} ({kind}): {plural(count, 'message')}{holds}")
         lines += [f"DAMAGED: {problem}" for problem in self.damage]
         return "\n".join(f"  {printable(line)}" for line in lines)
+
+    def _add_sample(
+        self, kept: dict[str, Samples], key: str, recorded: float, values: Sequence[float]
+    ) -> None:
+        if (samples := kept.get(key)) is None:
+            self._check_room()
+            samples = kept[key] = Samples(self.spool, len(values))
+        samples.latest = self._onward(recorded, samples.latest)
+        samples.append((samples.latest, *values))
+
+    def _check_room(self) -> None:
+        if len(self.series) + len(self._events) + len(self._velocities) == MOST_SERIES:
+            raise LimitError(
+                f"{self.source}: it holds poses of over {MOST_SERIES:,} bodies and frames. "
+                "Keep only the drones' topics, with ros2 bag convert."
+            )
 
     def _onward(self, recorded: float, previous: float) -> float:
         """After the recorder's clock jumps back, time goes on from where it was."""

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from operator import itemgetter
 
 from tl_filter_ros.errors import TLFilterError, plural
-from tl_filter_ros.link.protocol import EVENT_TOPIC
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.replay.read.recording import RECORDED, Recording, Series
@@ -15,7 +14,6 @@ from tl_filter_ros.tracking.frames import FrameTree, across
 from tl_filter_ros.tracking.outliers import is_hidden
 
 _NOT_MEASURED = ("waypoint", "nominal_", "goal", "setpoint", "target", "cmd", "initialpose")
-_EVENTS = EVENT_TOPIC.format(event="")
 _BODIES = ("base_link", "base_footprint")  # what a lone robot's frame is called
 
 
@@ -122,8 +120,7 @@ def find_sources(
 
 
 def _choose(recording: Recording, drone: str, given: str, alone: bool) -> tuple[str, str]:
-    poses = (key for key in recording.series if not key.topic.startswith(_EVENTS))
-    bodies = list(dict.fromkeys(key[:2] for key in poses))
+    bodies = list(dict.fromkeys(key[:2] for key in recording.series))
     if given:
         topic, _, name = given.partition(":")
         on_topic = [body for body in bodies if body[0].lstrip("/") == topic.lstrip("/")]

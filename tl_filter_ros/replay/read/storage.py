@@ -8,7 +8,7 @@ LARGEST_RECORD = 2**29  # bytes; a length beyond this is taken for damage
 
 class Topic(NamedTuple):
     name: str
-    kind: str  # such as geometry_msgs/msg/PoseStamped
+    message_type: str  # such as geometry_msgs/msg/PoseStamped
 
 
 Message = tuple[Topic, int, bytes]  # with the nanoseconds at which it was recorded

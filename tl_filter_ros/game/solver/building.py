@@ -1,0 +1,168 @@
+"""From a mission to its arena."""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from tl_filter_ros import limits
+from tl_filter_ros.errors import LimitError, TLFilterError
+from tl_filter_ros.game.arena import Arena
+from tl_filter_ros.game.solver import moves
+from tl_filter_ros.game.solver.product import side_by_side
+from tl_filter_ros.logic.automata import HOLDING, Automaton, as_chain, build_automaton, is_exact
+from tl_filter_ros.logic.formula import Formula, Op, invariant, operands, propositions
+from tl_filter_ros.logic.rewriting import rewritten
+from tl_filter_ros.logic.tableau import Overflow
+from tl_filter_ros.memory import free_memory
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.scores import Scores
+from tl_filter_ros.mission.space import StateSpace, roaming, usable_cells
+from tl_filter_ros.text import quoted
+
+# Peak bytes.
+_PER_SCENE, _PER_EDGE, _PER_MOVE = 24, 100, 12
+_PER_PLACE, _PER_PLACE_AND_GOAL = 40, 30
+
+
+def parts_of(formula: Formula) -> tuple[Formula, ...]:
+    """Those that each get a monitor."""
+    formula = rewritten(formula)
+    return operands(formula, Op.AND) if formula.temporal else (formula,)
+
+
+def inexact(mission: Mission) -> list[str]:
+    """The conjuncts for which a "no" may be too cautious."""
+    return [c.text for c in mission.conjuncts if not all(map(is_exact, parts_of(c.formula)))]
+
+
+def build_arena(mission: Mission) -> Arena:
+    """Raises LimitError if the game is too large, before its places are allocated."""
+    scores, actors = Scores(mission), mission.world
+    for text, formula in mission.promises:
+        if not all(map(is_exact, parts_of(formula))):
+            raise TLFilterError(
+                f"{mission.source}: {quoted(text)} cannot be assumed. Write the assumption with "
+                "safety formulas, GF p and G(p -> F q)."
+            )
+    usable = usable_cells(mission, scores, np.nextafter(mission.threshold, -np.inf))
+    for cells, start in zip(usable, mission.start, strict=True):
+        cells[start] = True
+    roams = roaming(mission)
+    space, movers, events = StateSpace(usable), StateSpace(roams), 2 ** len(actors.events)
+    per_state = (
+        movers.size * events * _PER_SCENE + len(mission.motion.moves) ** len(usable) * _PER_MOVE
+    )
+    reach = prod(
+        min(n, (2 * m.speed + 1) ** usable[0].ndim)
+        for n, m in zip(movers.shape, actors.movers.values(), strict=True)
+    )
+    _check(
+        space.size * per_state + movers.size * reach * events * _PER_EDGE, space.size * movers.size
+    )
+
+    spec = [[*parts_of(c.formula)] for c in mission.conjuncts]
+    promised = [[*parts_of(c.formula)] for c in mission.promises]
+    rule = invariant(mission.formula)
+    every = (part for parts in (*spec, *promised, operands(rule, Op.AND)) for part in parts)
+    present = list(dict.fromkeys(p for part in every for p in propositions(part)))
+    label, letters = _labels(mission, scores, present, space, movers)
+    needed = sum(1 << present.index(p) for p in operands(rule, Op.AND) if p in present)
+    try:
+        promises = side_by_side(
+            [build_automaton(p, present, letters) for parts in promised for p in parts],
+            len(letters),
+        )
+        own = [build_automaton(part, present, letters) for parts in spec for part in parts]
+        chained, chain, first = _longest_chain(own, len(letters))
+        rest = side_by_side([each for i, each in enumerate(own) if i != chained], len(letters))
+    except Overflow as overflow:
+        raise LimitError(f"its formulas need {overflow}. Shorten their bounds.") from None
+    apart = actors.gusts.apart if actors.gusts else 1
+    places = len(rest.next) * apart * movers.size * len(promises.next) * space.size
+    edges = movers.size * reach * events * len(promises.next)
+    _check(places * (_PER_PLACE + rest.goals * _PER_PLACE_AND_GOAL) + edges * _PER_EDGE, places)
+
+    world = moves.world_graph(
+        moves.mover_moves(mission, roams), label[:, 0].reshape(-1, events), promises
+    )
+    # A conjunct stands as the least advanced of its parts.
+    owner = np.array([number for number, parts in enumerate(spec) for _ in parts])
+    columns = np.delete(owner, chained) if chained >= 0 else owner
+    status = [rest.status[:, columns == n].max(axis=1, initial=0) for n in range(len(spec))]
+    blamed = [number for number, parts in enumerate(promised) for _ in parts]
+    dying = np.zeros_like(promises.dying)
+    for bit, number in enumerate(blamed[:62]):
+        dying |= (promises.dying >> bit & 1) << number
+    return Arena(
+        usable,
+        *moves.drone_moves(mission, space),
+        moves.gust_ends(mission, space),
+        roams,
+        label,
+        world.node,
+        promises.next[:, :, 0].copy(),
+        dying,
+        *world[1:],
+        rest.next,
+        rest.good,
+        np.column_stack(status).astype(np.uint8),
+        chain.next.astype(np.int32),
+        chain.status.astype(np.uint8),
+        np.array([letter & needed == needed and rule.op is not Op.FALSE for letter in letters]),
+        np.array(
+            [apart, rest.goals, promises.goals, first, owner[chained] if chained >= 0 else -1],
+            np.int64,
+        ),
+    )
+
+
+def _longest_chain(automata: Sequence[Automaton], letters: int) -> tuple[int, Automaton, int]:
+    """Which monitor is best kept as an age, or -1; that monitor in order; and its first age."""
+    for number in sorted(range(len(automata)), key=lambda i: -len(automata[i].status)):
+        each = automata[number]
+        if each.good is None and len(each.status) > 1 and (found := as_chain(each)):
+            return number, *found
+    return -1, Automaton(np.zeros((1, letters), np.int32), None, np.array([HOLDING])), 0
+
+
+def _labels(
+    mission: Mission,
+    scores: Scores,
+    present: Sequence[Formula],
+    space: StateSpace,
+    movers: StateSpace,
+) -> tuple[np.ndarray, list[int]]:
+    """[scene, drones' state]: the number of its letter. And the letters."""
+    events = len(mission.world.events)
+    shape = (*movers.shape, *(2,) * events, *space.shape)
+    axes = np.indices(shape, sparse=True)
+    flags = [(axis,) for axis in axes[len(movers.shape) :][:events]]
+    scene = [
+        *space.states(axes[-len(space.shape) :]),
+        *movers.states(axes[: len(movers.shape)]),
+        *flags,
+    ]
+    label, letters = np.zeros(shape, np.int32), [0]
+    for first in range(0, len(present), 8):
+        batch = present[first : first + 8]
+        label <<= len(batch)
+        for bit, proposition in enumerate(batch):
+            holds = scores.scorer(proposition, many=True)(scene) >= mission.threshold
+            label |= np.asarray(holds).astype(np.int32) << bit
+        found = np.bincount(label.ravel()) > 0
+        codes = np.flatnonzero(found).tolist()
+        letters = [letters[code >> len(batch)] | code % 2 ** len(batch) << first for code in codes]
+        label = (np.cumsum(found, dtype=np.int32) - 1)[label]
+        if len(letters) > limits.LETTERS:
+            raise LimitError(f"its predicates tell over {limits.LETTERS:,} cases apart. Use fewer.")
+    return label.reshape(-1, space.size).astype(np.int16), letters
+
+
+def _check(needed: int, places: int) -> None:
+    if places > limits.JOINT_STATES or (needed > 2**26 and needed > free_memory()):
+        raise LimitError(
+            f"the game is too large: at least {places:,} places need {needed / 1e9:,.1f} GB, and "
+            f"{free_memory() / 1e9:.1f} GB is free. Use larger cells, a smaller `within` for each "
+            "mover, fewer drones, movers or events, or fewer and shorter bounds."
+        )

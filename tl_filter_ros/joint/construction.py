@@ -1,0 +1,34 @@
+"""What a table of each format starts from: the propositions, their labels and the graph."""
+
+from tl_filter_ros.core.table_file import VERSION
+from tl_filter_ros.logic.formula import propositions
+from tl_filter_ros.logic.graph import Graph, build_graph
+from tl_filter_ros.logic.packed import PackedGraph
+from tl_filter_ros.logic.rewriting import rewritten
+from tl_filter_ros.logic.unrolling import unroll
+from tl_filter_ros.mission.labels import Labels, label_states
+from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.scores import Scores
+from tl_filter_ros.mission.space import StateSpace
+
+
+def version_of(graph: Graph) -> int:
+    return VERSION if isinstance(graph, PackedGraph) else 1
+
+
+class GraphConstruction:
+    def __init__(self, mission: Mission, scores: Scores, version: int = VERSION) -> None:
+        self._scores, self._version = scores, version
+        self.formula = mission.formula if version == 1 else rewritten(mission.formula)
+        self.propositions = list(propositions(self.formula))
+        self.levels = scores.levels(self.propositions)
+
+    def labels(self, space: StateSpace) -> Labels:
+        return label_states(self.propositions, self._scores, space, self.levels)
+
+    def graph(self, labels: Labels) -> Graph:
+        if self._version == 1:
+            return build_graph(
+                self.formula, dict(zip(self.propositions, labels.places(), strict=True))
+            )
+        return unroll(self.formula, self.propositions, labels.letters(len(self.levels) - 1))

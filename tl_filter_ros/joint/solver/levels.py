@@ -1,0 +1,122 @@
+"""Solving a mission, level by level from the best."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from tl_filter_ros import extras
+from tl_filter_ros.core.table import Progress
+from tl_filter_ros.errors import LimitError
+from tl_filter_ros.joint.solver import budget
+from tl_filter_ros.joint.solver.components import waves
+from tl_filter_ros.joint.solver.problem import Problem
+from tl_filter_ros.joint.values import FLOOR, Arrays
+
+_WORKERS = min(4, os.cpu_count() or 1)
+_BATCH = 60_000  # plans that small components are solved together up to
+_THREADED_STATES = 40_000  # below this, handing a component to a thread costs more than it saves
+
+
+def solve_levels(problem: Problem, progress: Progress) -> Arrays:
+    """Search each level of robustness, from the best down, and gather the plans that win it."""
+    graph, top, size = problem.graph, len(problem.levels) - 1, problem.space.size
+    # A level that no state has is won exactly when the next one up is.
+    levels = sorted({top, *np.unique(problem.label_levels).tolist()} - {FLOOR}, reverse=True)
+    budget.check(problem.mission, problem.space, len(graph.nodes), len(levels))
+
+    extras.require("solver")
+    from tl_filter_ros.joint.solver.search import (
+        Search,  # loads Numba, so only once the mission fits
+    )
+
+    order = waves(graph, batch=max(1, _BATCH // max(1, size)))
+    at_once = (sorted(len(component.members) for component in wave)[-_WORKERS:] for wave in order)
+    budget.check(
+        problem.mission,
+        problem.space,
+        len(graph.nodes),
+        len(levels),
+        max(map(sum, at_once), default=0),
+    )
+    guards = graph.links.guards
+    guard_levels = np.empty((len(guards), problem.label_levels.shape[1]), np.min_scalar_type(top))
+    for i, guard in enumerate(guards):
+        guard_levels[i] = problem.label_levels[list(guard)].min(axis=0, initial=top)
+    search, plans = Search(problem), _Plans(problem)
+    done, total = 0, len(levels) * sum(map(len, order))
+    with ThreadPoolExecutor(_WORKERS) as pool:
+        # Threads also leave this one free to notice Ctrl-C during a long search.
+        each = pool.map if size >= _THREADED_STATES else map
+        try:
+            for level in levels:
+                if level != top:
+                    search.steps.fill(0)
+                solve_one = partial(search.solve, enabled=guard_levels >= level)
+                for wave in order:
+                    for _ in each(solve_one, wave):
+                        done += 1
+                        progress(done, total)
+                plans.add(level, search.steps, search.action, last=level == levels[-1])
+        finally:
+            search.stop[0] = True
+    return plans.arrays()
+
+
+class _Plans:
+    """Keeps the first plan found for each node and state, and each later one that is quicker."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._top = len(problem.levels) - 1
+        size = (len(problem.graph.nodes), problem.space.size)
+        self._level = np.zeros(size, np.min_scalar_type(self._top))
+        self._steps = self._action = self._previous = self._level
+        self._shortcuts = [[np.zeros(0, kind)] for kind in (np.int64, np.uint8, np.uint8, np.uint8)]
+        self._room: int | None = None  # bytes left for shortcuts
+
+    def add(self, level: int, steps: np.ndarray, action: np.ndarray, last: bool) -> None:
+        if level == self._top:
+            np.multiply(
+                steps > 0, level, out=self._level, casting="unsafe", dtype=self._level.dtype
+            )
+            self._steps, self._action = (steps, action) if last else (steps.copy(), action.copy())
+        else:
+            changed = np.flatnonzero(steps != self._previous)
+            known = self._previous.reshape(-1)[changed] > 0
+            won, places = changed[~known], changed[known]
+            self._level.put(won, level)
+            self._steps.put(won, steps.take(won))
+            self._action.put(won, action.take(won))
+            self._reserve(len(places))
+            found = (np.full(len(places), level), steps.take(places), action.take(places))
+            for column, part in zip(self._shortcuts, (places, *map(_narrow, found)), strict=True):
+                column.append(part)
+        if not last:
+            self._previous = steps.copy()
+
+    def _reserve(self, shortcuts: int) -> None:
+        self._room = (budget.free_memory() if self._room is None else self._room) - 48 * shortcuts
+        if self._room < 0:
+            raise LimitError(
+                "the plans for all its levels do not fit in memory. Round its fields to fewer "
+                "values, or compare them as in 'signal > 0.5'."
+            )
+
+    def arrays(self) -> Arrays:
+        columns = [np.concatenate(parts) for parts in self._shortcuts]
+        order = np.argsort(columns[0], kind="stable")
+        return Arrays(
+            self._problem.levels,
+            self._problem.space.usable,
+            self._level,
+            _narrow(self._steps),
+            _narrow(self._action),
+            *(column[order] for column in columns),
+        )
+
+
+def _narrow(array: np.ndarray) -> np.ndarray:
+    """In the smallest unsigned type that holds it."""
+    return array.astype(np.min_scalar_type(int(array.max(initial=0))), copy=False)

@@ -1,0 +1,35 @@
+"""Flying one nominal policy with no filter, with weaker filters, and with the mission's own."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from tl_filter_ros.core.safety_filter import SafetyFilter
+from tl_filter_ros.core.table import Table
+from tl_filter_ros.sim.pilots import Pilot
+from tl_filter_ros.sim.rollout import Run, roll_out
+
+
+class Trial(NamedTuple):
+    """What the runs of one comparison have in common."""
+
+    team: Callable[[], Sequence[Pilot]]  # makes fresh pilots for each run
+    patience: int | None
+    fallback: str = "policy"
+    steps: int | None = None  # None is as many as suit the kind of mission
+    world: str = "random"  # this and the next two are for `Table.opponent`
+    seed: int = 0
+    gusts: bool = True
+
+
+def compare(table: Table, trial: Trial) -> list[Run]:
+    """Roll out one nominal policy under each filter. The mission's own filter comes last."""
+    filters = {
+        "unfiltered": None,
+        **table.weaker_filters(trial.patience, trial.fallback),
+        "filtered by the mission": SafetyFilter(table, None, trial.patience, trial.fallback),
+    }
+    runs = []
+    for title, safety_filter in filters.items():
+        team, world = trial.team(), table.opponent(trial.world, trial.seed, trial.gusts)
+        runs.append(roll_out(table, team, safety_filter, world, title, trial.steps))
+    return runs

@@ -1,1 +1,0 @@
-"""From a mission to its table, and explanations of the result."""
