@@ -16,7 +16,7 @@ from tl_filter_ros.flight.records import END, HOLD, RESUME, RETURN, START, STEP,
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.mission.grid import Point
 
-Report = Callable[[Flight | Event], None]
+Report = Callable[[Flight | Event], None]  # is given each record, to publish it
 
 
 class EventLog:
@@ -38,6 +38,7 @@ class EventLog:
         self.overrides, self.late = 0, 0.0  # over the flight; `late` is in seconds
 
     def begin(self, safety_filter: SafetyFilter, now: float) -> Execution:
+        """Record the start of a new flight, and give its execution at step 0."""
         flight = Flight(uuid.uuid4().hex, self._table.checksum, self._table.mission, self._settings)
         found = safety_filter.describe(safety_filter.state, False, "start")
         start = self._event(flight.id, START, now, found)
@@ -45,11 +46,14 @@ class EventLog:
             self._journal.begin(flight, start)
         self._id, self.overrides, self.late = flight.id, 0, 0.0
         self._unreported.append(flight)
-        self._enter(start)
+        self._queue(start)
         return Execution(safety_filter)
 
     def reopen(self) -> tuple[Execution | None, str]:
-        """The journal's unfinished flight, and a remark. Raises if that flight cannot be ours."""
+        """Rebuild the journal's unfinished flight, and give it with a remark for the operator.
+
+        Gives None in its place if there is none. Raises if that flight cannot be ours.
+        """
         stored = self._journal.read() if self._journal else None
         if stored is None:
             return None, ""
@@ -68,7 +72,7 @@ class EventLog:
                 replay_record(execution, event)
             except TLFilterError as error:
                 raise TLFilterError(f"{where}, line {line}: {error}") from None
-            self._note(event)
+            self._update_totals(event)
         self._id = flight.id
         self._unreported.append(flight)
         step = execution.history.step
@@ -79,18 +83,24 @@ class EventLog:
         replace(self._event(self._id, STEP, now, decision), goals=tuple(goals)).to_json()
 
     def write(self, kind: str, decision: Decision, now: float, late: float = 0.0) -> None:
-        """Raises if the journal cannot take it."""
+        """Record an event: in the journal at once, and to `report` at the next `flush`.
+
+        Raises if the journal cannot take it. `late` is as in `Event`.
+        """
         event = self._event(self._id, kind, now, decision, late)
         if self._journal and kind != RETURN:  # a restart has no use for these
             self._journal.append(event)
-        self._enter(event)
+        self._queue(event)
 
     def remark(self, kind: str, decision: Decision, now: float) -> str | None:
-        """Record a hold, a resume or the end, journal or no journal. Gives what went wrong."""
+        """Record a hold, a resume, the end or a return, even if the journal cannot take it.
+
+        Gives what went wrong with the journal, or None.
+        """
         try:
             self.write(kind, decision, now)
         except TLFilterError as error:
-            self._enter(self._event(self._id, kind, now, decision))
+            self._queue(self._event(self._id, kind, now, decision))
             if self._journal and kind == END:  # or a restart would take the flight up again
                 with suppress(TLFilterError):
                     self._journal.set_aside()
@@ -98,7 +108,10 @@ class EventLog:
         return None
 
     def flush(self) -> None:
-        """The slow part of writing, left until the waypoints are out."""
+        """Report the waiting records, and sync the journal to disk.
+
+        This is the slow part of writing, left until the waypoints are out.
+        """
         records, self._unreported = self._unreported, []
         for record in records:
             self._report(record)
@@ -112,6 +125,7 @@ class EventLog:
         self.last = self.held = None
 
     def close(self) -> None:
+        """Close the journal, if there is one, so that another process may use it."""
         if self._journal:
             self._journal.close()
 
@@ -121,16 +135,17 @@ class EventLog:
         goals, sources = tuple(self._nominal.goals), self._nominal.sources
         return Event(flight, kind, now, decision, goals, late, sources)
 
-    def _enter(self, event: Event) -> None:
+    def _queue(self, event: Event) -> None:
         self._unreported.append(event)
-        self._note(event)
+        self._update_totals(event)
 
-    def _note(self, event: Event) -> None:
+    def _update_totals(self, event: Event) -> None:
         self.last = event
         if event.kind == START:
             self.began = event.time
         elif event.kind == STEP:
-            self.overrides += event.decision.intervened
+            if event.decision.intervened:
+                self.overrides += 1
             self.late += event.late
         elif event.kind in (HOLD, RESUME):
             self.held = event.decision.reason if event.kind == HOLD else None

@@ -17,60 +17,72 @@ DOWN = (DriverState.LANDING, DriverState.LANDED, DriverState.FAILED)
 
 
 class FilterInputs:
-    """`source` names the topic that poses are awaited on, with {drone} for the drone's name."""
+    """The filter's inputs: the latest poses, tf frames, drivers' reports and world inputs.
+
+    `source` names the topic that poses are awaited on, with {drone} for the drone's name.
+    """
 
     def __init__(
         self, mission: Mission, settings: FlightSettings, source: str = POSE_TOPIC
     ) -> None:
-        self._mission, self._settings, self._acts = mission, settings, bool(mission.world)
+        self._mission, self._settings = mission, settings
+        self._world_acts = bool(mission.world)
         self.frames = FrameTree([mission.grid.frame, *settings.aliases])
-        self.rival: str | None = None  # what to say while another filter commands one of them
+        self.rival: str | None = None  # what to say while another filter commands a drone
         self.poses = [
             PoseTrack(drone, source.format(drone=drone), mission.grid, settings, self.frames)
             for drone in mission.drones
         ]
         self.world = WorldInputs(mission, settings, source, self.frames)
-        self._drivers: dict[str, tuple[DriverState, str, float]] = {}
+        self._drivers: dict[str, tuple[DriverState, str, float]] = {}  # state, report and time
 
     def hear_driver(self, drone: str, report: str, now: float) -> None:
-        """A report that names no known state is as good as silence."""
+        """Take a driver's report, which is a `DriverState` and perhaps a reason.
+
+        A report that names no known state is as good as silence.
+        """
         word = report.partition(":")[0]
         if word in [state.value for state in DriverState]:
             self._drivers[drone] = (DriverState(word), report, now)
 
     def forget(self) -> None:
+        """Treat every pose and report as never heard, as when the clock jumps back."""
         self._drivers.clear()
         for pose in self.tracks:
             pose.forget()
 
     @property
     def tracks(self) -> list[PoseTrack]:
-        """The drones', and then the movers'."""
+        """The pose tracks of the drones, and then those of the movers."""
         return self.poses + self.world.movers
 
     def world_problem(self, now: float) -> str | None:
-        world = self.world.now(now) if self._acts else None
+        """Why some event or mover is not known, or None if all are."""
+        world = self.world.now(now) if self._world_acts else None
         return world if isinstance(world, str) else None
 
     @property
     def points(self) -> list[Point]:
+        """Each drone's last usable position, however old, in metres. It is NaN before the first."""
         return [pose.point for pose in self.poses]
 
     @property
     def dropped(self) -> int:
-        """Poses that no drone could have flown to and back from."""
+        """How many poses were dropped, as all zeros or as too far to fly to and back from."""
         return sum([pose.outliers.dropped for pose in self.tracks])
 
     @property
     def jumps(self) -> int:
+        """How many jumps in a drone's or a mover's position have lasted, and so been believed."""
         return sum([pose.outliers.jumps for pose in self.tracks])
 
     def last_jump(self) -> str:
+        """Describe the latest jump that was believed. There must have been one."""
         jump, drone = max((p.outliers.jump, p.drone) for p in self.tracks if p.outliers.jump)
         return f"the pose of {drone} jumped by {jump.metres:.1f} m, which no drone could fly"
 
     def remark(self) -> str:
-        """What is odd about the poses, though they can be flown on."""
+        """Say what is odd about the poses, though they can be flown on. Empty if nothing is."""
         for pose in self.poses:
             if odd := unit_or_axis_problem(pose.point, pose.point, self._mission.grid):
                 return f"the poses of {pose.drone} {odd}"
@@ -89,7 +101,7 @@ class FilterInputs:
         ]
 
     def off_map(self, now: float) -> str | None:
-        """A drone that has a fresh pose outside the map."""
+        """The name of a drone that has a fresh pose outside the map, or None."""
         for drone, pose in zip(self._mission.drones, self.poses, strict=True):
             if not pose.problem(now) and self._mission.grid.cell_at(pose.point) is None:
                 return drone
@@ -111,7 +123,7 @@ class FilterInputs:
         return tuple(cells)
 
     def away(self, state: State, tolerance: float, now: float) -> set[int]:
-        """The drones that are not measured at the centres of their cells."""
+        """The drones, by index, not measured within `tolerance` metres of their cells' centres."""
         return {
             drone
             for drone, (pose, cell) in enumerate(zip(self.poses, state, strict=True))
@@ -119,24 +131,31 @@ class FilterInputs:
         }
 
     def past_steering(self, now: float) -> dict[int, str]:
-        """The drones that cannot be seen or would follow no waypoint, and why."""
+        """The drones, by index, that cannot be seen or would follow no waypoint, and why."""
         found = {}
         for drone, pose in enumerate(self.poses):
-            off = self._mission.grid.cell_at(pose.point) is None and f"{pose.drone} is off the map"
+            off_map = self._mission.grid.cell_at(pose.point) is None
+            outside = f"{pose.drone} is off the map" if off_map else None
             unfit = self.driver_problem(now, (DriverState.AIRBORNE,), [pose.drone])
-            if problem := pose.problem(now) or off or unfit:
+            if problem := pose.problem(now) or outside or unfit:
                 found[drone] = problem
         return found
 
     def any_driver(self, now: float, states: Sequence[DriverState]) -> bool:
+        """Whether some driver that is not silent is in one of these states."""
         reports = self._drivers.values()
         return any(s in states and abs(now - time) <= DRIVER_TIMEOUT for s, _, time in reports)
 
     def driver_problem(
         self, now: float, wanted: Sequence[DriverState], drones: Sequence[str] = ()
     ) -> str | None:
-        """Why not every driver is in one of these states. Without drivers, nothing is amiss."""
-        for drone in (drones or self._mission.drones) if self._settings.wait_for_drivers else ():
+        """Why not every driver is in a `wanted` state, or None if all are.
+
+        `drones` limits the check to those names. Without `wait_for_drivers`, nothing is amiss.
+        """
+        if not self._settings.wait_for_drivers:
+            return None
+        for drone in drones or self._mission.drones:
             state, report, time = self._drivers.get(drone, (None, "", -math.inf))
             if abs(now - time) > DRIVER_TIMEOUT:
                 return f"the driver of {drone} is silent"
@@ -145,11 +164,13 @@ class FilterInputs:
         return None
 
     def driver_down(self) -> str | None:
-        """The report of a driver that has given up the flight, or would like to."""
+        """The report of a driver that has given up the flight or would like to, or else None."""
+        if not self._settings.wait_for_drivers:
+            return None
         for drone, (state, report, _) in self._drivers.items():
             reason = report.partition(": ")[2]
-            if self._settings.wait_for_drivers and state in DOWN:
+            if state in DOWN:
                 return f"{drone} is {report}"
-            if self._settings.wait_for_drivers and reason.startswith(ASKS_TO_LAND):
+            if reason.startswith(ASKS_TO_LAND):
                 return f"{drone} {reason}"
         return None

@@ -17,12 +17,15 @@ from tl_filter_ros.flight.records import START, Event, Flight
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.text import open_ordinary
 
-_RECORD = slice(9, -1)  # of a line
+_RECORD = slice(9, -1)  # of a line, without its checksum and its newline
 _LONGEST_LINE = 2**28  # bytes; the first line holds the whole map
 
 
 class Journal:
-    """Only one process at a time may have a journal open."""
+    """The write-ahead log of a flight, in a file.
+
+    Only one process at a time may have a journal open.
+    """
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser()
@@ -40,16 +43,20 @@ class Journal:
             ) from None
 
     def read(self) -> tuple[Flight, list[Event]] | None:
-        """None if there is no flight. A torn last record was never acted on, and is dropped."""
+        """Read the stored flight and its events, or give None if there is no flight.
+
+        A torn last record was never acted on, and is dropped. Raises at any other damage.
+        """
         if not self.path.exists():
             return None
         flight, self._length = None, 0
         events: list[Event] = []
         with open_ordinary(self.path) as stream:
             for number in count(1):
-                line, place = stream.readline(_LONGEST_LINE), f"{self.path}, line {number}"
+                line = stream.readline(_LONGEST_LINE)
+                place = f"{self.path}, line {number}"
                 record = line[_RECORD]
-                if line != _line(record):
+                if line != _as_line(record):
                     if (line and not events) or line.endswith(b"\n") or stream.read(1):
                         raise TLFilterError(f"{place}: this is no journal, or it is damaged.")
                     break
@@ -58,21 +65,23 @@ class Journal:
                 else:
                     events.append(Event.from_json(record, flight.mission, place))
                 self._length += len(line)
-        if flight is not None and [event.kind for event in events[:1]] != [START]:
+        if flight is None:
+            return None
+        if not events or events[0].kind != START:
             raise TLFilterError(f"{self.path}, line 2: the flight's start is missing.")
-        return None if flight is None else (flight, events)
+        return flight, events
 
     def begin(self, flight: Flight, start: Event) -> None:
         """Start a new flight. Whatever the file held is kept under a numbered name."""
         self.set_aside()
-        opening = _line(flight.to_json().encode()) + _line(start.to_json().encode())
+        opening = _as_line(flight.to_json().encode()) + _as_line(start.to_json().encode())
         with atomic_write(self.path) as stream:
             stream.write(opening)
         self._length = len(opening)
 
     def append(self, event: Event) -> None:
-        """Once this returns, the record survives the death of the process."""
-        line = _line(event.to_json().encode())
+        """Add an event to the file. Once this returns, it survives the death of the process."""
+        line = _as_line(event.to_json().encode())
         with self._writing():
             if self._file is None:
                 self._file = os.open(self.path, os.O_WRONLY)
@@ -82,12 +91,13 @@ class Journal:
         self._length += len(line)
 
     def sync(self) -> None:
-        """Once this returns, the records also survive a power cut."""
+        """Force the records to disk. Once this returns, they also survive a power cut."""
         if self._file is not None:
             with self._writing():
                 os.fdatasync(self._file)
 
     def set_aside(self) -> None:
+        """Rename the file to the first free one of NAME.1, NAME.2 and so on, unless it is empty."""
         self._close_file()
         with self._writing():
             if self.path.is_file() and self.path.stat().st_size:
@@ -95,6 +105,7 @@ class Journal:
                 self.path.rename(next(name for name in names if not name.exists()))
 
     def close(self) -> None:
+        """Close the file, and release the lock on it."""
         self._close_file()
         os.close(self._lock)
 
@@ -109,7 +120,7 @@ class Journal:
 
 
 def follow(path: Path, mission: Mission) -> Iterator[Event | None]:
-    """A journal's events as another process writes them, with None whenever there is no news."""
+    """Yield a journal's events as another process writes them, and None while there is no news."""
     while not path.exists():
         yield None
     with open_ordinary(path) as stream:
@@ -124,5 +135,5 @@ def follow(path: Path, mission: Mission) -> Iterator[Event | None]:
                 yield None
 
 
-def _line(record: bytes) -> bytes:
+def _as_line(record: bytes) -> bytes:
     return b"%08x %s\n" % (zlib.crc32(record), record)

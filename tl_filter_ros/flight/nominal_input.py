@@ -14,7 +14,10 @@ STANDSTILL = 1e-3  # m/s
 
 
 def heading(velocity: Point, cell: Cell, grid: Grid, diagonal: bool = False) -> Point | None:
-    """The centre of the next cell that way, or None for a hover. A flat map ignores height."""
+    """The centre of the next cell in a velocity's direction, or None for a hover.
+
+    A flat map ignores height. With `diagonal`, the cell may be a diagonal neighbour.
+    """
     speeds = velocity[: len(cell)]
     fastest = max(speeds, key=abs)
     if not math.isfinite(sum(speeds)) or abs(fastest) < STANDSTILL:
@@ -22,13 +25,17 @@ def heading(velocity: Point, cell: Cell, grid: Grid, diagonal: bool = False) -> 
     axes = [speeds.index(fastest)]
     if diagonal and min(map(abs, speeds[:2])) > SLANT * abs(fastest):
         axes = [0, 1]
-    return grid.centre(
-        tuple(i + (n in axes) * (1 if speeds[n] > 0 else -1) for n, i in enumerate(cell))
-    )
+    next_cell = list(cell)
+    for axis in axes:
+        next_cell[axis] += 1 if speeds[axis] > 0 else -1
+    return grid.centre(tuple(next_cell))
 
 
 class NominalInput:
-    """`problem` says why the drone hovers although its pilot has spoken."""
+    """What one drone's pilot last asked for: a waypoint, a velocity or a path.
+
+    `source` says which. `problem` says why the drone hovers although its pilot has spoken.
+    """
 
     def __init__(self, grid: Grid, frames: FrameTree, diagonal: bool = False) -> None:
         self._diagonal = diagonal
@@ -37,13 +44,14 @@ class NominalInput:
         self._given: tuple[Sequence[Point], str] = ((), "")  # the points, and their frame
         self._points: list[Point] | None = []  # on the map; None until tf can put them there
         self._height: float | None = None
-        self._next = 0
+        self._next = 0  # the index of the point that the drone heads for
         self._velocity, self._heard_at = (0.0, 0.0, 0.0), -math.inf
         self._resumed: Point | None = None  # a path's point that a restart interrupted
 
     def restore(self, source: str, goal: Point | None) -> None:
-        """As a journal left it."""
-        self.source, self._points = source, [goal] if goal else []
+        """Take up the source and the goal that a journal recorded last, after a restart."""
+        self.source = source
+        self._points = [goal] if goal else []
         self._resumed = goal if source == PATH else None
 
     def hear_points(
@@ -54,19 +62,26 @@ class NominalInput:
         now: float,
         height: float | None = None,
     ) -> None:
-        """`height` replaces theirs, on the map. A path that is sent again goes on where it was."""
+        """Take a waypoint or a path, as `source` says, in metres in `frame`.
+
+        `height` replaces theirs, on the map. A path that is sent again goes on where it was.
+        """
         if source == self.source == PATH and (points, frame) == self._given:
             return
-        self.source, self._given, self._points, self._next = source, (points, frame), None, 0
-        self._height = height
+        self.source, self._given, self._height = source, (points, frame), height
+        self._points, self._next = None, 0
         self._place(now)
 
     def hear_velocity(self, velocity: Point, now: float) -> None:
+        """Take a velocity in m/s in the map's frame. It holds for `SILENCE` seconds."""
         self.source, self._velocity, self._heard_at = VELOCITY, velocity, now
         self.problem = "" if math.isfinite(sum(velocity)) else "is not finite"
 
     def goal(self, cell: Cell, now: float, there: bool = True) -> Point | None:
-        """Where a drone in this cell should head for, once it is `there`. None is hover."""
+        """The point that a drone in this cell should head for. None is hover.
+
+        A path moves on past the points reached only if the drone is `there` already.
+        """
         if self.source == VELOCITY:
             fresh = abs(now - self._heard_at) <= SILENCE
             return heading(self._velocity, cell, self._grid, self._diagonal) if fresh else None
@@ -75,11 +90,16 @@ class NominalInput:
         points, index = self._points or (), self._next
         while index + 1 < len(points) and self._grid.nearest_cell(points[index]) == cell:
             index += 1
-        self._next = index if there else self._next
+        if there:
+            self._next = index
         return points[index] if points else None
 
     def _place(self, now: float) -> None:
-        """Once only, or a goal that is given in the drone's own frame would run ahead of it."""
+        """Put the given points on the map, if tf can.
+
+        That is done once only, or a goal that is given in the drone's own frame would run ahead of
+        it.
+        """
         given, frame = self._given
         carried = [self._frames.carry(point, frame, now) for point in given]
         points = [point for point in carried if point is not None]

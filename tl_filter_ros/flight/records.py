@@ -1,4 +1,4 @@
-"""What a flight leaves behind. The journal and the bag hold the same two kinds of JSON record.
+"""What a flight leaves behind. The journal and the bag hold the same two types of JSON record.
 
 Version 2 adds the kinds `return`, `delayed` and `sensed`, and the fields `pilots` and `world`. See
 docs/nodes.md.
@@ -16,7 +16,7 @@ from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.document import from_document, to_document
-from tl_filter_ros.mission.grid import Point
+from tl_filter_ros.mission.grid import Cell, Point
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.motion import as_cells, as_state
 
@@ -37,7 +37,7 @@ WAYPOINT, VELOCITY, PATH = PILOTS = ("waypoint", "velocity", "path")  # where a 
 
 @dataclass(frozen=True)
 class Flight:
-    """All that is needed to run a flight's filter again."""
+    """A flight's first record, with all that is needed to run its filter again."""
 
     id: str
     table: str  # its checksum
@@ -46,6 +46,7 @@ class Flight:
     version: int = VERSION
 
     def to_json(self) -> str:
+        """The record as one line of JSON. It has the whole mission, but not the journal's path."""
         settings = asdict(self.settings)
         del settings["journal"]  # a path on one machine, of no use elsewhere
         record = {"version": VERSION, "id": self.id, "table": self.table, "settings": settings}
@@ -53,6 +54,7 @@ class Flight:
 
     @staticmethod
     def from_json(text: str | bytes, source: str) -> "Flight":
+        """Parse a record. Raises, naming `source`, if it is malformed or its format is too new."""
         with _reading(source):
             record = json.loads(text)
             if _typed(record["version"], int) > VERSION:
@@ -60,56 +62,61 @@ class Flight:
                     f"its format, {record['version']}, is newer than the {VERSION} that this "
                     "release reads. Upgrade tl_filter_ros"
                 )
-            known = {field.name: type(field.default) for field in fields(FlightSettings)}
+            types = {field.name: type(field.default) for field in fields(FlightSettings)}
             stored = record["settings"]
-            settings = {key: _typed(stored[key], known[key]) for key in known if key in stored}
+            settings = {key: _typed(stored[key], types[key]) for key in types if key in stored}
             mission = from_document(record["mission"], source)
-            identity = _typed(record["id"], str), _typed(record["table"], str)
-            return Flight(*identity, mission, FlightSettings(**settings), record["version"])
+            flight_id, table = _typed(record["id"], str), _typed(record["table"], str)
+            return Flight(flight_id, table, mission, FlightSettings(**settings), record["version"])
 
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happened in a flight, with the history's standing after it."""
+    """The record of something that happened in a flight. `decision` has the run as it then was."""
 
-    flight: str
-    kind: str
+    flight: str  # its id
+    kind: str  # one of KINDS
     time: float  # seconds on the filter's clock
     decision: Decision
     goals: tuple[Point | None, ...]  # the nominal waypoints in force; None is hover
     late: float = 0.0  # for a STEP: seconds by which the one before it overran `step_period`
-    pilots: tuple[str, ...] = ()  # for each goal; none if all are waypoints
+    pilots: tuple[str, ...] = ()  # where each goal came from; none if all are waypoints
 
     @property
     def moves_history(self) -> bool:
+        """Whether this kind of record begins or changes the run's history."""
         return self.kind not in (HOLD, RESUME, END, RETURN)
 
     def pilot(self, drone: int) -> str:
+        """Where a drone's goal came from: WAYPOINT, VELOCITY or PATH."""
         return self.pilots[drone] if self.pilots else WAYPOINT
 
     def to_json(self) -> str:
-        rest = _BODIES.of(self)
-        return f'{{"time": {float(self.time)!r}, "late": {float(self.late)!r}, {rest[1:]}'
+        """The record as one line of JSON, with the decision's fields beside its own."""
+        body = _BODY_CACHE.of(self)
+        return f'{{"time": {float(self.time)!r}, "late": {float(self.late)!r}, {body[1:]}'
 
     @staticmethod
     def from_json(text: str | bytes, mission: Mission, source: str) -> "Event":
+        """Parse a record of a flight of this mission. Raises, naming `source`, if malformed."""
         with _reading(source):
-            record, shape = json.loads(text), (mission.grid, len(mission.drones))
-            slack, left = record["slack"], record["patience_left"]
+            record = json.loads(text)
+            grid, drones = mission.grid, len(mission.drones)
+            slack, patience_left = record["slack"], record["patience_left"]
             decision = Decision(
                 _typed(record["step"], int),
-                as_cells(record["nominal"], *shape),
-                as_state(record["state"], *shape),
+                as_cells(record["nominal"], grid, drones),
+                as_state(record["state"], grid, drones),
                 _typed(record["intervened"], bool),
                 _typed(record["reason"], str),
                 float(record["value"]),
                 None if slack is None else _typed(slack, int),
-                None if left is None else _typed(left, int),
+                None if patience_left is None else _typed(patience_left, int),
                 {text: _typed(flag, str) for text, flag in _typed(record["flags"], dict).items()},
                 _world(record.get("world", {}), mission),
             )
             goals = tuple(None if goal is None else _point(goal) for goal in record["goals"])
-            if record["kind"] not in KINDS or len(goals) != len(mission.drones):
+            if record["kind"] not in KINDS or len(goals) != drones:
                 raise ValueError("its kind or its goals are wrong")
             pilots = tuple(record.get("pilots", ()))
             if pilots and (len(pilots) != len(goals) or not set(pilots) <= set(PILOTS)):
@@ -120,41 +127,44 @@ class Event:
             )
 
 
-class _Bodies:
+class _BodyCache:
     """Keeps the JSON of the last event but for its times. A step's is made before it is due."""
 
     def __init__(self) -> None:
         self._last: tuple[Decision | None, tuple[object, ...], str] = (None, (), "")
 
     def of(self, event: Event) -> str:
+        """The JSON of an event without `time` and `late`, made afresh only if it has changed."""
         decision, key = event.decision, (event.flight, event.kind, event.goals, event.pilots)
-        last = self._last
-        if last[0] is not decision or last[1] != key:
+        last_decision, last_key, body = self._last
+        if last_decision is not decision or last_key != key:
             record = {"flight": event.flight, "kind": event.kind, **vars(decision)}
             record |= {"flags": dict(decision.flags), "value": json_number(decision.value)}
             record |= {"goals": event.goals, "pilots": event.pilots}
-            self._last = last = (decision, key, json.dumps(record))
-        return last[2]
+            body = json.dumps(record)
+            self._last = (decision, key, body)
+        return body
 
 
-_BODIES = _Bodies()
+_BODY_CACHE = _BodyCache()
 
 
 def json_number(value: float) -> float | str:
-    """JSON has no infinity, so that is written "inf" or "-inf"."""
+    """A number as JSON can hold it. That has no infinity, which is written "inf" or "-inf"."""
     return value if math.isfinite(value) else str(value)
 
 
 def _world(stored: Any, mission: Mission) -> WorldState:
-    """Empty if the record's world is not this mission's."""
+    """Parse a record's world. It is empty if its events and movers are not this mission's."""
     if _typed(stored, dict).keys() != mission.world.start.keys():
         return {}
-    return {
-        name: _typed(stored[name], bool)
-        if name in mission.world.events
-        else as_state([stored[name]], mission.grid, 1)[0]
-        for name in mission.world.start
-    }
+    world: dict[str, bool | Cell] = {}
+    for name in mission.world.start:
+        if name in mission.world.events:
+            world[name] = _typed(stored[name], bool)
+        else:
+            world[name] = as_state([stored[name]], mission.grid, 1)[0]
+    return world
 
 
 def _point(goal: Any) -> Point:
@@ -162,11 +172,11 @@ def _point(goal: Any) -> Point:
     return x, y, z
 
 
-def _typed(value: Any, kind: Any) -> Any:
-    if kind is float and type(value) is int:
+def _typed(value: Any, python_type: Any) -> Any:
+    if python_type is float and type(value) is int:
         value = float(value)
-    if type(value) is not kind or (kind is float and not math.isfinite(value)):
-        raise ValueError(f"{value!r:.40} is no {kind.__name__}")
+    if type(value) is not python_type or (python_type is float and not math.isfinite(value)):
+        raise ValueError(f"{value!r:.40} is no {python_type.__name__}")
     return value
 
 

@@ -17,7 +17,10 @@ ON_DONE = ("fly", "land")
 
 @dataclass(frozen=True)
 class FlightSettings:
-    """Seconds, metres and steps. config/filter.yaml explains each."""
+    """The filter node's parameters, in seconds, metres and steps.
+
+    config/filter.yaml explains each. Raises if one is out of range.
+    """
 
     autostart: bool = False
     step_period: float = 1.0 + SETTLE
@@ -40,9 +43,10 @@ class FlightSettings:
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self) if field.type is float):
-            value, positive = getattr(self, name), name.endswith("timeout")
-            if not 0 <= value < math.inf or (positive and value == 0):
-                least = "above 0" if positive else "of 0 or more"
+            value = getattr(self, name)
+            must_be_positive = name.endswith("timeout")
+            if not 0 <= value < math.inf or (must_be_positive and value == 0):
+                least = "above 0" if must_be_positive else "of 0 or more"
                 raise TLFilterError(f"parameter '{name}' is {value}. Give a number {least}.")
         if self.patience < -1:
             raise TLFilterError(
@@ -57,6 +61,7 @@ class FlightSettings:
 
     @property
     def filter_patience(self) -> int | None:
+        """The patience as `SafetyFilter` takes it, with None and not -1 for off."""
         return None if self.patience == -1 else self.patience
 
     @property
@@ -65,13 +70,14 @@ class FlightSettings:
         return [name.lstrip("/") for name in self.same_frames.replace(",", " ").split()]
 
     def make_filter(self, table: Table, start: State) -> SafetyFilter:
+        """Make a filter with these options, at step 0 in `start`. A monitor's only observes."""
         safety_filter = SafetyFilter(
             table, start, self.filter_patience, self.fallback, self.reserve
         )
         return safety_filter.as_monitor() if self.monitor_only else safety_filter
 
     def period(self, mission: Mission) -> float:
-        """Seconds. A mission's own `step_time` comes first."""
+        """The seconds that a step takes at least. A mission's own `step_time` comes first."""
         return mission.step_time or self.step_period
 
     def tolerance(self, grid: Grid) -> float:
@@ -93,7 +99,8 @@ def preflight(table: Table, settings: FlightSettings) -> None:
             f"{settings.tolerance(mission.grid):g} m. Half a cell must be more than their sum: "
             "use a larger cell_size or a smaller tolerance."
         )
-    if not settings.allow_unsafe and (found := table.hazards()):
+    if not settings.allow_unsafe and (hazards := table.hazards()):
         raise TLFilterError(
-            f"{mission.source}: {' Also, '.join(found)} To fly it as it is, set allow_unsafe:=true."
+            f"{mission.source}: {' Also, '.join(hazards)} "
+            "To fly it as it is, set allow_unsafe:=true."
         )

@@ -7,39 +7,50 @@ from tl_filter_ros.flight.supervisor import Supervisor
 from tl_filter_ros.link.protocol import Phase
 
 
-class Level(IntEnum):  # as in diagnostic_msgs
+class Level(IntEnum):
+    """How serious a status is, numbered as in diagnostic_msgs."""
+
     OK = 0
     WARN = 1
     ERROR = 2
 
 
 class Status(NamedTuple):
+    """The contents of one diagnostic message: a level, a summary, and values by name."""
+
     level: Level
     message: str
     values: dict[str, str]
 
 
 def status_of(flight: Supervisor) -> Status:
+    """Sum up a flight. It is an error once the mission is lost.
+
+    Otherwise it is OK while ready, starting or flying, and a warning in any other phase.
+    """
     log = flight.log
     values = {"phase": flight.phase.value, "reason": flight.reason, "notice": flight.notice}
     values["dropped_poses"] = str(flight.inputs.dropped)
     if log.last is not None:
         decision = log.last.decision
+        patience_left = decision.patience_left
         values |= {
             "step": str(decision.step),
             "state": str(decision.state),
             "decision": decision.reason,
             "value": f"{decision.value:g}",
             "deadline_slack": "none" if decision.slack is None else str(decision.slack),
-            "patience_left": "none"
-            if decision.patience_left is None
-            else str(decision.patience_left),
+            "patience_left": "none" if patience_left is None else str(patience_left),
             "overrides": str(log.overrides),
             "late_last_step_s": f"{log.last.late:.3f}",
             "late_total_s": f"{log.late:.3f}",
         }
         values |= {f"world {name}": str(value) for name, value in decision.world.items()}
         values |= {f"flag {conjunct}": flag for conjunct, flag in decision.flags.items()}
-    well = flight.phase in (Phase.READY, Phase.STARTING, Phase.FLYING)
-    lost = flight.execution is not None and flight.execution.loss is not None
-    return Status(Level.ERROR if lost else Level.OK if well else Level.WARN, str(flight), values)
+    if flight.execution is not None and flight.execution.loss is not None:
+        level = Level.ERROR
+    elif flight.phase in (Phase.READY, Phase.STARTING, Phase.FLYING):
+        level = Level.OK
+    else:
+        level = Level.WARN
+    return Status(level, str(flight), values)

@@ -21,17 +21,20 @@ from tl_filter_ros.flight.way_down import best_way_down
 from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.mission.grid import Point, State
 
-Answer = tuple[bool, str]
+Answer = tuple[bool, str]  # to an operator's command: whether it succeeded, and a message
 _FATAL = (GiveUp, TLFilterError)  # with the second, the journal or the table has failed us
 
 
 class Supervisor:
-    """Call `tick` after each pose, and `tick` and `flush` every few hundredths of a second.
+    """The state machine of the filter node, which runs a flight from takeoff to landing.
 
-    Certified states go to `send`, and the flight's records to `report`. `reason` says why the
-    phase is what it is, and `notice` holds a remark that changes nothing.
+    Call `tick` after each pose, and `tick` and `flush` every few hundredths of a second. `now` is
+    always in seconds on the node's clock, and `drone` is an index in the mission's order.
+
+    Certified states go to `send`, and the flight's records to `report`.
     """
 
+    # Makes the stage that the flight is in once the drones are in the air.
     in_flight: Callable[[FlightContext, Execution, float], Stage] = Flying
 
     def __init__(
@@ -63,40 +66,52 @@ class Supervisor:
 
     @property
     def phase(self) -> Phase:
+        """What the filter is doing, as the drivers are told it."""
         return self._stage.phase
 
     @property
     def reason(self) -> str:
+        """Why the phase is what it is. It is empty while a commanded flight goes well."""
         return self._stage.reason
 
     @property
     def notice(self) -> str:
+        """A remark for the operator that changes nothing, or an empty string."""
         remarks = (self._context.notice, self.inputs.remark())
         return self.nominal.problem or "; ".join(filter(None, remarks))
 
     @property
     def execution(self) -> Execution | None:
+        """The run of the present flight, or None before it has begun."""
         return self._context.execution
 
     def __str__(self) -> str:
         return str(self._stage)
 
     def hear_nominal(self, drone: int, point: Point, frame: str) -> None:
+        """Take a drone's nominal waypoint, in metres in `frame`."""
         self.nominal.drones[drone].hear_points(records.WAYPOINT, [point], frame, self._now)
 
     def hear_path(self, drone: int, points: Sequence[Point], frame: str) -> None:
+        """Take a drone's nominal path: points to go through in order, in metres in `frame`."""
         self.nominal.drones[drone].hear_points(records.PATH, points, frame, self._now)
 
     def hear_velocity(self, drone: int, velocity: Point, now: float) -> None:
+        """Take a drone's nominal velocity, in m/s in the map's frame."""
         self.nominal.drones[drone].hear_velocity(velocity, now)
 
     def hear_click(self, drone: int, point: Point, frame: str) -> None:
-        """RViz's goals lie on the floor, so this one is for the drone's present height."""
+        """Take a goal that was clicked in RViz as a drone's nominal waypoint.
+
+        RViz's goals lie on the floor, so this one is for the drone's present height.
+        """
         height = self.inputs.poses[drone].point[2]
-        height = height if math.isfinite(height) else self.table.mission.grid.altitude
+        if not math.isfinite(height):
+            height = self.table.mission.grid.altitude
         self.nominal.drones[drone].hear_points(records.WAYPOINT, [point], frame, self._now, height)
 
     def start(self, now: float) -> Answer:
+        """Ask for the flight to begin. This is refused unless it is fit to start."""
         self.tick(now)
         try:
             self._stage.start()
@@ -105,17 +120,19 @@ class Supervisor:
         return self._answer(now)
 
     def hold(self, now: float) -> Answer:
+        """Take no more steps until `resume`. This is refused once the flight is over."""
         if self._stage.over:
             return False, f"cannot hold while {self}"
         self._context.hold(self.log.held or "held by the operator", now)
         return self._answer(now)
 
     def resume(self, now: float) -> Answer:
+        """End a hold, unless the flight cannot go on."""
         self.tick(now)
         if self._stage.over or not self.log.held:
             return self.phase is Phase.FLYING, f"nothing to resume while {self}"
         try:
-            with self._or_land(now):
+            with self._land_on_failure(now):
                 self._stage.resume(now)
         except Refused as refusal:
             return False, str(refusal)
@@ -143,8 +160,10 @@ class Supervisor:
         return True, "the history is cleared"
 
     def tick(self, now: float) -> None:
+        """Do whatever is due, such as a step or a change of stage. Land at a fatal fault."""
         try:  # and no context manager, since every pose comes this way
-            jumped, self._now = now < self._now, now
+            jumped = now < self._now
+            self._now = now
             if jumped:
                 self.inputs.forget()
                 self._stage.clock_jumped(now)
@@ -155,7 +174,7 @@ class Supervisor:
 
     def flush(self, now: float) -> None:
         """Report, sync and think ahead: the slow work that no waypoint waits for."""
-        with self._or_land(now):
+        with self._land_on_failure(now):
             self.log.flush()
             self._stage.idle(now)
 
@@ -163,7 +182,8 @@ class Supervisor:
         stage, context = self._stage, self._context
         if isinstance(stage, Ending):
             return stage
-        heading, execution, way = stage.heading(), context.execution, list[State]()
+        heading, execution = stage.heading(), context.execution
+        way: list[State] = []
         if heading:
             with suppress(TLFilterError):  # a failing journal must not keep the drones from landing
                 context.sense(now)
@@ -171,8 +191,8 @@ class Supervisor:
         if heading and execution and stuck is not None:
             move = execution.move
             sinking = [move.origin[drone] for drone in stuck] if move.under_way else []
-            way, whole = best_way_down(self.table.mission, heading, stuck, sinking)
-            if not whole:
+            way, all_can_land = best_way_down(self.table.mission, heading, stuck, sinking)
+            if not all_can_land:
                 reason += "; no free floor is near, so the drones come down where they are"
         ending: Ending
         if heading and way:
@@ -184,7 +204,7 @@ class Supervisor:
         return ending
 
     @contextmanager
-    def _or_land(self, now: float) -> Iterator[None]:
+    def _land_on_failure(self, now: float) -> Iterator[None]:
         try:
             yield
         except _FATAL as error:

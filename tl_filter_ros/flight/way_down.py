@@ -20,23 +20,30 @@ MOST_STATES = 2_000  # that are searched, so that the heartbeat does not wait fo
 def best_way_down(
     mission: Mission, state: State, stuck: Collection[int] = (), sinking: Collection[Cell] = ()
 ) -> tuple[list[State], bool]:
-    """As `way_apart`, but a small team that can all be steered keeps its joint rules too."""
+    """Plan the states that lead to a free floor, and say whether the drones can then land.
+
+    The arguments and the result are as in `way_apart`, but a small team that can all be steered
+    keeps its joint rules too. A flat map needs no way.
+    """
     if not mission.grid.layered:
         return [], True
-    if not stuck and len(state) <= limits.DRONES and (way := way_down(mission, state)) is not None:
-        return way, True
+    if not stuck and len(state) <= limits.DRONES:
+        way = way_down(mission, state)
+        if way is not None:
+            return way, True
     return way_apart(mission, state, stuck, sinking, MOST_STEPS)
 
 
 def way_down(mission: Mission, state: State) -> list[State] | None:
-    """The states after `state`, with one drone moving at a time. None if there is no short way.
+    """Plan the states after `state` that lead to a free floor, with one drone moving at a time.
 
     It keeps all of the mission's `G p` conjuncts if it can, and otherwise walls and distances.
+    Gives None if there is no short way.
     """
     if not mission.grid.layered:
         return []
     rules = _rules(mission)
-    for kept in (rules, _distances(rules)):
+    for kept in (rules, _distance_rules(rules)):
         if (way := _Search(mission, kept).way(state)) is not None:
             return way
     return None
@@ -46,7 +53,7 @@ def stacked(mission: Mission, state: State) -> bool:
     """Whether drones would come too close, going straight between these cells and the floor."""
     if not mission.grid.layered or len(state) < 2:
         return False
-    return not _Search(mission, _distances(_rules(mission))).fits(_lowered(state))
+    return not _Search(mission, _distance_rules(_rules(mission))).fits(_lowered(state))
 
 
 def _rules(mission: Mission) -> Formula:
@@ -55,7 +62,7 @@ def _rules(mission: Mission) -> Formula:
     return all_of(rule for rule in rules if not mission.reads_world(rule))
 
 
-def _distances(rules: Formula) -> Formula:
+def _distance_rules(rules: Formula) -> Formula:
     return all_of(r for r in operands(rules, Op.AND) if any(f.op is Op.DIST for f in r.walk()))
 
 
@@ -64,6 +71,8 @@ def _lowered(state: State) -> State:
 
 
 class _Search:
+    """A search of the team's joint states for a way down that keeps to `rules`."""
+
     def __init__(self, mission: Mission, rules: Formula) -> None:
         self._grid, self._threshold = mission.grid, mission.threshold
         self._ground = Ground(mission.grid, mission.regions.get(WALL))
@@ -71,17 +80,23 @@ class _Search:
         self._steps_to_clear = cache(self._count_steps)
 
     def fits(self, state: State) -> bool:
+        """Whether the drones are in different cells, and meet the rules there."""
         return len(set(state)) == len(state) and self._score(state) >= self._threshold
 
     def way(self, start: State) -> list[State] | None:
-        """Best first, by the steps taken and those that each drone has yet to take."""
+        """Find the states after `start` that lead to where all can descend, or else None.
+
+        The search is best first, by the steps taken and those that each drone has yet to take.
+        """
         ways: dict[State, list[State]] = {start: []}
         queue = [(0, start)]
         while queue and len(ways) < MOST_STATES:
             state = heapq.heappop(queue)[1]
             if self._can_sink(state):
                 return ways[state]
-            for after in self._moves(state) if len(ways[state]) < MOST_STEPS else ():
+            if len(ways[state]) >= MOST_STEPS:
+                continue
+            for after in self._moves(state):
                 if after not in ways and self.fits(after):
                     ways[after] = [*ways[state], after]
                     left = sum(map(self._steps_to_clear, after))
@@ -92,7 +107,7 @@ class _Search:
         """Whether each drone can go down through every layer, with the others already down."""
         down = _lowered(state)
         passed = (
-            _with(down, drone, (x, y, layer))
+            _with_cell(down, drone, (x, y, layer))
             for drone, (x, y, top) in enumerate(state)
             for layer in range(top + 1)
         )
@@ -100,7 +115,7 @@ class _Search:
 
     def _moves(self, state: State) -> Iterator[State]:
         for drone, cell in enumerate(state):
-            yield from (_with(state, drone, onward) for onward in self._neighbours(cell))
+            yield from (_with_cell(state, drone, onward) for onward in self._neighbours(cell))
 
     def _neighbours(self, cell: Cell) -> Iterator[Cell]:
         walls = self._ground.walls
@@ -109,7 +124,7 @@ class _Search:
                 yield onward
 
     def _count_steps(self, cell: Cell) -> int:
-        """To the nearest free column, or more than the most if there is none."""
+        """Count the steps to the nearest free column. It is over `MOST_STEPS` if none is near."""
         seen, ring, steps = {cell}, {cell}, 0
         while steps <= MOST_STEPS and not any(map(self._ground.is_clear, ring)):
             ring = {onward for each in ring for onward in self._neighbours(each)} - seen
@@ -117,5 +132,5 @@ class _Search:
         return steps
 
 
-def _with(state: State, drone: int, cell: Cell) -> State:
+def _with_cell(state: State, drone: int, cell: Cell) -> State:
     return (*state[:drone], cell, *state[drone + 1 :])

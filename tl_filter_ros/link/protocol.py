@@ -21,9 +21,8 @@ RECORDER_TOPIC = "/tl_recorder/ready"  # std_msgs/Empty, latched: the recorder h
 ARRIVAL = 0.2  # cells from a centre, within which a drone has arrived unless told otherwise
 FLATNESS = 0.04  # metres by which a Crazyflie's half height is less than its radius
 SETTLE = 0.5  # seconds in a step beyond its move: stock firmware lags its reference by that
-ASKS_TO_LAND = (
-    "asks to land: "  # begins the reason of an airborne driver that wants the flight ended
-)
+# This begins the reason of an airborne driver that wants the flight ended.
+ASKS_TO_LAND = "asks to land: "
 GRACE = 45.0  # seconds for landing after Ctrl-C; a simulator may run at a tenth of real time
 HEARTBEAT_PERIOD = 0.1  # seconds, for the phase and the driver states
 
@@ -56,16 +55,17 @@ IN_FLIGHT = (DriverState.TAKING_OFF, DriverState.AIRBORNE, DriverState.LANDING)
 
 
 def arrived(grid: Grid, point: Point, cell: Cell, tolerance: float) -> bool:
-    """Whether a drone is within `tolerance` metres of a cell's centre.
+    """Whether a drone is within `tolerance` metres of a cell's centre along each axis.
 
-    It is allowed more in height, where it is thin and where controllers are worst.
+    It is allowed more in height, where it is thin and where controllers are worst. A flat map
+    ignores height.
     """
     x, y, z = grid.centre(cell)
-    upright = max(tolerance, min(tolerance + FLATNESS, 0.45 * grid.cell_size))
-    level = not grid.layered or abs(point[2] - z) <= upright
-    return level and abs(point[0] - x) <= tolerance and abs(point[1] - y) <= tolerance
+    height_tolerance = max(tolerance, min(tolerance + FLATNESS, 0.45 * grid.cell_size))
+    at_height = not grid.layered or abs(point[2] - z) <= height_tolerance
+    return at_height and abs(point[0] - x) <= tolerance and abs(point[1] - y) <= tolerance
 
 
 def without_measurements(text: str) -> str:
-    """A report without its measurements, so that a log gets one line for as long as it stands."""
+    """Strip the decimal numbers from a report, so that a log gets one line while only they vary."""
     return re.sub(r"-?\d+\.\d+", "", text)

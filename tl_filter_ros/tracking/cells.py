@@ -14,13 +14,15 @@ _INSET = 1e-6  # cells, to keep a point on the map's edge inside it
 
 
 class Visit(NamedTuple):
+    """A drone's entry into a cell, at a time in seconds."""
+
     time: float
     cell: Cell
 
 
 @dataclass
 class Excursion:
-    """A time that a drone spent off the map. `point` is its first position there."""
+    """A time that a drone spent off the map, in seconds. `point` is its first position there."""
 
     drone: str
     start: float
@@ -29,23 +31,28 @@ class Excursion:
 
 
 class CellTracker:
-    """`cell` is where the drone counts as being. `measured` holds its last point on the map."""
+    """Turns one drone's positions into the cells that it enters, ignoring jitter on borders.
+
+    `cell` is where the drone counts as being, and `measured` is the cell of its last point on the
+    map. Both are empty until it has been on the map. `off_map` lists its excursions.
+    """
 
     def __init__(self, mission: Mission, drone: str) -> None:
         self._grid, self._drone = mission.grid, drone
         self._walls = mission.regions.get(WALL)
         self._predicates = [*mission.regions.values(), *mission.fields.values()]
-        self._band = min(JITTER / self._grid.cell_size, 0.25)  # cells
+        self._band = min(JITTER / self._grid.cell_size, 0.25)  # JITTER, in cells
         self.cell: Cell = ()
         self.measured: Cell = ()
         self.inside = False  # whether the last point was on the map
+        # When it was last heard, and when it last moved by more than jitter.
         self.time = self.moved_at = -math.inf
         self.off_map: list[Excursion] = []
         self._trail: list[Visit] = []  # from `cell` to `measured`, with loops taken out
         self._point: Point | None = None
         self._last_inside: Point = (math.nan,) * 3
         self._anchor: Point = (math.inf,) * 3  # where it was at `moved_at`
-        self._away: Excursion | None = None
+        self._excursion: Excursion | None = None  # the one that it is on
 
     @property
     def doubtful(self) -> list[Cell]:
@@ -53,7 +60,10 @@ class CellTracker:
         return [visit.cell for visit in self._trail]
 
     def hear(self, point: Point, t: float) -> list[Visit]:
-        """The cells that now count as entered, each next to the one before."""
+        """Take a position at `t` seconds, and give the cells that then count as entered.
+
+        Each is next to the one before.
+        """
         before, since, was_inside = self._point, self.time, self.inside
         cell = self._grid.cell_at(point)
         self._point, self.time, self.inside = point, max(t, since), cell is not None
@@ -63,25 +73,26 @@ class CellTracker:
             self._note_absence(point)
             if before is None or not was_inside:
                 return []
-            return self._pass([self._edge(before, point)], since)
-        if self._away:
+            return self._travel_through([self._edge_crossing(before, point)], since)
+        if self._excursion:
             self._report_absence(bool(self.cell))
-            self._away = None
+            self._excursion = None
         if before is None or not self.cell:
             self.cell, self.measured, self._last_inside = cell, cell, point
             return [Visit(self.time, cell)]
         if cell == self.measured and was_inside:
             self._last_inside = point
             return self._confirm(point) if self._trail else []
-        visits = self._pass([point] if was_inside else [self._edge(point, before), point], since)
+        points = [point] if was_inside else [self._edge_crossing(point, before), point]
+        visits = self._travel_through(points, since)
         return visits + self._confirm(point)
 
     def accept(self) -> list[Visit]:
-        """Count the doubtful cells as entered."""
+        """Count the doubtful cells as entered, and give those visits."""
         visits, self._trail, self.cell = self._trail, [], self.measured
         return visits
 
-    def _pass(self, points: list[Point], since: float) -> list[Visit]:
+    def _travel_through(self, points: list[Point], since: float) -> list[Visit]:
         """Go on through these points in straight lines, spreading the cells over the time."""
         cells, visits = [], []
         for point in points:
@@ -104,45 +115,53 @@ class CellTracker:
         if not self._trail:
             return []
         entered = self._trail[-1].time
-        reach = 0.5 + self._band / (2 if self.time - entered >= DWELL else 1)
+        depth = self._band / 2 if self.time - entered >= DWELL else self._band
+        reach = 0.5 + depth  # cells from the centre of `cell`
         axes = zip(self._grid.coordinates(point), self.cell, strict=True)
-        smooth = tuple(int(at) if abs(at - i - 0.5) > reach else i for at, i in axes)
-        if smooth == self.cell:
+        smoothed = tuple(int(at) if abs(at - i - 0.5) > reach else i for at, i in axes)
+        if smoothed == self.cell:
             return []
         cells = self.doubtful
-        if smooth in cells and cells_apart(smooth, self.cell) == cells.index(smooth) + 1:
-            count = cells.index(smooth) + 1
-            visits, self._trail, self.cell = self._trail[:count], self._trail[count:], smooth
+        if smoothed in cells and cells_apart(smoothed, self.cell) == cells.index(smoothed) + 1:
+            count = cells.index(smoothed) + 1
+            visits, self._trail = self._trail[:count], self._trail[count:]
+            self.cell = smoothed
             return visits
-        beside = cells_apart(smooth, self.cell) == 1 >= cells_apart(smooth, self.measured)
-        plain = all(self._alike(cell, self.cell) or self._alike(cell, smooth) for cell in cells)
-        if beside and plain and self._alike(smooth, self.measured):
+        beside = cells_apart(smoothed, self.cell) == 1 and cells_apart(smoothed, self.measured) <= 1
+        alike = all(self._alike(cell, self.cell) or self._alike(cell, smoothed) for cell in cells)
+        if beside and alike and self._alike(smoothed, self.measured):
             # It flies along a border, and nothing in the mission tells the two sides apart.
-            self.cell, self._trail = smooth, self._trail[-1:] if smooth != self.measured else []
-            return [Visit(entered, smooth)]
+            self.cell = smoothed
+            self._trail = self._trail[-1:] if smoothed != self.measured else []
+            return [Visit(entered, smoothed)]
         return self.accept()
 
     def _alike(self, first: Cell, second: Cell) -> bool:
         return all(array[first] == array[second] for array in self._predicates)
 
-    def _edge(self, inside: Point, outside: Point) -> Point:
+    def _edge_crossing(self, inside: Point, outside: Point) -> Point:
         """Where the straight line between two points leaves the map."""
-        grid, share = self._grid, 1.0
+        grid, fraction = self._grid, 1.0
         ends = zip(grid.coordinates(inside), grid.coordinates(outside), grid.shape, strict=True)
         for a, b, size in ends:
             if not 0 <= b < size:
-                share = min(share, ((_INSET if b < 0 else size - _INSET) - a) / (b - a))
-        x, y, z = (a + max(share, 0) * (b - a) for a, b in zip(inside, outside, strict=True))
+                fraction = min(fraction, ((_INSET if b < 0 else size - _INSET) - a) / (b - a))
+        x, y, z = (a + max(fraction, 0) * (b - a) for a, b in zip(inside, outside, strict=True))
         return (x, y, z) if grid.cell_at((x, y, z)) else inside
 
     def _note_absence(self, point: Point) -> None:
-        self._away = self._away or Excursion(self._drone, self.time, self.time, point)
-        self._away.end = self.time
+        self._excursion = self._excursion or Excursion(self._drone, self.time, self.time, point)
+        self._excursion.end = self.time
         grid = self._grid
         below = point[2] < grid.altitude and grid.cell_at((*point[:2], grid.altitude))
         self._report_absence(not below)
 
     def _report_absence(self, counts: bool) -> None:
-        """Being under a layered map counts only between two visits to it."""
-        if counts and self._away and not (self.off_map and self.off_map[-1] is self._away):
-            self.off_map.append(self._away)
+        """Add the present excursion to `off_map`, once, if it `counts`.
+
+        Being under a layered map counts only between two visits to it.
+        """
+        if not (counts and self._excursion):
+            return
+        if not self.off_map or self.off_map[-1] is not self._excursion:
+            self.off_map.append(self._excursion)

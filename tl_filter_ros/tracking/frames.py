@@ -10,7 +10,7 @@ STALE = 5.0  # seconds, after which a transform that is not static no longer hol
 
 
 class Link(NamedTuple):
-    """Where a frame is in its parent. `time` is None if that never changes."""
+    """Where a frame is in its parent, as of `time` in seconds. That is None if it never changes."""
 
     parent: str
     pose: Sequence[float]  # x, y, z and a quaternion
@@ -21,7 +21,10 @@ Route = tuple[tuple[str, bool], ...]  # each link by its child, and whether it i
 
 
 class FrameTree:
-    """`names` are those of the map's frame, which an empty name also means."""
+    """The latest tf transforms, which carry points from other frames into the map's.
+
+    `names` are those of the map's frame, which an empty name also means.
+    """
 
     def __init__(self, names: Iterable[str]) -> None:
         self._names = [name.lstrip("/") for name in names]
@@ -29,9 +32,11 @@ class FrameTree:
         self._routes: dict[str, Route | None] = {}
 
     def is_map(self, frame: str) -> bool:
+        """Whether this is a name of the map's frame. A leading slash is ignored."""
         return not frame or frame.lstrip("/") in self._names
 
     def add(self, parent: str, child: str, pose: Sequence[float], time: float | None) -> None:
+        """Store where `child` is in `parent`, in place of its last link. `Link` has the fields."""
         parent, child = parent.lstrip("/"), child.lstrip("/")
         known = self.links.get(child)
         if known is None or known.parent != parent:
@@ -39,7 +44,10 @@ class FrameTree:
         self.links[child] = Link(parent, pose, time)
 
     def route(self, frame: str) -> Route | None:
-        """Up from a frame to the first ancestor that it shares with the map, and then down."""
+        """The links from a frame to the map's, or None if none join them.
+
+        They lead up to the first ancestor that it shares with the map, and then down.
+        """
         if frame not in self._routes:
             up = self.ancestors(frame)
             routes = [_between(up, self.ancestors(name)) for name in self._names]
@@ -47,30 +55,35 @@ class FrameTree:
         return self._routes[frame]
 
     def pacer(self, frame: str) -> str | None:
-        """The first link on a frame's route that is not static, by its child."""
-        moving = (
-            child for child, _ in self.route(frame) or () if self.links[child].time is not None
-        )
-        return next(moving, None)
+        """The first link on a frame's route that is not static, by its child, or else None.
+
+        Each update of that link counts as a new pose of the frame.
+        """
+        for child, _ in self.route(frame) or ():
+            if self.links[child].time is not None:
+                return child
+        return None
 
     def ancestors(self, frame: str) -> list[str]:
-        """From the frame itself to its root."""
+        """List the frames from this one up to its root, both included."""
         found = [frame.lstrip("/")]
         while (link := self.links.get(found[-1])) and link.parent not in found:
             found.append(link.parent)
         return found
 
     def carry(self, point: Point, frame: str, now: float) -> Point | None:
-        """The point in the map's frame. None if no fresh transforms lead there."""
+        """Transform a point into the map's frame. Gives None if no fresh transforms lead there."""
         if self.is_map(frame):
             return point
         route = self.route(frame)
-        for child, upward in route or ():
+        if route is None:
+            return None
+        for child, upward in route:
             link = self.links[child]
             if link.time is not None and abs(now - link.time) > STALE:
                 return None
             point = across(point, link.pose, upward)
-        return None if route is None else point
+        return point
 
 
 def _between(up: list[str], down: list[str]) -> Route | None:
@@ -82,7 +95,10 @@ def _between(up: list[str], down: list[str]) -> Route | None:
 
 
 def across(point: Point, pose: Sequence[float], upward: bool) -> Point:
-    """From a child's frame into its parent's, or back."""
+    """Transform a point from a child's frame into its parent's if `upward`, and otherwise back.
+
+    `pose` is the child's in its parent: x, y, z and a quaternion, with w last.
+    """
     x, y, z, a, b, c, w = pose
     if upward:
         i, j, k = _rotated(point, a, b, c, w)
@@ -93,10 +109,13 @@ def across(point: Point, pose: Sequence[float], upward: bool) -> Point:
 def _rotated(point: Point, a: float, b: float, c: float, w: float) -> Point:
     if not any(point):  # a single marker has a position, and NaN for its orientation
         return point
-    (x, y, z), scale = point, 2 / (a * a + b * b + c * c + w * w or math.nan)
+    x, y, z = point
+    norm_squared = a * a + b * b + c * c + w * w
+    scale = 2 / norm_squared if norm_squared else math.nan
     i, j, k = scale * (b * z - c * y), scale * (c * x - a * z), scale * (a * y - b * x)
     return (x + w * i + b * k - c * j, y + w * j + c * i - a * k, z + w * k + a * j - b * i)
 
 
 def no_route(frame: str, grid: Grid) -> str:
+    """Say that no transforms join a frame to the map's, as a phrase that follows its subject."""
     return f"is in frame '{frame}', but the map is in '{grid.frame}', and no tf joins them"

@@ -11,8 +11,8 @@ from tl_filter_ros.mission.grid import Grid, Point
 TOP_SPEED = 4.0  # m/s
 BRISK = 2.0  # m/s, beyond which a pose or two are too little to show that a drone flew
 NOISE = 0.15  # metres by which two poses may differ, however close in time
-LASTS = 0.3  # seconds, and
-FEW = 3  # poses, beyond which a jump is believed
+LASTS = 0.3  # seconds for which a jump must last to be believed
+FEW = 3  # poses for which it must also last
 BELOW = 0.2  # metres under the floor at which poses cannot be a drone's
 _UNITS = {1000: "millimetres", 100: "centimetres"}
 
@@ -20,37 +20,42 @@ Sample = tuple[float, Point]  # seconds, and a position
 
 
 class Jump(NamedTuple):
+    """A change of position that no drone could fly: when it was, in seconds, and how far."""
+
     time: float
     metres: float
 
 
 class OutlierRejection:
-    """Holds back the poses after a jump, until the drone is back or the jump has lasted.
+    """Drops the poses of one body that it could not have flown to.
 
-    Across a gap almost any glitch could have been flown, so a distant pose after one is
-    provisional until a few more agree with it.
+    It holds back the poses after a jump, until the drone is back or the jump has lasted. `dropped`
+    counts the poses that were dropped, and `jumps` the jumps that were believed.
 
-    With `wary`, which suits a recording, those must also last as a jump must. The very first
-    poses are then held back too, since they may be the glitch.
+    Across a gap almost any glitch could have been flown, so a distant pose after one is provisional
+    until a few more agree with it.
+
+    With `wary`, which suits a recording, those must also last as a jump must. The very first poses
+    are then held back too, since they may be the glitch.
     """
 
     def __init__(self, grid: Grid, wary: bool = False) -> None:
         self._grid, self._wary = grid, wary
         self.dropped = self.jumps = 0
         self.jump: Jump | None = None  # the latest that was believed
-        self._last: Sample | None = None
-        self._suspects: list[Sample] = []
-        self._provisional: list[Sample] = []
-        self._opening: list[Sample] | None = [] if wary else None
-        self._heard = math.inf  # when the latest pose was
+        self._last: Sample | None = None  # the latest that was believed
+        self._suspects: list[Sample] = []  # held back after a jump
+        self._provisional: list[Sample] = []  # held back after a gap
+        self._opening: list[Sample] | None = [] if wary else None  # held back at the very start
+        self._heard_at = math.inf  # when the latest pose was
         self._intervals: deque[float] = deque(maxlen=9)
 
     def hear(self, t: float, point: Point) -> list[Sample]:
-        """The poses that are now believed, in order."""
+        """Take a position at `t` seconds, and give the poses that are newly believed, in order."""
         believed = self._believe((t, point))
-        if t > self._heard:
-            self._intervals.append(t - self._heard)
-        self._heard = t
+        if t > self._heard_at:
+            self._intervals.append(t - self._heard_at)
+        self._heard_at = t
         if self._opening is None:
             return believed
         self._opening += believed
@@ -60,18 +65,21 @@ class OutlierRejection:
         return opening
 
     def finish(self) -> list[Sample]:
-        """The poses still held back that nothing speaks against. Any after a jump are dropped."""
+        """Give the poses still held back that nothing speaks against, once no more will come.
+
+        Any after a jump are dropped.
+        """
         opening, self._opening = self._opening or [], None
-        last, run = (
-            self._last,
-            self._provisional and max(self._provisional, self._suspects, key=len),
-        )
-        if last and run and self._could_fly(last, run[0], TOP_SPEED if run[FEW - 1 :] else BRISK):
-            return opening + self._accept(run)
+        if self._last and self._provisional:
+            run = max(self._provisional, self._suspects, key=len)
+            speed = TOP_SPEED if len(run) >= FEW else BRISK
+            if self._could_fly(self._last, run[0], speed):
+                return opening + self._accept(run)
         self._drop(self._provisional, self._suspects)
         return opening
 
     def forget(self) -> None:
+        """Forget where the body was, so that the next pose is no jump. The counts are kept."""
         self._last, self._suspects, self._provisional = None, [], []
 
     def _believe(self, sample: Sample) -> list[Sample]:
@@ -107,7 +115,7 @@ class OutlierRejection:
         return self._accept(suspects)
 
     def _accept(self, run: list[Sample]) -> list[Sample]:
-        """Whatever else is held back is dropped."""
+        """Believe these poses and give them. Whatever else is held back is dropped."""
         believed, self._last = run.copy(), run[-1]
         run.clear()
         self._drop(self._provisional, self._suspects)
@@ -119,7 +127,7 @@ class OutlierRejection:
             run.clear()
 
     def _follows(self, before: Sample, sample: Sample) -> bool:
-        return self._could_fly(before, sample) and not self._goes_on(before, sample)
+        return self._could_fly(before, sample) and not self._continues_jump(before, sample)
 
     def _is_distant(self, last: Sample, sample: Sample) -> bool:
         """Whether it would have been a jump, had it come after the usual interval."""
@@ -128,24 +136,30 @@ class OutlierRejection:
         return not self._could_fly((sample[0] - median_low(self._intervals), last[1]), sample)
 
     def _darts_back(self, last: Sample, sample: Sample) -> bool:
-        """As after a ghost in the middle of a gap."""
+        """Whether it returns from the provisional poses toward `last`, faster than `BRISK`.
+
+        That happens after a false pose in the middle of a gap.
+        """
         away = self._provisional[-1]
         nearer = math.dist(last[1], sample[1]) < math.dist(away[1], sample[1])
         return nearer and not self._could_fly(away, sample, BRISK)
 
-    def _goes_on(self, last: Sample, sample: Sample) -> bool:
-        """In time any jump could have been flown, so a pose belongs with the nearer side."""
+    def _continues_jump(self, last: Sample, sample: Sample) -> bool:
+        """Whether it is nearer to the poses after a jump than to `last`.
+
+        In time any jump could have been flown, so a pose belongs with the nearer side.
+        """
         if not self._suspects:
             return False
         return math.dist(self._suspects[-1][1], sample[1]) < math.dist(last[1], sample[1])
 
     def _could_fly(self, before: Sample, after: Sample, speed: float = TOP_SPEED) -> bool:
-        way, grid = math.dist(before[1], after[1]), self._grid
-        if way <= NOISE + speed * (after[0] - before[0]):
+        metres, grid = math.dist(before[1], after[1]), self._grid
+        if metres <= NOISE + speed * (after[0] - before[0]):
             return True
         # A simulator on the grid hops from centre to centre, as no measurement does.
         ends = (before[1], after[1])
-        return way < 1.5 * grid.cell_size and all(
+        return metres < 1.5 * grid.cell_size and all(
             grid.offset(p, grid.nearest_cell(p)) < 1e-6 for p in ends
         )
 
@@ -155,12 +169,18 @@ def _lasts(samples: Sequence[Sample]) -> bool:
 
 
 def is_hidden(pose: Sequence[float]) -> bool:
-    """Motion capture may send a body that it cannot see as all zeros, the quaternion included."""
+    """Whether a pose is all zeros, the quaternion included.
+
+    Motion capture may send that for a body that it cannot see.
+    """
     return not any(pose)
 
 
 def unit_or_axis_problem(low: Point, high: Point, grid: Grid) -> str | None:
-    """What poses that all lie between these corners suggest of their units or axes."""
+    """Say what seems wrong with the units or axes of poses that all lie between these corners.
+
+    Gives a phrase that follows "the poses", or None if they look right.
+    """
     if not math.isfinite(sum(low) + sum(high)):
         return None
     if grid.cell_at(low) is None or grid.cell_at(high) is None or low[2] > 20 + grid.altitude:

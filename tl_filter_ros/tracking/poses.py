@@ -1,4 +1,4 @@
-"""Which measurements to believe."""
+"""The latest usable position of a drone or a mover, and the checks that a pose must pass."""
 
 import math
 from collections.abc import Iterable
@@ -29,14 +29,21 @@ class PoseSettings(Protocol):
 
 
 def point_problem(point: Point, frame: str, grid: Grid) -> str | None:
-    """Why a point cannot be put on the map without tf. An empty frame is taken to be the map's."""
+    """Why a point cannot be put on the map without tf, or None if it can.
+
+    An empty frame is taken to be the map's.
+    """
     if not math.isfinite(sum(point)):
         return "is not finite"
     return None if FrameTree([grid.frame]).is_map(frame) else no_route(frame, grid)
 
 
 class PoseTrack:
-    """One drone's latest usable position. `source` names where it should come from."""
+    """The latest usable position of one drone, or of one mover.
+
+    `point` is in metres in the map's frame, and is NaN until a pose is taken. `source` names the
+    topic that poses should come from.
+    """
 
     def __init__(
         self,
@@ -51,14 +58,18 @@ class PoseTrack:
         self.outliers = OutlierRejection(grid)
         self.point: Point = (math.nan, math.nan, math.nan)
         self.time = -math.inf  # when it arrived
-        self._measured = -math.inf  # when it was true, as far as its stamp tells
+        self._measured_at = -math.inf  # when it was true, as far as its stamp tells
         self._stamp = -math.inf  # the latest that was taken
         self._rejection: str | None = None  # of the last message, if it was no good
 
     def hear(self, point: Point, frame: str, stamp: float, now: float) -> None:
-        """A stamp of zero says nothing about age."""
+        """Take a position in `frame`, unless its stamp, its frame or its value rules it out.
+
+        Times are in seconds. A stamp of zero says nothing about age.
+        """
         stamped = stamp and self._settings.check_stamps
-        age, placed = now - stamp if stamped else 0.0, self._frames.carry(point, frame, now)
+        age = now - stamp if stamped else 0.0
+        placed = self._frames.carry(point, frame, now)
         if abs(age) > self._settings.pose_timeout:
             self._rejection = _stamp_problem(age, now)
         elif placed is None:
@@ -66,37 +77,42 @@ class PoseTrack:
         elif not math.isfinite(sum(placed)):
             self._rejection = "is not finite"
         elif not (stamped and stamp < self._stamp):  # or else a newer one has overtaken it
-            self._rejection, self._stamp = None, stamp if stamped else -math.inf
+            self._rejection = None
+            self._stamp = stamp if stamped else -math.inf
             if self.outliers.hear(now - age, placed):
-                self.point, self.time, self._measured = placed, now, now - max(0.0, age)
+                self.point, self.time = placed, now
+                self._measured_at = now - max(0.0, age)
 
     def hear_hidden(self) -> None:
+        """Count an all-zero pose as dropped: motion capture cannot see the body."""
         self._rejection = "is all zeros, as motion capture sends for a body that it cannot see"
         self.outliers.dropped += 1
 
     def hear_among(self, named: Iterable[tuple[str, Point, str, float]], now: float) -> None:
         """Pick this drone by name from a message of (name, point, frame, stamp) entries.
 
-        Two that disagree about one moment are both dropped, since either may be the ghost.
+        Two that disagree about one moment are both dropped, since either may be the false one.
         """
         own = [entry[1:] for entry in named if entry[0].lstrip("/") == self.drone]
-        if own:
-            point, frame, stamp = max(own, key=lambda entry: entry[2])
-            rivals = (other for other, _, when in own if when == stamp)
-            if any(
-                math.dist(point, other) > self._settings.tolerance(self._grid) for other in rivals
-            ):
-                self._rejection = "came twice in one message, in different places"
-            else:
-                self.hear(point, frame, stamp, now)
+        if not own:
+            return
+        point, frame, stamp = max(own, key=lambda entry: entry[2])
+        same_moment = (other for other, _, when in own if when == stamp)
+        if any(
+            math.dist(point, other) > self._settings.tolerance(self._grid) for other in same_moment
+        ):
+            self._rejection = "came twice in one message, in different places"
+        else:
+            self.hear(point, frame, stamp, now)
 
     def forget(self) -> None:
-        self.time = self._measured = self._stamp = -math.inf
+        """Treat the body as never heard, as when the clock jumps back. `point` stays as it is."""
+        self.time = self._measured_at = self._stamp = -math.inf
         self.outliers.forget()
 
     def problem(self, now: float) -> str | None:
-        """Why there is no fresh position, if there is none."""
-        if 0 <= now - self._measured <= self._settings.pose_timeout:
+        """Why there is no fresh position, or None if there is one."""
+        if 0 <= now - self._measured_at <= self._settings.pose_timeout:
             return None
         if self._rejection:
             return f"the pose of {self.drone} {self._rejection}"

@@ -1,4 +1,4 @@
-"""Turning measured positions into steps, when no certified waypoints mark them."""
+"""Turning measured positions into steps, when there are no certified waypoints to go by."""
 
 import math
 from collections import deque
@@ -21,27 +21,34 @@ _ROUNDING = 1e-6  # seconds; about what a float keeps of a wall-clock time
 
 
 class Step(NamedTuple):
+    """The team's cells at one step, and the time of that step in seconds."""
+
     time: float
     state: State
 
 
 @dataclass(eq=False)
 class _Member:
+    """One drone of the team, and its changes of cell that wait to be put into steps."""
+
     tracker: CellTracker
     queue: deque[Visit]  # changes of cell that are in no step yet
     met: "_Member | None" = None  # in whose cell its last pose put it
 
 
 def check_period(step_period: float | None) -> None:
+    """Raise unless a step period is None, or a finite number of seconds above 0."""
     if step_period is not None and not 0 < step_period < math.inf:
         raise TLFilterError(f"The step period is {step_period}. Give seconds above 0.")
 
 
 class Stepper:
-    """Each change of cell is a step. The first step given is step 0, once all drones are heard.
+    """Turns a team's measured positions into steps: each change of cell is one.
 
-    With `step_period` (seconds), a period in which no cell changes is a step too. `forbidden`
-    names states that count however shallowly or briefly they are entered, as walls always do.
+    The first step given is step 0, once all drones are heard.
+
+    With `step_period` (seconds), a period in which no cell changes is a step too. `forbidden` names
+    states that count however shallowly or briefly they are entered, as walls always do.
     """
 
     def __init__(
@@ -55,7 +62,9 @@ class Stepper:
         self._team = [_Member(CellTracker(mission, name), deque()) for name in mission.drones]
         self._corners = Corners(mission.motion) if mission.diagonal else None  # of its one drone
         self._last: Step | None = None
-        self._began, self._periods, self._changed = 0.0, 0, False
+        self._began = 0.0  # when step 0 was
+        self._periods = 0  # step periods that have ended, and are accounted for
+        self._changed = False  # whether a cell has changed in the period after those
         self._waiting_since: float | None = None  # when the queues last filled
 
     @property
@@ -65,7 +74,10 @@ class Stepper:
         return sorted(found, key=lambda excursion: excursion.start)
 
     def hear(self, drone_index: int, point: Point, t: float) -> list[Step]:
-        """Take one position, in metres at `t` seconds. One that is not finite is ignored."""
+        """Take one position, in metres at `t` seconds, and give the steps that it completes.
+
+        One that is not finite is ignored.
+        """
         if not all(map(math.isfinite, (*point, t))):
             return []
         member = self._team[drone_index]
@@ -73,30 +85,34 @@ class Stepper:
         visits = member.tracker.hear(point, t)
         if any(self._is_forbidden(member, cell) for cell in member.tracker.doubtful):
             visits += member.tracker.accept()
-        member.queue += self._corners.pass_on(visits, point, t) if self._corners else visits
+        if self._corners:
+            visits = self._corners.pass_on(visits, point, t)
+        member.queue += visits
         if len(self._team) > 1:
             steps += self._look_for_meetings(member)
         if self._last is None:
             return self._begin(t)
         if not any(other.queue for other in self._team):
-            return steps + self._hovers(t)
-        steps += self._changes(t)
+            return steps + self._hover_steps(t)
+        steps += self._move_steps(t)
         waiting = [other.queue[0].time - 2 * _ROUNDING for other in self._team if other.queue]
-        return steps + self._hovers(min(waiting, default=t))
+        return steps + self._hover_steps(min(waiting, default=t))
 
     def finish(self) -> list[Step]:
-        """The steps that were waiting for the rest of the team."""
+        """Give the steps that were waiting for the rest of the team, once the poses have ended."""
         if self._last is None:
             return []
-        self._team[0].queue += self._corners.finish() if self._corners else ()
-        return self._changes(math.inf) + self._hovers(max(m.tracker.time for m in self._team))
+        if self._corners:
+            self._team[0].queue += self._corners.finish()
+        steps = self._move_steps(math.inf)
+        return steps + self._hover_steps(max(member.tracker.time for member in self._team))
 
     def _begin(self, t: float) -> list[Step]:
         if not all(member.queue for member in self._team):
             return []
         self._began = t
         self._last = first = Step(t, tuple(member.queue.popleft().cell for member in self._team))
-        return [first, *self._changes(t)]
+        return [first, *self._move_steps(t)]
 
     def _is_forbidden(self, member: _Member, cell: Cell) -> bool:
         if self._forbidden is None or self._last is None:
@@ -104,13 +120,16 @@ class Stepper:
         return self._forbidden(tuple(cell if m is member else m.tracker.cell for m in self._team))
 
     def _look_for_meetings(self, member: _Member) -> list[Step]:
-        """A cell is shared once a later pose bears it out: the other's last one may be stale."""
+        """Note whether this drone is in another's cell, and give the steps if that is confirmed.
+
+        A cell is shared once a later pose bears it out: the other's last one may be stale.
+        """
         tracker, steps = member.tracker, []
         for other in self._team:
             if other is member:
                 continue
-            together = tracker.inside and other.tracker.inside
-            together = together and tracker.measured == other.tracker.measured
+            both_inside = tracker.inside and other.tracker.inside
+            together = both_inside and tracker.measured == other.tracker.measured
             if other.met is member:
                 if together:
                     steps += self._settle_meeting(other)
@@ -123,50 +142,51 @@ class Stepper:
         for one in filter(None, (member, member.met)):
             one.queue += one.tracker.accept()
         member.met = None
-        return [] if self._last is None else self._changes(math.inf)
+        return [] if self._last is None else self._move_steps(math.inf)
 
-    def _changes(self, now: float) -> list[Step]:
+    def _move_steps(self, now: float) -> list[Step]:
         steps: list[Step] = []
         if self._waiting_since is None:
             self._waiting_since = now
-        while movers := self._movers(now):
+        while moving := self._next_to_move(now):
             assert self._last is not None
-            if trades_places(self._last.state, self._after(movers)):
-                movers = movers[:1]  # they went through each other, so they shared a cell
-            state = self._after(movers)
-            time = max(self._last.time, *(member.queue.popleft().time for member in movers))
-            steps += self._hovers(time - 2 * _ROUNDING)
+            if trades_places(self._last.state, self._state_after(moving)):
+                moving = moving[:1]  # they went through each other, so they shared a cell
+            state = self._state_after(moving)
+            time = max(self._last.time, *(member.queue.popleft().time for member in moving))
+            steps += self._hover_steps(time - 2 * _ROUNDING)
             self._last, self._changed = Step(time, state), True
             steps.append(self._last)
         if not any(member.queue for member in self._team):
             self._waiting_since = None
         return steps
 
-    def _movers(self, now: float) -> list[_Member]:
+    def _next_to_move(self, now: float) -> list[_Member]:
         """The drones whose next changes make one step, or none while others may yet join it."""
         ready = sorted((m for m in self._team if m.queue), key=lambda m: m.queue[0].time)
         if not ready:
             return []
         first = ready[0].queue[0].time
-        again = min((m.queue[1].time for m in ready if len(m.queue) > 1), default=math.inf)
-        limit = min(again, first + LONGEST_WAIT)
+        second_change = min((m.queue[1].time for m in ready if len(m.queue) > 1), default=math.inf)
+        limit = min(second_change, first + LONGEST_WAIT)
         for other in self._team:
             if not other.queue and now < math.inf and self._may_join(other, first, limit, now):
                 return []
         return ready[:1] + [m for m in ready[1:] if m.queue[0].time < limit]
 
     def _may_join(self, member: _Member, first: float, limit: float, now: float) -> bool:
+        """Whether a drone with no change of cell queued may yet make one that joins this step."""
         tracker = member.tracker
         if now - tracker.time > LONGEST_WAIT:
             return self._waiting_since is not None and now - self._waiting_since < LONGEST_WAIT
         return tracker.time < min(limit, max(first + TOGETHER, tracker.moved_at + STILL))
 
-    def _after(self, movers: list[_Member]) -> State:
+    def _state_after(self, moving: list[_Member]) -> State:
         assert self._last is not None
         cells = zip(self._team, self._last.state, strict=True)
-        return tuple(m.queue[0].cell if m in movers else cell for m, cell in cells)
+        return tuple(m.queue[0].cell if m in moving else cell for m, cell in cells)
 
-    def _hovers(self, until: float) -> list[Step]:
+    def _hover_steps(self, until: float) -> list[Step]:
         """A step for each period that has ended without one."""
         if self._period is None or self._last is None:
             return []
@@ -178,8 +198,10 @@ class Stepper:
                 f"Over {limits.BOUND:,} step periods of {self._period:g} s pass between two "
                 "poses. Check their times, or give a longer period."
             )
-        idle = range(self._periods + 1 + self._changed, ended + 1)
+        first_idle = self._periods + (2 if self._changed else 1)
+        idle = range(first_idle, ended + 1)
         steps = [Step(self._began + n * self._period, self._last.state) for n in idle]
         self._periods, self._changed = ended, False
-        self._last = steps[-1] if steps else self._last
+        if steps:
+            self._last = steps[-1]
         return steps

@@ -16,7 +16,11 @@ _RESET = "Call reset to set it aside and begin a new flight."
 
 
 def first_stage(context: FlightContext) -> Stage:
-    """As the journal has it."""
+    """Choose the stage that the filter begins in, by what its journal holds.
+
+    That is `Rejoining` for an unfinished flight, `Blocked` for a journal that cannot be used, and
+    otherwise `Preparing`.
+    """
     settings = context.settings
     try:
         context.execution, context.notice = context.log.reopen()
@@ -31,7 +35,7 @@ def first_stage(context: FlightContext) -> Stage:
 
 
 class Blocked(Stage):
-    """Only a reset can go on from here."""
+    """The stage in which the journal's flight cannot be taken up. It lasts until a reset."""
 
     def __init__(self, context: FlightContext, reason: str) -> None:
         super().__init__(context)
@@ -39,21 +43,27 @@ class Blocked(Stage):
 
 
 class Preparing(Stage):
-    """Waits for poses and listeners, then for the operator, and then for the takeoff."""
+    """The stage before a new flight.
+
+    It waits for poses and subscribers, then for the operator, and then for the takeoff.
+    """
 
     def __init__(self, context: FlightContext, autostart: bool, started: bool = False) -> None:
         super().__init__(context)
-        self._autostart, self._started = autostart, autostart or started
-        self._hazard: str | None = None  # of starting there, and not where the mission says
-        self._fit = False  # for a start, which may yet have to wait for its listeners
+        self._autostart = autostart
+        self._started = autostart or started
+        self._hazard: str | None = None  # of starting elsewhere than the mission says
+        self._fit = False  # for a start, which may yet have to wait for its subscribers
         self._filter: SafetyFilter | None = None  # the filter that a start would begin with
 
     def start(self) -> None:
+        """Take the operator's start. It is refused during a fault, and during the takeoff."""
         if not self._fit or self.phase is Phase.STARTING:
             super().start()
         self._started = True
 
     def tick(self, now: float) -> Stage:
+        """Check what a start needs, and begin the flight once it is started and in the air."""
         context, inputs, held = self.context, self.context.inputs, self.context.log.held
         if self.phase is Phase.STARTING and (down := inputs.driver_down()):
             raise GiveUp(down)
@@ -62,14 +72,13 @@ class Preparing(Stage):
         self._fit = not isinstance(safety_filter, str)
         if isinstance(safety_filter, str):
             # A start does not outlive a fault: nobody expects a takeoff minutes after asking.
-            self.phase, self.reason, self._started = Phase.WAITING, safety_filter, self._autostart
+            self._started = self._autostart
+            self.phase, self.reason = Phase.WAITING, safety_filter
         elif missing := context.subscribers.missing():
             self.phase, self.reason = Phase.WAITING, missing
         elif not self._started or (held and climbing):
-            self.phase, self.reason = (
-                Phase.READY,
-                held or f"call {context.subscribers.start_service}",
-            )
+            self.phase = Phase.READY
+            self.reason = held or f"call {context.subscribers.start_service}"
         elif climbing:
             self.phase, self.reason = Phase.STARTING, climbing
         else:
@@ -82,10 +91,8 @@ class Preparing(Stage):
     def _check(self, now: float, on_ground: bool) -> SafetyFilter | str:
         """The filter to begin with, or why there can be no start."""
         inputs = self.context.inputs
-        cells, unfit = (
-            inputs.locate(now, on_ground),
-            inputs.rival or inputs.driver_problem(now, _FIT_TO_START),
-        )
+        cells = inputs.locate(now, on_ground)
+        unfit = inputs.rival or inputs.driver_problem(now, _FIT_TO_START)
         if unfit or isinstance(cells, str):
             return unfit or str(cells)
         safety_filter = self._filter_at(cells)
@@ -99,7 +106,9 @@ class Preparing(Stage):
             return f"the mission cannot be met from {cells}: {safety_filter.loss.reason}"
         if self._hazard:
             return f"from {cells} {self._hazard}"
-        return (on_ground and self._in_the_way(cells)) or safety_filter
+        if on_ground and (obstruction := self._in_the_way(cells)):
+            return obstruction
+        return safety_filter
 
     def _in_the_way(self, cells: State) -> str | None:
         """Why the drones cannot rise straight to these cells."""
@@ -121,19 +130,22 @@ class Preparing(Stage):
         if self._filter is None or self._filter.state != cells:
             table, settings = self.context.table, self.context.settings
             self._filter = settings.make_filter(table, cells)
-            checked = settings.allow_unsafe or settings.monitor_only or cells == table.mission.start
-            self._hazard = None if checked else next(iter(table.hazards(cells)), None)
+            if settings.allow_unsafe or settings.monitor_only or cells == table.mission.start:
+                self._hazard = None
+            else:
+                self._hazard = next(iter(table.hazards(cells)), None)
         return self._filter
 
 
 class Rejoining(Stage):
-    """Takes up the journal's flight, if the drones are in the air where it ends."""
+    """The stage that takes up the journal's flight, if the drones are in the air where it ends."""
 
     def __init__(self, context: FlightContext, execution: Execution) -> None:
         super().__init__(context)
         self._execution = execution
 
     def tick(self, now: float) -> Stage:
+        """Wait for poses, drivers and subscribers. Then fly on, unless a drone is elsewhere."""
         context, inputs, execution = self.context, self.context.inputs, self._execution
         cells = inputs.locate(now)
         if inputs.rival or isinstance(cells, str):

@@ -13,7 +13,10 @@ NOTICE = 0.5  # seconds for which a reset says "landing" at the least
 
 
 class Ending(Stage):
-    """The flight is over. `heading` is the last state that was sent, if a move may be under way."""
+    """The base of the stages that come once the flight is over.
+
+    `heading` is the last state that was sent, if a move may be under way.
+    """
 
     over = True
 
@@ -22,32 +25,38 @@ class Ending(Stage):
     ) -> None:
         super().__init__(context)
         self.reason, self._heading, self._began = reason, heading, now
-        self._forgotten = False  # by a reset, so that the next flight follows
-        self._started = False  # that next flight
+        self._forgotten = False  # whether a reset has come, so that the next flight follows
+        self._started = False  # whether that next flight has been given its start
         self._stuck: set[int] = set()  # the drones that are not waited for
 
     def forget(self) -> None:
+        """Note a reset, so that a new flight is prepared after the landing."""
         self._forgotten = True
 
     def start(self) -> None:
+        """Keep a start for the next flight. Refused before a reset, or if there are drivers."""
         # Nobody expects a takeoff from a start that was given during a landing.
         if not self._forgotten or self.context.settings.wait_for_drivers:
             super().start()
         self._started = True
 
     def clock_jumped(self, now: float) -> None:
+        """Begin the present wait again on the new clock."""
         self._began = now
 
     def _overdue(self, now: float) -> bool:
         return now - self._began > self.context.period + self.context.settings.step_timeout
 
-    def _there(self, now: float) -> bool:
+    def _arrived(self, now: float) -> bool:
         inputs, tolerance = self.context.inputs, self.context.tolerance
         return self._heading is None or inputs.away(self._heading, tolerance, now) <= self._stuck
 
 
 class Returning(Ending):
-    """Leads the drones along `way`, to cells with a free column below. It is no part of the run."""
+    """The stage that leads the drones along `way`, to cells with a free column below.
+
+    It is no part of the run. The `stuck` drones are not waited for.
+    """
 
     phase = Phase.RETURNING
 
@@ -64,11 +73,13 @@ class Returning(Ending):
         self._way, self._stuck = deque(way), stuck
 
     def tick(self, now: float) -> Stage:
-        context, troubles = self.context, self.context.inputs.past_steering(now)
+        """Send the next waypoints when they are due. Land after the last, or at new trouble."""
+        context = self.context
+        troubles = context.inputs.past_steering(now)
         trouble = next((why for drone, why in troubles.items() if drone not in self._stuck), None)
         if trouble or self._overdue(now):
             return self._land(f"; no way down: {trouble or 'a drone is overdue'}", now)
-        if self._there(now) and now - self._began >= context.period:
+        if self._arrived(now) and now - self._began >= context.period:
             if not self._way:
                 return self._land("", now)
             self._heading, self._began = self._way.popleft(), now
@@ -83,18 +94,25 @@ class Returning(Ending):
 
 
 class Landing(Ending):
-    """The drivers land. Final until a reset, which takes effect once they are down."""
+    """The stage in which the drivers land.
+
+    It is final until a reset, which takes effect once they are down.
+    """
 
     phase = Phase.LANDING
 
     def tick(self, now: float) -> Stage:
+        """After a reset, prepare the next flight once the drones are down.
+
+        Without drivers, it waits only until their last move is finished or overdue.
+        """
         context = self.context
         if not self._forgotten or (self._heading and now - self._began < NOTICE):
             return self
         if context.settings.wait_for_drivers:
             waiting = context.inputs.any_driver(now, IN_FLIGHT)
         else:
-            waiting = not (self._there(now) or self._overdue(now))
+            waiting = not (self._arrived(now) or self._overdue(now))
         if waiting:
             return self
         context.execution, context.notice = None, ""

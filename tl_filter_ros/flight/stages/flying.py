@@ -11,12 +11,15 @@ from tl_filter_ros.mission.grid import Point, State
 
 RESEND_AFTER = 1.0  # seconds past the step period, for a waypoint that a crash may have swallowed
 OLD_JOURNAL = 60.0  # seconds past the step period; a restart after a crash takes far less
-LATEST_START = 0.25  # of a step_time
+LATEST_START = 0.25  # the fraction of a step_time after which no move is begun in it
 MOST_MISSED = 1_000  # steps of the clock that are made up for at once
 
 
 class Flying(Stage):
-    """Its phase is HOLDING during a trouble, which may pass, or a hold, which needs `resume`."""
+    """The stage that certifies steps, sends their waypoints and watches the drones fly them.
+
+    Its phase is HOLDING during a trouble, which may pass, or a hold, which needs `resume`.
+    """
 
     phase, reason = Phase.FLYING, ""
 
@@ -24,7 +27,7 @@ class Flying(Stage):
         super().__init__(context)
         self._execution, self._grid = execution, context.table.mission.grid
         self._drones = list(context.table.mission.drones)
-        self._seen = context.inputs.points  # where the drones were last
+        self._seen = context.inputs.points  # where the drones were last seen
         self._jumps = context.inputs.jumps
         self._clocked = context.table.mission.step_time is not None
         self._step_began = now
@@ -35,6 +38,10 @@ class Flying(Stage):
         self._troubled_since: float | None = None
 
     def rejoin(self, now: float) -> None:
+        """Take up a journal's flight, and plan to send its last waypoints again if need be.
+
+        It holds if the mission is lost, or if the journal is old and `autostart` is off.
+        """
         settings, log = self.context.settings, self.context.log
         self._resend_at = now + self.context.period + RESEND_AFTER
         age = abs(now - log.last.time) if log.last else 0.0
@@ -44,6 +51,7 @@ class Flying(Stage):
             self.context.hold(log.held or reason, now)
 
     def idle(self, now: float) -> None:
+        """Check for subscribers to the waypoints, and decide the next step ahead of time."""
         self._followed = self.context.subscribers.followed()
         execution = self._execution
         if self.phase is Phase.FLYING and not execution.awaits_world:
@@ -52,26 +60,36 @@ class Flying(Stage):
             self.context.log.prepare_step(execution.decide(goals), goals, now)
 
     def heading(self) -> State:
+        """The cells that were last sent, or the run's own if this process has sent none."""
         return self._sent or self._execution.state
 
     def stuck(self, now: float) -> set[int] | None:
-        inputs, stuck = self.context.inputs, set(self.context.inputs.past_steering(now))
+        """The drones that cannot be seen or steered, or else those that are long overdue.
+
+        Gives None if no waypoints may be sent: all are stuck, another filter commands one, or the
+        world is not known.
+        """
+        inputs = self.context.inputs
+        stuck = set(inputs.past_steering(now))
         if self._troubled_since is not None and not stuck:  # then one is long overdue
             stuck = inputs.away(self.heading(), self.context.tolerance, now)
         unsafe = inputs.rival or inputs.world_problem(now)
         return None if unsafe or len(stuck) == len(self._drones) else stuck
 
     def clock_jumped(self, now: float) -> None:
+        """Move the timers to the new clock, and hold."""
         self._step_began, self._troubled_since = now, None
         self.context.log.began = now - self._execution.history.step * self.context.period
         super().clock_jumped(now)
 
     def resume(self, now: float) -> None:
-        execution, cells = self._execution, self.context.inputs.locate(now)
+        """Go on after a hold. Refused if a drone cannot be located, or the mission is lost."""
+        execution = self._execution
+        cells = self.context.inputs.locate(now)
         if isinstance(cells, str):
             raise Refused(f"cannot resume: {cells}")
         if cells != execution.state and self._sent not in (None, execution.state):
-            self._follow(self._seen, now)  # it is going back to its waypoint
+            self._correct_history(self._seen, now)  # it is going back to its waypoint
         if self._execution.loss:
             raise Refused(f"cannot resume: {self.context.log.held}")
         self.context.write(records.RESUME, "resumed by the operator", now)
@@ -80,6 +98,10 @@ class Flying(Stage):
             self._resend_at = now
 
     def tick(self, now: float) -> Stage:
+        """Watch the drones, and take a step if one is due and nothing is amiss.
+
+        Raises `GiveUp` when the flight must end, as after `land_after` seconds of trouble.
+        """
         context, inputs = self.context, self.context.inputs
         if down := inputs.driver_down():
             raise GiveUp(down)
@@ -98,12 +120,12 @@ class Flying(Stage):
             self._troubled_since = now
         elif now - self._troubled_since >= context.settings.land_after:
             if not blind:
-                self._follow(self._seen, now)  # takes back a move that was never flown
+                self._correct_history(self._seen, now)  # takes back a move that was never flown
             raise GiveUp(trouble)
         return self
 
     def _watch(self, now: float) -> str | None:
-        """Hold the drones against their certified cells. Gives why some cannot be seen."""
+        """Check the drones against their certified cells. Gives why some cannot be seen."""
         context, inputs = self.context, self.context.inputs
         cells = inputs.locate(now)
         blind = cells if isinstance(cells, str) else None
@@ -111,8 +133,8 @@ class Flying(Stage):
         points = inputs.last_seen(self._seen, now) if blind else inputs.points
         if strays := self._execution.move.strays(points, context.tolerance):
             blown = self._execution.gust(strays[0], points[strays[0]])
-            if blown and not (strays[1:] or context.log.held):
-                self._ride_out(blown, now)
+            if blown and len(strays) == 1 and not context.log.held:
+                self._ride_out_gust(blown, now)
             else:
                 self._off_course(strays[0], points, now)
         self._seen = points
@@ -124,7 +146,10 @@ class Flying(Stage):
         return blind
 
     def _keep_time(self, now: float) -> None:
-        """Each step_time that has passed is a step, whether or not the drones have moved."""
+        """Put in a stay for each `step_time` that has passed without a step.
+
+        Each is a step of the mission, whether or not the drones have moved.
+        """
         execution, log, world_inputs = self._execution, self.context.log, self.context.inputs.world
         ended = math.floor((now - log.began) / self.context.period)
         if ended - execution.history.step > MOST_MISSED:
@@ -145,9 +170,13 @@ class Flying(Stage):
             self._note_loss(now, "behind the clock")
 
     def _step_when_due(self, now: float) -> str | None:
-        """Gives the trouble, if a drone is long overdue."""
+        """Take the next step once it is due and every drone has arrived.
+
+        Gives the trouble, if a drone is long overdue.
+        """
         context, execution = self.context, self._execution
-        late = waited = now - self._step_began - context.period
+        # Seconds past the period since the last step, and past the time when this one was due.
+        waited = late = now - self._step_began - context.period
         if self._clocked:
             late = now - context.log.began - execution.history.step * context.period
         if self._unheard and self._sent and self._followed:
@@ -192,8 +221,8 @@ class Flying(Stage):
         self.context.send(state)
         self._sent, self._resend_at = state, math.inf
 
-    def _ride_out(self, blown: State, now: float) -> None:
-        """The step ends where the gust has left the drone, and the next waits until it is there."""
+    def _ride_out_gust(self, blown: State, now: float) -> None:
+        """End the step where a gust has left the drone. The next waits until it is there."""
         self.context.apply(RunEvent(records.SENSED, blown, self._execution.world), now)
         self._publish(blown)
         self._step_began = now
@@ -203,14 +232,15 @@ class Flying(Stage):
         origin, target = execution.move.origin[drone], execution.state[drone]
         cell = self._grid.nearest_cell(points[drone])
         what = f"{self._drones[drone]} was measured in {cell}, outside its certified cells"
-        along = (i != j for i, j, k in zip(origin, cell, target, strict=True) if i != k)
-        if origin not in (target, cell) and not any(along):
+        axes = zip(origin, cell, target, strict=True)
+        moved_on_right_axis = any(at != start for start, at, end in axes if start != end)
+        if origin not in (target, cell) and not moved_on_right_axis:
             what += f" (it was sent from {origin} to {target}; check the axes)"
-        self._follow(points, now)
+        self._correct_history(points, now)
         if not execution.loss:
             self.context.hold(self.context.log.held or f"{what}. Call resume to go on", now)
 
-    def _follow(self, points: list[Point], now: float) -> None:
+    def _correct_history(self, points: list[Point], now: float) -> None:
         """Put the cells that the drones really went through into the history."""
         lost_before = self._execution.loss
         paths = list(map(self._grid.cells_along, self._seen, points))

@@ -1,4 +1,4 @@
-"""What every stage has to work with, and how it answers unless it knows better."""
+"""The base class of a flight's stages, and the context that they all share."""
 
 from __future__ import annotations
 
@@ -19,16 +19,20 @@ from tl_filter_ros.mission.grid import State
 
 
 class Refused(Exception):
-    """The operator's command does not apply. The message says why."""
+    """Raised when the operator's command does not apply. The message says why."""
 
 
 class GiveUp(Exception):
-    """The flight cannot go on, and must land. The message says why."""
+    """Raised when the flight cannot go on, and must land. The message says why."""
 
 
 @dataclass
 class FlightContext:
-    """All that outlasts a stage. `join` makes the stage that flies a course, from a time on."""
+    """What the stages of a flight share: all that outlasts any one of them.
+
+    `send` publishes a state as waypoints. `join` makes the stage that flies an execution, from a
+    time on. `execution` is None until a flight has begun.
+    """
 
     table: Table
     settings: FlightSettings
@@ -43,10 +47,12 @@ class FlightContext:
 
     @property
     def tolerance(self) -> float:
+        """Metres from a cell's centre, along each axis, within which a drone has arrived."""
         return self.settings.tolerance(self.table.mission.grid)
 
     @property
     def period(self) -> float:
+        """The seconds that a step takes at least."""
         return self.settings.period(self.table.mission)
 
     def hold(self, reason: str, now: float) -> None:
@@ -64,12 +70,12 @@ class FlightContext:
 
     def sense(self, now: float) -> None:
         """End the last step with what the world did in it, or bring that up to date."""
-        execution, inputs = self.execution, self.inputs.world
+        execution, world_inputs = self.execution, self.inputs.world
         if not (execution and execution.world_acts):
             return
         safety_filter, state = execution.safety_filter, execution.state
-        world = inputs.last_known(execution.world, now)
-        reading = inputs.take(world, again=not execution.awaits_world)
+        world = world_inputs.last_known(execution.world, now)
+        reading = world_inputs.take(world, again=not execution.awaits_world)
         if reading == world == execution.world and not execution.awaits_world:
             return
         decision = self.apply(RunEvent(records.SENSED, state, reading), now)
@@ -78,21 +84,28 @@ class FlightContext:
         if reading != world and rule.would_break_promise(safety_filter.filter_state, world):
             self.apply(RunEvent(records.OBSERVED, state), now)
             decision = self.apply(RunEvent(records.SENSED, state, world), now)
-            inputs.recall(world, sensed=False)
+            world_inputs.recall(world, sensed=False)
         if decision.reason != KEPT:
             self.notice = f"step {decision.step}: {decision.reason}"
 
     def write(self, kind: str, reason: str, now: float, sent: State | None = None) -> None:
-        """Record what leaves the history as it is, if there is a flight."""
+        """Record an event that leaves the history as it is, if there is a flight.
+
+        `sent` is the state that goes out as waypoints on the way to a free floor.
+        """
         if self.execution:
             safety_filter = self.execution.safety_filter
             decision = safety_filter.describe(safety_filter.state, False, reason)
-            decision = replace(decision, nominal=sent, state=sent) if sent else decision
+            if sent:
+                decision = replace(decision, nominal=sent, state=sent)
             self.notice = self.log.remark(kind, decision, now) or self.notice
 
 
 class Stage:
-    """`phase` is what the drivers are told, and `reason` says why."""
+    """One state of the supervisor's state machine. This base class gives the default answers.
+
+    `phase` is what the drivers are told, and `reason` says why.
+    """
 
     phase = Phase.WAITING
     reason = "starting up"
@@ -109,10 +122,14 @@ class Stage:
         return self
 
     def start(self) -> None:
+        """Take the operator's start. Raises `Refused` if there can be none in this stage."""
         raise Refused(f"cannot start while {self}")
 
     def resume(self, now: float) -> None:
-        """Called only during a hold, which ends unless this raises."""
+        """Take the operator's resume.
+
+        It is called only during a hold, which ends unless this raises.
+        """
         if self.context.execution:
             raise Refused(f"cannot resume: {self.reason}")
 
@@ -120,7 +137,7 @@ class Stage:
         """Do the work that no waypoint should wait for."""
 
     def heading(self) -> State | None:
-        """The cells that the drones are in or are flying to, if they are in the air."""
+        """The cells that the drones are in or are flying to, or None if this stage flies none."""
         return None
 
     def stuck(self, now: float) -> set[int] | None:
@@ -128,8 +145,9 @@ class Stage:
         return None
 
     def rejoin(self, now: float) -> None:
-        """Called once, if this stage takes up a journal's flight."""
+        """Take up a journal's flight. It is called once, and only after a restart."""
 
     def clock_jumped(self, now: float) -> None:
+        """React to the clock having jumped backwards. By default a flight holds."""
         if self.context.execution:
             self.context.hold(self.context.log.held or "the clock jumped backwards", now)
