@@ -1,4 +1,4 @@
-"""For a game that is lost: a short play in which the world wins.
+"""The search for a short run in which the world wins, to explain why a game is lost.
 
 The drones' side is played by a policy that keeps the `G p` conjuncts where it can, and otherwise
 heads for each goal as if the world would help. All the world's answers are searched, breadth first.
@@ -19,10 +19,12 @@ from tl_filter_ros.mission.grid import State
 if TYPE_CHECKING:
     from tl_filter_ros.game.table import GameTable
 
-MOST_STEPS = 3_000_000  # that are searched
+MOST_STEPS = 3_000_000  # the search gives up once it has found this many
 
 
 class Counterplay(NamedTuple):
+    """A run in which the world wins. Each list has an entry for each step."""
+
     histories: list[GameHistory]  # from step 0
     sent: list[State]  # the drones' move that led to each
     hoped: list[State]  # the move that a helpful world would have allowed instead
@@ -30,52 +32,57 @@ class Counterplay(NamedTuple):
 
 
 class _Steps(NamedTuple):
-    """A position is numbered by its place, its age and the goal whose turn it is."""
+    """The steps that the search has found, as arrays with an entry for each.
+
+    A position is numbered by its place, its age and the goal whose turn it is.
+    """
 
     source: np.ndarray
     target: np.ndarray  # -1 if not even a helpful world could save it
-    met: np.ndarray
-    edge: np.ndarray
-    sent: np.ndarray
+    met: np.ndarray  # whether it meets the goal whose turn it is
+    edge: np.ndarray  # of the world's graph
+    sent: np.ndarray  # this and the next two are numbers of the drones' states
     hoped: np.ndarray
-    drones: np.ndarray
+    drones: np.ndarray  # where they end; negative if a gust blows them out of the stored states
 
 
 def counterplay(table: GameTable) -> Counterplay | None:
-    """None if the search grows too large."""
+    """Find a short run in which the world wins, or None if the search grows too large."""
     arena, mission = table.arena, table.mission
-    hopes, start = (
-        rank(arena, cooperative=True),
-        table.referee.begin(mission.start, mission.world.start),
-    )
+    hopes = rank(arena, cooperative=True)  # each goal's ranks, if the world helped
+    start = table.referee.begin(mission.start, mission.world.start)
     place, age = np.array([start.place]), np.array([start.age])
     if start.violated or hopes[0].of(arena, place, age)[0] == NEVER:
         return Counterplay([start], [start.state], [start.state], None)
     first = (start.place * arena.ages + start.age) * len(hopes) + start.goal
-    frontier, seen, found, count = np.array([first]), {first}, list[_Steps](), 0
+    frontier, seen = np.array([first]), {first}
+    found: list[_Steps] = []
+    count = 0
     while len(frontier) and count < MOST_STEPS:
-        turns = np.unique(frontier % len(hopes)).tolist()
-        level = [_expand(table, hopes, frontier[frontier % len(hopes) == n]) for n in turns]
-        found, count = found + level, count + sum(len(each.source) for each in level)
+        goals = frontier % len(hopes)
+        level = [_expand(table, hopes, frontier[goals == g]) for g in np.unique(goals).tolist()]
+        found += level
+        count += sum(len(each.source) for each in level)
         new = set(np.concatenate([each.target for each in level]).tolist()) - seen
         seen |= new
         frontier = np.array([] if -1 in new else sorted(new), np.int64)
     steps = _Steps(*map(np.concatenate, zip(*found, strict=True)))
     if way := _way(table, steps, first):
-        return _played(table, start, steps, *way)
+        return _as_counterplay(table, start, steps, *way)
     return None
 
 
 def _expand(table: GameTable, hopes: list[Ranks], positions: np.ndarray) -> _Steps:
-    """Of positions that have one goal's turn."""
+    """Every step from these positions, in all of which it must be the same goal's turn."""
     arena, safety, goal = table.arena, table.referee.safety, int(positions[0]) % len(hopes)
     places, ages = np.divmod(positions // len(hopes), arena.ages)
     owner, certified = arena.moves(places)
     outcomes = arena.outcomes(certified, ages[owner])
     after = hopes[goal].after(arena, outcomes, goal)
-    hope = -outcomes.worst(-after.min(axis=1))
-    risks = safety.outcomes(certified % safety.size, 0 * certified)
+    hope = -outcomes.worst(-after.min(axis=1))  # each move's rank at best
+    risks = safety.outcomes(certified % safety.size, np.zeros_like(certified))
     unsafe = risks.worst(table.ranks[-1].after(safety, risks, 0).min(axis=1))
+    # Each position's most hopeful move, and the most hopeful of its safest moves.
     firsts = np.flatnonzero(np.diff(owner, prepend=-1))
     hoped = np.lexsort((hope, owner))[firsts]
     chosen = np.lexsort((hope, unsafe, owner))[firsts]
@@ -84,60 +91,67 @@ def _expand(table: GameTable, hopes: list[Ranks], positions: np.ndarray) -> _Ste
     left = after[rows, option]
     met = (left == 0) & (arena.goals > 0)
     position = outcomes.place[rows, option] * arena.ages + outcomes.age[rows]
-    target = np.where(left == NEVER, -1, position * len(hopes) + (goal + met) % len(hopes))
-    sent, hoped_for = (certified[each] % table.space.size for each in (move, hoped[owner[move]]))
+    next_goal = np.where(met, (goal + 1) % len(hopes), goal)
+    target = np.where(left == NEVER, -1, position * len(hopes) + next_goal)
+    sent = certified[move] % table.space.size
+    hoped_for = certified[hoped[owner[move]]] % table.space.size
     edge, drones = outcomes.edge[rows], outcomes.drones[rows]
     return _Steps(positions[owner[move]], target, met, edge, sent, hoped_for, drones)
 
 
 def _way(table: GameTable, steps: _Steps, first: int) -> tuple[list[int], int | None] | None:
-    """The steps to a hopeless position, or into a loop that keeps its word and meets no goal."""
-    names, numbers = np.unique(np.append(steps.source, steps.target), return_inverse=True)
+    """The steps to a hopeless position, or into a loop that keeps the promises and meets no goal.
+
+    With them comes the number of steps before the loop, or None if there is no loop.
+    """
+    positions, numbers = np.unique(np.append(steps.source, steps.target), return_inverse=True)
     source, target = np.split(numbers, 2)
-    at, way = int(names.searchsorted(first)), list[int]()
+    at = int(positions.searchsorted(first))
+    way: list[int] = []
 
     def walk(goal: np.ndarray, among: np.ndarray) -> None:
+        """Extend the way by the fewest steps of `among` that end with a step of `goal`."""
         nonlocal at
-        far = steps_to(goal[among], source[among], target[among], len(names))
-        for left in reversed(range(far[at])):
-            onward = among & (source == at) & (far[target] == left if left else goal)
-            way.append(int(np.flatnonzero(onward)[0]))
+        distance = steps_to(goal[among], source[among], target[among], len(positions))
+        for left in reversed(range(distance[at])):
+            nearer = (distance[target] == left) if left else goal
+            way.append(int(np.flatnonzero(among & (source == at) & nearer)[0]))
             at = int(target[way[-1]])
 
     every = np.ones(len(source), bool)
     if (steps.target < 0).any():
         walk(steps.target < 0, every)
         return way, None
-    kept, count, idle = table.arena.edge_kept[steps.edge], table.arena.assumptions, ~steps.met
-    viable = fair(source[idle], target[idle], kept[idle], count, len(names))
+    kept, assumptions = table.arena.edge_kept[steps.edge], table.arena.assumptions
+    idle = ~steps.met
+    viable = fair(source[idle], target[idle], kept[idle], assumptions, len(positions))
     if not viable.any():
         return None
     if not viable[at]:
         walk(viable[target], every)
-    inside, rounds = idle & viable[source] & viable[target], dict[int, int]()
-    while at not in rounds:
-        rounds[at] = len(way)
-        for goal in [kept >> number & 1 > 0 for number in range(count)] or [every]:
+    inside = idle & viable[source] & viable[target]
+    # A round meets each recurring promise in turn. The loop closes when two begin alike.
+    round_starts: dict[int, int] = {}
+    while at not in round_starts:
+        round_starts[at] = len(way)
+        for goal in [kept >> number & 1 > 0 for number in range(assumptions)] or [every]:
             walk(goal, inside)
-    return way, rounds[at]
+    return way, round_starts[at]
 
 
-def _played(
+def _as_counterplay(
     table: GameTable, start: GameHistory, steps: _Steps, way: list[int], loop: int | None
 ) -> Counterplay:
-    referee, space, played = table.referee, table.space, Counterplay([start], [], [], loop)
-    played.sent.append(start.state)
-    played.hoped.append(start.state)
+    referee, space = table.referee, table.space
+    run = Counterplay([start], [start.state], [start.state], loop)
     for step in way:
-        before, sent, drones = (
-            played.histories[-1],
-            space.state(steps.sent[step]),
-            steps.drones[step],
-        )
-        walled = (end for end in referee.gusts(before, sent) if space.index(end) < 0)
-        end = space.state(drones) if drones >= 0 else next(walled)
+        before, sent = run.histories[-1], space.state(steps.sent[step])
+        if steps.drones[step] >= 0:
+            end = space.state(steps.drones[step])
+        else:
+            end = next(blown for blown in referee.gusts(before, sent) if space.index(blown) < 0)
         world = referee.sensed(int(table.arena.edge_scene[steps.edge[step]]))
-        played.histories.append(referee.after(before, sent, end, world))
-        played.sent.append(sent)
-        played.hoped.append(space.state(steps.hoped[step]))
-    return played
+        run.histories.append(referee.after(before, sent, end, world))
+        run.sent.append(sent)
+        run.hoped.append(space.state(steps.hoped[step]))
+    return run

@@ -1,4 +1,7 @@
-"""All that the future needs to know of a play, also once the world has broken a promise."""
+"""The history of a game, and the referee that extends it, even after a broken promise.
+
+`arena.py` says what a place, an age, a node, a scene and a letter are.
+"""
 
 from __future__ import annotations
 
@@ -21,59 +24,74 @@ from tl_filter_ros.mission.space import NOWHERE, StateSpace
 
 
 class BrokenPromise(NamedTuple):
+    """A promise that the world broke: at which step, and a clause that says what happened."""
+
     step: int
     promise: str
 
 
 class GameHistory(NamedTuple):
-    """It stands where a `History` does for a mission with no world. A part that has died is -1."""
+    """The `History` of a game: all that the future needs to know of a run.
+
+    `automata` is -1 once the mission is broken, and `node` is -1 while the world is in no node of
+    its graph, as when a mover is outside its region.
+    """
 
     referee: Referee
     step: int
     state: State
     world: WorldState
-    automata: int
-    age: int
+    automata: int  # the state of the spec's automata, but for the chain
+    age: int  # the state of the chain
     calm: int  # steps until a gust may come
-    promise: int  # the state of the assumption's monitors
-    node: int
-    goal: int  # whose turn it is
+    promise: int  # the state of the assumption's automata
+    node: int  # of the world's graph
+    goal: int  # the goal whose turn it is
     met: bool  # whether this step has met the goal whose turn it was
-    rank: int  # for that goal
+    rank: int  # for `goal`; NEVER if the mission cannot be guaranteed
     broken: BrokenPromise | None  # the latest promise that the world broke
-    excused: bool = False  # whether the guarantee went with a broken promise, and the rules hold
-    others: frozenset[int] = frozenset()  # where nondeterministic monitors could also be
+    # Whether the guarantee was lost through a broken promise, and the `G p` conjuncts still hold.
+    excused: bool = False
+    others: frozenset[int] = frozenset()  # where nondeterministic automata could also be
 
     @property
     def guaranteed(self) -> bool:
+        """Whether the drones can be sure to meet the mission, if the world keeps its word."""
         return self.rank < NEVER
 
     @property
     def violated(self) -> bool:
+        """Whether the run has broken the mission already, and not merely lost the guarantee."""
         return self.automata < 0
 
     @property
     def lost(self) -> bool:
+        """Whether the mission can no longer be guaranteed. It may not be violated yet."""
         return not self.guaranteed
 
     @property
     def done(self) -> bool:
         """Whether nothing is left to bring about, and the world can ask for nothing more."""
         mission, status = self.referee.mission, self.referee.status(self.automata, self.age)
-        answers = (
-            mission.reads_world(formula) and any(part.op is Op.UNTIL for part in formula.walk())
-            for (_, formula), code in zip(mission.conjuncts, status, strict=True)
-            if code != DONE
-        )
-        return self.guaranteed and PENDING not in status and not any(answers)
+        if not self.guaranteed or PENDING in status:
+            return False
+        for (_, formula), code in zip(mission.conjuncts, status, strict=True):
+            world_can_ask = code != DONE and mission.reads_world(formula)
+            if world_can_ask and any(part.op is Op.UNTIL for part in formula.walk()):
+                return False
+        return True
 
     @property
     def value(self) -> float:
+        """The value of the run: 1 if the mission can be guaranteed, and otherwise -1."""
         return 1.0 if self.guaranteed else -1.0
 
     @property
     def slack(self) -> int | None:
-        """For the longest bound that runs, the steps by which it could be further on."""
+        """The steps by which the longest bound could be further on, with the game still won.
+
+        It is None if that bound is not running, or if the mission cannot be guaranteed.
+        """
         arena = self.referee.arena
         if not self.guaranteed or arena.chain_status[self.age] != PENDING:
             return None
@@ -81,10 +99,12 @@ class GameHistory(NamedTuple):
 
     @property
     def place(self) -> int:
+        """The number of the run's place in the arena, or -1 if it is in none."""
         return self.referee.place(self.automata, self.calm, self.node, self.state)
 
     @property
     def memory(self) -> tuple[object, ...]:
+        """A key that is equal for two histories that the future cannot tell apart."""
         return self.place, self.age, self.goal, tuple(self.world.items()), self.others
 
     def forbids(self, state: State) -> bool:
@@ -92,7 +112,7 @@ class GameHistory(NamedTuple):
         return not self.violated and self.after(state).violated
 
     def after(self, state: State) -> GameHistory:
-        """One step more, in which the world stays as it is."""
+        """This history and one more step, in which the world stays as it is."""
         return self.referee.after(self, state, state, self.world)
 
     def after_turn(self, turn: Turn) -> GameHistory:
@@ -101,11 +121,19 @@ class GameHistory(NamedTuple):
 
     def next_state(self) -> State:
         """The policy's move, or a stay if nothing can be guaranteed."""
-        moves, left = self.referee.prospects(self)
-        return moves[int(left.argmin())] if len(left) and left.min() < NEVER else self.state
+        moves, ranks = self.referee.prospects(self)
+        if len(ranks) and ranks.min() < NEVER:
+            return moves[int(ranks.argmin())]
+        return self.state
 
 
 class Referee:
+    """Follows the runs of a solved game: it extends their histories, and notes broken promises.
+
+    It also says what may follow a move. It holds no run, so one serves every history of a table.
+    `ranks` is as in `GameTable`, and `safety` is the game of the `G p` conjuncts alone.
+    """
+
     def __init__(self, mission: Mission, arena: Arena, ranks: Sequence[Ranks]) -> None:
         self.mission, self.arena, self.ranks = mission, arena, ranks
         self.safety = arena.for_safety()
@@ -113,30 +141,47 @@ class Referee:
         self.scenes = 2 ** len(mission.world.events)  # for each state of the movers
 
     def place(self, automata: int, calm: int, node: int, state: State) -> int:
+        """Number a place. Gives -1 if the automata or the node are -1, or `state` is not stored."""
         drones = self.space.index(state)
-        return (
-            -1
-            if min(automata, node, drones) < 0
-            else int(self.arena.place(automata, calm, node, drones))
-        )
+        if min(automata, node, drones) < 0:
+            return -1
+        return int(self.arena.place(automata, calm, node, drones))
 
     def status(self, automata: int, age: int) -> list[int]:
-        """Of each conjunct: DONE, HOLDING or PENDING."""
-        status, chained = self.arena.status[automata].tolist(), self.arena.counts[4]
+        """List how each conjunct stands: DONE, HOLDING or PENDING."""
+        status = self.arena.status[automata].tolist()
+        chained = self.arena.counts[4]  # the conjunct that the chain belongs to, or -1
         if chained >= 0:
             status[chained] = max(status[chained], self.arena.chain_status.item(age))
         return status
 
     def begin(self, state: State, world: WorldState) -> GameHistory:
+        """Make the history of step 0, with the drones in `state` and the world as given."""
         before = GameHistory(
-            self, -1, state, world, 0, int(self.arena.counts[3]), 0, 0, -1, 0, False, NEVER, None
+            referee=self,
+            step=-1,
+            state=state,
+            world=world,
+            automata=0,
+            age=int(self.arena.counts[3]),
+            calm=0,
+            promise=0,
+            node=-1,
+            goal=0,
+            met=False,
+            rank=NEVER,
+            broken=None,
         )
         return self.after(before, state, state, world)
 
     def after(
         self, history: GameHistory, certified: State, state: State, world: WorldState
     ) -> GameHistory:
-        """The step in which the drones were sent to `certified`, and ended in `state`."""
+        """Add a step in which the drones were sent to `certified`, and ended in `state`.
+
+        `world` is the world after the step. If it or the gust was not allowed, the new history
+        notes a broken promise.
+        """
         arena, drones, scene = self.arena, self.space.index(state), self.scene(world)
         calm = max(0, history.calm - 1) if state == certified else arena.shape[1] - 1
         promise, node, broke = self._world_after(history, world, scene)
@@ -150,32 +195,45 @@ class Referee:
         letter = -1 if drones == NOWHERE else self._letter(state, world, scene, drones)
         if letter < 0:
             return now._replace(automata=-1)
-        now = now if history.violated else self._read(now, letter)
+        if not history.violated:
+            now = self._read(now, letter)
         excused = history.excused or bool(broke and history.guaranteed)
-        return now._replace(excused=True) if excused and now.lost and arena.safe[letter] else now
+        if excused and now.lost and arena.safe[letter]:
+            return now._replace(excused=True)
+        return now
 
     def _read(self, history: GameHistory, letter: int) -> GameHistory:
-        """It keeps to one branch of the monitors for as long as that one is guaranteed."""
+        """Advance the spec's automata by a letter, and rank the position that results.
+
+        It keeps to one branch of the automata for as long as that one is guaranteed.
+        """
         arena, age = self.arena, self.arena.chain_next.item(history.age, letter)
 
-        def onward(automata: int) -> list[GameHistory]:
-            options = (arena.next[automata, letter].tolist(), arena.good[automata, letter].tolist())
+        def branches_from(automata: int) -> list[GameHistory]:
+            options = arena.next[automata, letter].tolist()
+            goals_met = arena.good[automata, letter].tolist()
             return [
-                self._ranked(history._replace(automata=q, age=age), good)
-                for q, good in zip(*options, strict=True)
-                if q >= 0 and age < arena.ages
+                self._ranked(history._replace(automata=option, age=age), good)
+                for option, good in zip(options, goals_met, strict=True)
+                if option >= 0 and age < arena.ages
             ]
 
-        own = onward(history.automata)
-        every = own + [each for other in sorted(history.others) for each in onward(other)]
-        if len(every) < 2:
-            return every[0] if every else history._replace(automata=-1)
-        histories = [each for each in own if each.guaranteed] or every
-        best = min(histories, key=lambda p: (not p.guaranteed, not p.met, p.rank))
+        own = branches_from(history.automata)
+        every = own + [each for other in sorted(history.others) for each in branches_from(other)]
+        if not every:
+            return history._replace(automata=-1)
+        if len(every) == 1:
+            return every[0]
+        candidates = [each for each in own if each.guaranteed] or every
+        best = min(candidates, key=lambda each: (not each.guaranteed, not each.met, each.rank))
         return best._replace(others=frozenset(each.automata for each in every) - {best.automata})
 
     def _letter(self, state: State, world: WorldState, scene: int, drones: int) -> int:
-        """While a mover is astray: -1 if a rule is broken, or else the stored letter most like."""
+        """The letter that the automata read at a step.
+
+        No letter is stored for a mover outside its region. This then gives -1 if a `G p` conjunct
+        is broken, and otherwise the stored letter that is most like the truth.
+        """
         if scene >= 0:
             return int(self.arena.label.item(scene, drones))
         mission, scorer = self.mission, Scores(self.mission).scorer
@@ -192,14 +250,17 @@ class Referee:
         return int(letters[np.lexsort((unlike, ~self.arena.safe[letters]))[0]])
 
     def scene(self, world: WorldState) -> int:
-        """The number of the movers' cells and the events' values, or -1 if a mover is astray."""
+        """Number the movers' cells and the events' values, or give -1 if a mover has strayed."""
         actors = self.mission.world
         number = self.movers.index(actors.scene((), world)[: len(actors.movers)])
-        for name in actors.events:
-            number = 2 * number + bool(world[name]) if number >= 0 else -1
+        if number < 0:
+            return -1
+        for name in actors.events:  # a bit for each, the first event's the highest
+            number = 2 * number + (1 if world[name] else 0)
         return number
 
     def sensed(self, scene: int) -> WorldState:
+        """The world that a scene's number stands for. This is the inverse of `scene`."""
         actors = self.mission.world
         movers, events = divmod(scene, self.scenes)
         values = (bool(events >> bit & 1) for bit in reversed(range(len(actors.events))))
@@ -207,15 +268,18 @@ class Referee:
         return dict(zip((*actors.movers, *actors.events), (*cells, *values), strict=True))
 
     def gusts(self, history: GameHistory, certified: State) -> list[State]:
-        """Where a gust may leave drones that are sent to these cells after this play."""
+        """List where a gust may leave drones that are sent to `certified` after this history."""
         gusts, grid = self.mission.world.gusts, self.mission.grid
-        return [
-            (*certified[:drone], end, *certified[drone + 1 :])
-            for drone, (x, y, *z) in enumerate(certified if gusts and not history.calm else ())
-            if not (gusts and gusts.within) or self.mission.regions[gusts.within][(x, y, *z)]
-            for end in ((x + 1, y, *z), (x - 1, y, *z), (x, y + 1, *z), (x, y - 1, *z))
-            if grid.contains(end)
-        ]
+        if not gusts or history.calm:
+            return []
+        states = []
+        for drone, (x, y, *z) in enumerate(certified):
+            if gusts.within and not self.mission.regions[gusts.within][(x, y, *z)]:
+                continue
+            for end in ((x + 1, y, *z), (x - 1, y, *z), (x, y + 1, *z), (x, y - 1, *z)):
+                if grid.contains(end):
+                    states.append((*certified[:drone], end, *certified[drone + 1 :]))
+        return states
 
     def keeps_safe(self, history: GameHistory) -> bool:
         """Whether the `G p` conjuncts can be kept from here on."""
@@ -225,33 +289,40 @@ class Referee:
     def outlook(
         self, history: GameHistory, moves: Sequence[State]
     ) -> tuple[Arena, Ranks, Outcomes]:
-        """What may follow these moves, which must be stored, and the game to judge that by.
+        """Give the game and the ranks to judge these moves by, and all that may follow the moves.
 
-        For a play that is not guaranteed, that is the game of the `G p` conjuncts.
+        The moves must be stored. For a history that is not guaranteed, the game is that of the `G
+        p` conjuncts.
         """
-        whole = history.guaranteed
-        arena, ranks = (
-            (self.arena, self.ranks[history.goal]) if whole else (self.safety, self.ranks[-1])
-        )
-        base = int(arena.place(history.automata * whole, history.calm, history.node, 0))
+        if history.guaranteed:
+            arena, ranks = self.arena, self.ranks[history.goal]
+            automata, age = history.automata, history.age
+        else:
+            arena, ranks = self.safety, self.ranks[-1]
+            automata, age = 0, 0
+        base = int(arena.place(automata, history.calm, history.node, 0))
         certified = np.array([base + self.space.index(move) for move in moves])
-        return arena, ranks, arena.outcomes(certified, np.full(len(moves), history.age * whole))
+        return arena, ranks, arena.outcomes(certified, np.full(len(moves), age))
 
     def prospects(self, history: GameHistory) -> tuple[list[State], np.ndarray]:
-        """Every move that is stored, a stay first, and the worst rank after each."""
-        moves = [
-            m for m in self.mission.motion.successors(history.state) if self.space.index(m) != LOST
-        ]
+        """List every next state that is stored, a stay first, and the worst rank after each.
+
+        Both are empty if the world is in no node of its graph.
+        """
+        successors = self.mission.motion.successors(history.state)
+        moves = [move for move in successors if self.space.index(move) != LOST]
         if not moves or history.node < 0:
             return [], np.zeros(0)
         arena, ranks, outcomes = self.outlook(history, moves)
         return moves, ranks.left(arena, outcomes, history.goal, np.full(len(moves), history.rank))
 
     def _ranked(self, history: GameHistory, good: int) -> GameHistory:
+        """Pass the turn on from each goal that has a bit in `good`, and look up the rank."""
         goal, goals = history.goal, self.arena.goals
         met = not goals or bool(good >> goal & 1)
         for _ in range(goals):
-            goal = (goal + 1) % goals if good >> goal & 1 else goal
+            if good >> goal & 1:
+                goal = (goal + 1) % goals
         rank = self.ranks[goal].at(self.arena, history.place, history.age)
         return history._replace(goal=goal, met=met, rank=rank)
 
@@ -262,34 +333,34 @@ class Referee:
         arena, actors = self.arena, self.mission.world
         if scene < 0:
             cells = zip(actors.movers, actors.scene((), world), arena.roams, strict=False)
-            return (
-                0,
-                -1,
-                next(f"{name} left its region" for name, cell, roams in cells if not roams[cell]),
-            )
+            strayed = next(name for name, cell, roams in cells if not roams[cell])
+            return 0, -1, f"{strayed} left its region"
         letter, nodes = arena.label.item(scene, 0), arena.node[scene // self.scenes]
         promise = arena.promise_next.item(history.promise, letter)
-        if promise >= 0 and (node := nodes.item(promise)) >= 0:
-            if (
-                history.node < 0
-                or scene
-                in arena.edge_scene[
-                    slice(*arena.edge_start[history.node : history.node + 2])
-                ].tolist()
-            ):
+        node = nodes.item(promise) if promise >= 0 else -1
+        if node >= 0:
+            if history.node < 0:
                 return promise, node, ""
-            ways = zip(
-                actors.movers,
-                actors.scene((), history.world),
-                actors.scene((), world),
-                strict=False,
-            )
-            name = max(ways, key=lambda way: cells_apart(*way[1:]) - actors.movers[way[0]].speed)[0]
-            return promise, node, f"{name} moved faster than its speed"
+            first, end = arena.edge_start[history.node : history.node + 2]
+            if scene in arena.edge_scene[first:end].tolist():
+                return promise, node, ""
+            speeding = self._most_over_speed(history.world, world)
+            return promise, node, f"{speeding} moved faster than its speed"
+        # If no part has died, the parts can no longer be kept together, so all are named.
         parts = self.mission.promises
         dead = arena.promise_parts.item(history.promise, letter)
         broke = " & ".join(part.text for i, part in enumerate(parts) if dead >> i & 1 or not dead)
-        # The monitors begin afresh: with this step if they can, and otherwise with the next.
+        # The automata begin afresh: with this step if they can, and otherwise with the next.
         fresh = arena.promise_next.item(0, letter)
-        fresh = fresh if fresh >= 0 and nodes.item(fresh) >= 0 else 0
+        if fresh < 0 or nodes.item(fresh) < 0:
+            fresh = 0
         return fresh, nodes.item(fresh), f"the world did not keep {broke}"
+
+    def _most_over_speed(self, before: WorldState, after: WorldState) -> str:
+        """The name of the mover that went furthest beyond its speed in a step."""
+        actors = self.mission.world
+        ways = zip(actors.movers, actors.scene((), before), actors.scene((), after), strict=False)
+        excess = {
+            name: cells_apart(start, end) - actors.movers[name].speed for name, start, end in ways
+        }
+        return max(excess, key=excess.__getitem__)

@@ -1,4 +1,4 @@
-"""Worlds to try a filter against. Those that choose for themselves keep every promise."""
+"""Simulated worlds to try a filter against. Those that choose for themselves keep their word."""
 
 from __future__ import annotations
 
@@ -28,20 +28,27 @@ CHANGE, GUST = 0.1, 0.2  # a random world's chances at each step: of an event, a
 
 
 class ChoosingWorld:
-    """At random, or else whatever leaves the drones worst off, and then brings movers nearest."""
+    """A simulated world that chooses its own moves, and keeps every promise.
+
+    It chooses at random. If it is `adversarial`, it does whatever leaves the drones worst off one
+    step ahead, and then what brings the movers nearest to them.
+    """
 
     def __init__(self, table: GameTable, seed: int, adversarial: bool, gusts: bool = True) -> None:
         self._table, self._random = table, random.Random(f"world {seed}")
         self._adversarial, self._gusts = adversarial, gusts
         arena, nodes = table.arena, table.arena.shape[2]
         sources = np.repeat(np.arange(nodes), np.diff(arena.edge_start))
-        self._far = [
+        # For each recurring promise, and by node: the fewest steps in which the world can meet it.
+        self._steps_to_promise = [
             steps_to(arena.edge_kept >> number & 1 > 0, sources, arena.edge_target, nodes)
             for number in range(arena.assumptions)
         ]
-        self._owed = self._stalled = 0
+        self._owed = 0  # the recurring promise whose turn it is
+        self._stalled = 0  # steps since its turn began
 
     def act(self, history: GameHistory, sent: State) -> tuple[State, WorldState]:
+        """Choose where drones that are `sent` end, and the world after the step."""
         arena, referee, rng = self._table.arena, self._table.referee, self._random
         if history.node < 0:
             return sent, history.world
@@ -52,32 +59,38 @@ class ChoosingWorld:
         if self._adversarial:
             ways = [(end, edge) for end in (sent, *gusts) for edge in worlds]
             rng.shuffle(ways)
-            end, edge = max(
-                ways, key=lambda w: _harm(referee.after(history, sent, w[0], worlds[w[1]]))
-            )
+
+            def harm(way: tuple[State, int]) -> tuple[Any, ...]:
+                end, edge = way
+                return _harm(referee.after(history, sent, end, worlds[edge]))
+
+            end, edge = max(ways, key=harm)
         else:
             events = self._table.mission.world.events
-            flips = (
-                sum(w[name] != history.world[name] for name in events) for w in worlds.values()
-            )
+            flips = [
+                sum(world[name] != history.world[name] for name in events)
+                for world in worlds.values()
+            ]
             (edge,) = rng.choices(list(worlds), [CHANGE**count for count in flips])
             end = rng.choice(gusts) if gusts and rng.random() < GUST else sent
         self._stalled += 1
-        if self._far and arena.edge_kept[edge] >> self._owed & 1:
-            self._owed, self._stalled = (self._owed + 1) % len(self._far), 0
+        if self._steps_to_promise and arena.edge_kept[edge] >> self._owed & 1:
+            self._owed, self._stalled = (self._owed + 1) % len(self._steps_to_promise), 0
         return end, worlds[edge]
 
     def _edges(self, history: GameHistory) -> list[int]:
+        """The world's possible moves. After a stall, only those toward the promise that it owes."""
         arena = self._table.arena
         edges = np.arange(*arena.edge_start[history.node : history.node + 2])
-        if self._far and self._stalled >= STALL:
-            far = self._far[self._owed][arena.edge_target[edges]]
+        if self._steps_to_promise and self._stalled >= STALL:
+            far = self._steps_to_promise[self._owed][arena.edge_target[edges]]
             far[arena.edge_kept[edges] >> self._owed & 1 > 0] = 0
             edges = edges[far == far.min()]
         return edges.tolist()
 
 
 def _harm(history: GameHistory) -> tuple[Any, ...]:
+    """A key that is the greater, the worse off the drones are after this history."""
     movers = (cell for cell in history.world.values() if isinstance(cell, tuple))
     near = min((cells_apart(mover, cell) for mover in movers for cell in history.state), default=0)
     return (
@@ -91,7 +104,11 @@ def _harm(history: GameHistory) -> tuple[Any, ...]:
 
 
 class ScriptedWorld:
-    """By step: an event's value, a cell that a mover sets out for, or a push on a drone."""
+    """A simulated world that follows a script, whatever it has promised.
+
+    By step and then by name, `steps` gives an event's value, a cell that a mover sets out for, or a
+    push on a drone, in cells. Unless `repeat` is 0, the script begins again after that many steps.
+    """
 
     def __init__(
         self, mission: Mission, steps: Mapping[int, Mapping[str, Any]], repeat: int = 0
@@ -100,10 +117,13 @@ class ScriptedWorld:
         self._wanted = dict(mission.world.start)
 
     def act(self, history: GameHistory, sent: State) -> tuple[State, WorldState]:
+        """Give where drones that are `sent` end, and the world after the script's next step.
+
+        If a push would take a drone off the map, no drone is pushed.
+        """
         mission = self._mission
-        due = self._steps.get(
-            1 + (history.step % self._repeat if self._repeat else history.step), {}
-        )
+        last_step = history.step % self._repeat if self._repeat else history.step
+        due = self._steps.get(last_step + 1, {})
         self._wanted |= {name: value for name, value in due.items() if name in self._wanted}
         world: dict[str, Any] = dict(self._wanted)
         for name, mover in mission.world.movers.items():
@@ -113,11 +133,15 @@ class ScriptedWorld:
             world[name] = cell
         pushes = (due.get(name, (0,) * len(sent[0])) for name in mission.drones)
         end = tuple(map(moved, sent, pushes))
-        return end if all(map(mission.grid.contains, end)) else sent, world
+        on_map = all(map(mission.grid.contains, end))
+        return (end if on_map else sent), world
 
 
 def opponent(table: GameTable, name: str, seed: int = 0, gusts: bool = True) -> Opponent:
-    """From a text as `HELP` describes."""
+    """Make the simulated world that `name` stands for, as `HELP` describes.
+
+    `seed` and `gusts` matter only to a random or an adversarial world.
+    """
     if name in ("random", "adversarial"):
         return ChoosingWorld(table, seed, name == "adversarial", gusts)
     if name == "still":
@@ -137,20 +161,24 @@ def _scripted(mission: Mission, script: Any) -> ScriptedWorld:
     known = isinstance(script, dict) and set(script) <= {"steps", "repeat"}
     if not (known and isinstance(script.get("steps"), dict)):
         raise TLFilterError(f"this is no script. {form}")
-    if type(repeat := script.get("repeat", 0)) is not int or repeat < 0:
+    repeat = script.get("repeat", 0)
+    if type(repeat) is not int or repeat < 0:
         raise TLFilterError(f"repeat is {repeat!r}. Give steps.")
     steps = {}
     for step, due in script["steps"].items():
-        if type(step) is not int or not 1 <= step <= (repeat or step) or not isinstance(due, dict):
+        comes = type(step) is int and step >= 1 and (not repeat or step <= repeat)
+        if not comes or not isinstance(due, dict):
             raise TLFilterError(f"step {step!r} never comes, or names nothing. {form}")
         try:
-            steps[step] = {name: _value(mission, name, value) for name, value in due.items()}
+            steps[step] = {
+                name: _checked_value(mission, name, value) for name, value in due.items()
+            }
         except TLFilterError as error:
             raise TLFilterError(f"step {step}: {error}") from None
     return ScriptedWorld(mission, steps, repeat)
 
 
-def _value(mission: Mission, name: Any, value: Any) -> Any:
+def _checked_value(mission: Mission, name: Any, value: Any) -> Any:
     actors, axes = mission.world, len(mission.grid.shape)
     if name in actors.movers:
         return as_state([value], mission.grid, 1)[0]

@@ -1,4 +1,4 @@
-"""Putting a play's standing into words: what it owes, and what the world could do about a move."""
+"""A game's history in words: what it owes, and what the world could do about a move."""
 
 from __future__ import annotations
 
@@ -22,108 +22,123 @@ from tl_filter_ros.mission.grid import State
 if TYPE_CHECKING:
     from tl_filter_ros.game.table import GameTable
 
-_FLAGS = ("done", "holding", "pending")
+_FLAGS = ("done", "holding", "pending")  # by an automaton's status
 
 
 class GameReasons:
+    """Words the reasons in a game's decisions: for an override, a broken promise or a loss.
+
+    A *rule* here is a proposition that a `G p` conjunct requires at every step.
+    """
+
     def __init__(self, table: GameTable) -> None:
         self._table, self._mission, self._referee = table, table.mission, table.referee
         conjuncts, self._scorer = table.mission.conjuncts, cache(table.scores.scorer)
-        self._rules = [
-            (c.text, r)
-            for c in conjuncts
-            for r in operands(invariant(c.formula), Op.AND)
-            if r is not TRUE
+        self._rules = [  # each with its conjunct's text
+            (conjunct.text, rule)
+            for conjunct in conjuncts
+            for rule in operands(invariant(conjunct.formula), Op.AND)
+            if rule is not TRUE
         ]
-        self._goals = [c.text for c in conjuncts for part in parts_of(c.formula) if has_goal(part)]
+        self._goals = [  # the text of each goal's conjunct
+            conjunct.text
+            for conjunct in conjuncts
+            for part in parts_of(conjunct.formula)
+            if has_goal(part)
+        ]
         chained = int(table.arena.counts[4])
         self._chained = conjuncts[chained] if chained >= 0 else None
         self._sensed = lru_cache(REMEMBERED)(table.referee.sensed)
         self._flags = lru_cache(REMEMBERED)(self._flags_of)
 
     def flags(self, history: GameHistory) -> Mapping[str, str]:
+        """How each conjunct stands, by its text: "done", "holding", "pending" or "lost"."""
         return self._flags(history.automata, history.age)
 
     def awaited(self, history: GameHistory) -> str:
+        """The text of the conjunct whose goal is to be met next. The game must have a goal."""
         return self._goals[history.goal]
 
     def news(self, history: GameHistory) -> str:
-        """What to say of the world's part of the last step."""
+        """Say whether the world kept its word in the last step, and if not, what follows."""
         if not history.broken or history.broken.step != history.step:
             return KEPT
-        rest = (
-            "the mission can still be guaranteed" if history.guaranteed else self.only_safe(history)
-        )
+        if history.guaranteed:
+            rest = "the mission can still be guaranteed"
+        else:
+            rest = self.only_safe(history)
         return f"broken promise: {history.broken.promise}; {rest}"
 
     def only_safe(self, history: GameHistory) -> str:
+        """Say that the mission cannot be guaranteed, and which conjuncts' rules are still kept."""
         rules = " & ".join(dict.fromkeys(text for text, _ in self._rules))
         kept = f"only its rules are kept ({rules or 'none'})"
         return f"the mission can no longer be guaranteed, so {kept}"
 
     def loss(self, history: GameHistory) -> Loss:
+        """Say how a history that is not guaranteed lost the mission, and blame its conjuncts."""
         first = f"{history.broken.promise}, and then " if history.broken else ""
         texts = tuple(text for text, _ in self._mission.conjuncts)
-        if rule := self._broken_rule(history.state, history.world):
-            return Loss(f"{first}{_said(*rule)}", (rule[0],))
+        if broken := self._broken_rule(history.state, history.world):
+            text, rule = broken
+            return Loss(f"{first}{_describe_breach(text, rule)}", (text,))
         if history.violated:
-            unmet = tuple(
-                c.text
-                for c in self._mission.conjuncts
-                if c.formula.temporal and invariant(c.formula) is TRUE
+            without_rules = tuple(
+                text
+                for text, formula in self._mission.conjuncts
+                if formula.temporal and invariant(formula) is TRUE
             )
-            return Loss(f"{first}{' & '.join(unmet or texts)} cannot all be met", unmet or texts)
+            unmet = without_rules or texts
+            return Loss(f"{first}{' & '.join(unmet)} cannot all be met", unmet)
         return Loss(f"{first}the world can keep the mission from being met", texts)
 
     def of(self, history: GameHistory, move: State) -> str:
-        """Why a move is refused."""
+        """Say why a move is refused: the rule that it breaks, or how the world could then win."""
         referee = self._referee
         if referee.space.index(move) < 0:
-            return _said(*(self._broken_rule(move, history.world) or self._rules[0]))
-        game, ranks, outcomes = referee.outlook(history, [move])
-        lost = (ranks.of(game, outcomes.place, outcomes.age[:, None]) == NEVER).all(axis=1)
-        calm = outcomes.drones == referee.space.index(move)
-        if not (lost & calm).any():
-            return "a gust could blow it " + (
-                "into a wall" if (outcomes.drones < 0).any() else "off the mission"
-            )
-        broken = lost & calm & ~game.safe[outcomes.letter]
-        scenes = game.edge_scene[outcomes.edge[broken if broken.any() else lost & calm]]
-        # Of the ways in which the world wins, that which changes the least.
+            text, rule = self._broken_rule(move, history.world) or self._rules[0]
+            return _describe_breach(text, rule)
+        arena, ranks, outcomes = referee.outlook(history, [move])
+        lost = (ranks.of(arena, outcomes.place, outcomes.age[:, None]) == NEVER).all(axis=1)
+        lost_without_gust = lost & (outcomes.drones == referee.space.index(move))
+        if not lost_without_gust.any():
+            where = "into a wall" if (outcomes.drones < 0).any() else "off the mission"
+            return f"a gust could blow it {where}"
+        unsafe = lost_without_gust & ~arena.safe[outcomes.letter]
+        scenes = arena.edge_scene[outcomes.edge[unsafe if unsafe.any() else lost_without_gust]]
+        # Of the first 32 ways in which the world wins, that which changes the least.
         world = min(
             map(self._sensed, scenes[:32].tolist()),
-            key=lambda w: len(w.items() - history.world.items()),
+            key=lambda each: len(each.items() - history.world.items()),
         )
         movers = [name for name in self._mission.world.movers if world[name] != history.world[name]]
-        if rule := self._broken_rule(move, world):
+        if broken := self._broken_rule(move, world):
+            text, rule = broken
             if movers:
-                return f"{movers[0]} could reach {world[movers[0]]} ({rule[0]})"
-            return _said(*rule) + _if(history.world, world)
-        return self._later(history, outcomes.place[lost & calm][:, 0]) + _if(history.world, world)
+                return f"{movers[0]} could reach {world[movers[0]]} ({text})"
+            return _describe_breach(text, rule) + _if_clause(history.world, world)
+        places = outcomes.place[lost_without_gust][:, 0]
+        return self._later_loss(history, places) + _if_clause(history.world, world)
 
-    def _later(self, history: GameHistory, places: np.ndarray) -> str:
-        """For a move that breaks no rule at once."""
-        arena, chained = self._table.arena, self._chained
-        if (
-            chained
-            and history.guaranteed
-            and any(self._referee.ranks[0].at(arena, place, 0) < NEVER for place in places.tolist())
-        ):
-            bounded = [p for p in chained.formula.walk() if p.op is Op.UNTIL]
-            return (
-                f"too far from {bracketed(bounded[0].args[1])} ({chained.text})"
-                if bounded
-                else f"it could break {chained.text}"
-            )
-        return (
-            "the world could then keep it from the mission"
-            if history.guaranteed
-            else "it could be cornered there"
-        )
+    def _later_loss(self, history: GameHistory, places: np.ndarray) -> str:
+        """Say why a move that breaks no rule at once is refused. It may lead to these places."""
+        if not history.guaranteed:
+            return "it could be cornered there"
+        arena, ranks, chained = self._table.arena, self._referee.ranks[0], self._chained
+        # A place that is won at age 0 is lost only for the age of the chain.
+        if chained and any(ranks.at(arena, place, 0) < NEVER for place in places.tolist()):
+            bounded = [part for part in chained.formula.walk() if part.op is Op.UNTIL]
+            if bounded:
+                return f"too far from {bracketed(bounded[0].args[1])} ({chained.text})"
+            return f"it could break {chained.text}"
+        return "the world could then keep it from the mission"
 
     def _broken_rule(self, state: State, world: WorldState) -> tuple[str, Formula] | None:
         scene, least = self._mission.world.scene(state, world), self._mission.threshold
-        return next((rule for rule in self._rules if self._scorer(rule[1])(scene) < least), None)
+        for text, rule in self._rules:
+            if self._scorer(rule)(scene) < least:
+                return text, rule
+        return None
 
     def _flags_of(self, automata: int, age: int) -> Mapping[str, str]:
         texts = [text for text, _ in self._mission.conjuncts]
@@ -133,10 +148,10 @@ class GameReasons:
         return MappingProxyType({text: _FLAGS[code] for text, code in status})
 
 
-def _said(text: str, rule: Formula) -> str:
+def _describe_breach(text: str, rule: Formula) -> str:
     inside = rule.op is Op.NOT and rule.args[0].op is Op.SCORE
     return f"inside {rule.args[0]} ({text})" if inside else f"needs {rule} ({text})"
 
 
-def _if(before: WorldState, after: WorldState) -> str:
+def _if_clause(before: WorldState, after: WorldState) -> str:
     return f" if {' and '.join(changes(before, after))}" if before != after else ""

@@ -74,7 +74,7 @@ class GameRule(Rule[GameFilterState]):
         after = self._complete(LastMove(history, move, spare), move, history.world)
         decision = self.describe(after, wanted, intervened, reason)
         if history.guaranteed and after.history.lost:
-            # It looks lost only because the world is supposed to stand still, against its word.
+            # It looks lost only because the world is taken to stand still, against its word.
             decision = replace(decision, value=history.value, flags=self._reasons.flags(history))
         return after, decision
 

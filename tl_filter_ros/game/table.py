@@ -127,7 +127,10 @@ class GameTable(Table):
         return any(wanted[states].any() for states in self.reached(start))
 
     def reached(self, start: State) -> Iterator[np.ndarray]:
-        """The drones' states that plays from a start can reach while they are won, with repeats."""
+        """Give the drones' states that runs from a start can reach while they are won.
+
+        They come as arrays of the states' numbers, with repeats.
+        """
         arena, ranks = self.arena, self.ranks[0]
         history = self.referee.begin(start, self.mission.world.start)
         youngest = np.full(arena.size, arena.ages, np.int32)
@@ -138,9 +141,8 @@ class GameTable(Table):
             owner, certified = arena.moves(places)
             outcomes = arena.outcomes(certified, youngest[places][owner])
             won = ranks.of(arena, outcomes.place, outcomes.age[:, None]) < NEVER
-            row, option = np.nonzero(
-                won & ~outcomes.worst(won.sum(axis=1) == 0)[outcomes.owner, None]
-            )
+            losing_move = outcomes.worst(won.sum(axis=1) == 0)  # the world has an answer that wins
+            row, option = np.nonzero(won & ~losing_move[outcomes.owner, None])
             found, ages = outcomes.place[row, option], outcomes.age[row]
             places = np.unique(found[ages < youngest[found]])
             np.minimum.at(youngest, found, ages)
@@ -150,11 +152,11 @@ class GameTable(Table):
         return judge_turns(self, turns)
 
     def unfiltered_step(self, state: State, nominal: State) -> State:
-        """A legal move is flown, and any other is a stay."""
+        """Where drones end with no filter: a legal move is flown, and any other is a stay."""
         return nominal if self.mission.motion.is_step(state, nominal) else state
 
     def ends_simulation(self, history: GameHistory) -> bool:
-        """A simulated run ends once it has broken the mission."""
+        """Whether the run has broken the mission, which ends a simulation."""
         return history.violated
 
     def opponent(self, name: str, seed: int = 0, gusts: bool = True) -> Opponent:

@@ -1,4 +1,4 @@
-"""Telling how the world wins a game."""
+"""Putting into words how the world wins a game that is lost."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ from tl_filter_ros.mission.actors import changes
 if TYPE_CHECKING:
     from tl_filter_ros.game.table import GameTable
 
-MOST_LINES = 40
+MOST_LINES = 40  # steps that are told; the middle of a longer run is left out
 
 
 def winning_play(table: GameTable) -> list[str]:
+    """Tell a short run in which the world wins, in a line for each step and one for the ending."""
     found, reasons = counterplay(table), GameReasons(table)
     if found is None:
         return ["no short play in which the world wins was found"]
@@ -26,9 +27,8 @@ def winning_play(table: GameTable) -> list[str]:
     def steps() -> Iterator[str]:
         for before, history, sent in zip(histories, histories[1:], found.sent[1:], strict=False):
             news = changes(before.world, history.world)
-            news += [f"a gust ends it at {' '.join(map(str, history.state))}"] * (
-                history.state != sent
-            )
+            if history.state != sent:
+                news.append(f"a gust ends it at {' '.join(map(str, history.state))}")
             moves = zip(table.mission.drones, sent, strict=True)
             said = [", ".join(f"{name} to {cell}" for name, cell in moves), *news]
             yield f"  step {history.step}: {'; '.join(said)}"

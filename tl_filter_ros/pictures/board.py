@@ -1,5 +1,6 @@
-"""A map on Matplotlib axes, in metres, and saving figures."""
+"""Drawing a map on Matplotlib axes, in metres, and saving figures."""
 
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -16,28 +17,34 @@ from tl_filter_ros.pictures.palette import region_colours, rgb
 from tl_filter_ros.pictures.window import window
 
 FINE_CELLS = 64  # along a side; beyond this, cell borders would be a grey smear
-MOST_LAYERS = 32
+MOST_LAYERS = 32  # in one picture
 FORMATS = ("png", "svg", "pdf")
 
 
 def layers(grid: Grid) -> range:
+    """The numbers of a grid's layers, from the lowest up. A 2-D grid has only layer 0."""
     return range(grid.shape[2] if grid.layered else 1)
 
 
 def layer_of(array: np.ndarray, layer: int) -> np.ndarray:
-    """As an image: rows from the lowest y up."""
+    """One layer of an array that is indexed by cell, as an image with rows from the lowest y up."""
     return (array[:, :, layer] if array.ndim == 3 else array).T
 
 
 def extent(grid: Grid) -> tuple[float, float, float, float]:
+    """The map's left, right, bottom and top edges, in metres."""
     (x, y), size = grid.origin, grid.cell_size
     return x, x + size * grid.shape[0], y, y + size * grid.shape[1]
 
 
 def new_figure(mission: Mission, columns: int, width: float = 4.6) -> tuple[Figure, Any]:
-    """Axes by row and column, with a row for each layer, the highest on top."""
+    """Make a figure of empty panels, with a row for each layer and the highest on top.
+
+    Gives it with its axes, indexed by layer and then by column. `width` is a panel's, in inches.
+    """
     grid = mission.grid
-    if (rows := len(layers(grid))) > MOST_LAYERS:
+    rows = len(layers(grid))
+    if rows > MOST_LAYERS:
         raise TLFilterError(f"{mission.source}: a picture shows at most {MOST_LAYERS} layers.")
     xs, ys = window(mission)
     height = width * min(2.0, max(0.25, len(ys) / len(xs)))
@@ -47,6 +54,7 @@ def new_figure(mission: Mission, columns: int, width: float = 4.6) -> tuple[Figu
 
 
 def draw_map(axes: Any, mission: Mission, layer: int) -> None:
+    """Draw one layer's regions on some axes, with cell borders and names if there is room."""
     grid = mission.grid
     image = np.ones((grid.shape[1], grid.shape[0], 3), np.float32)
     for name, colour in region_colours(mission).items():
@@ -54,7 +62,8 @@ def draw_map(axes: Any, mission: Mission, layer: int) -> None:
     left, right, bottom, top = extent(grid)
     axes.imshow(image, origin="lower", extent=extent(grid), interpolation="nearest")
     xs, ys = window(mission)
-    if (across := max(len(xs), len(ys))) <= FINE_CELLS:
+    across = max(len(xs), len(ys))
+    if across <= FINE_CELLS:
         style = {"colors": "#9aa0aa", "linewidth": 0.3, "alpha": 0.6}
         axes.vlines(np.linspace(left, right, grid.shape[0] + 1), bottom, top, **style)
         axes.hlines(np.linspace(bottom, top, grid.shape[1] + 1), left, right, **style)
@@ -77,10 +86,15 @@ def _name_small_regions(axes: Any, mission: Mission, layer: int, size: float) ->
 
 
 def add_legend(figure: Figure, mission: Mission, more: list[Any]) -> None:
+    """Put a legend below a figure: up to 24 regions, and then the handles in `more`.
+
+    For a swarm it has only the region that is painted last, which is the wall if there is one.
+    """
     patches = [Patch(color=colour, label=name) for name, colour in region_colours(mission).items()]
-    handles = [*patches[-1 if mission.swarm else 0 :][:24], *more]
+    shown = patches[-1:] if mission.swarm else patches[:24]
+    handles = [*shown, *more]
     columns = max(1, min(len(handles), int(figure.get_figwidth() / 1.05)))
-    rows = -(-len(handles) // columns)
+    rows = ceil(len(handles) / columns)
     # Figure legends take no room of their own before Matplotlib 3.7, so it is reserved by hand.
     figure.supxlabel("\n" * rows, fontsize=9)
     labels = [f" {handle.get_label()}" for handle in handles]  # a leading _ would hide the entry
@@ -88,18 +102,21 @@ def add_legend(figure: Figure, mission: Mission, more: list[Any]) -> None:
 
 
 def plain(text: str) -> str:
-    """So that Matplotlib reads no mathematics into it."""
+    """Escape a text, so that Matplotlib reads no mathematics into it."""
     return text.replace("$", r"\$")
 
 
 def picture_format(path: PathLike, allowed: tuple[str, ...] = FORMATS) -> str:
-    if (kind := Path(path).suffix.lower()[1:]) not in allowed:
+    """The format that a file's name ends in, such as "png". Raises unless it is `allowed`."""
+    ending = Path(path).suffix.lower()[1:]
+    if ending not in allowed:
         endings = ", ".join(f".{each}" for each in allowed)
         raise TLFilterError(f"{path}: the name must end in one of {endings}.")
-    return kind
+    return ending
 
 
 def save(figure: Figure, path: PathLike) -> None:
-    kind = picture_format(path)
+    """Write a figure in the format that the name ends in. No half-written file is left."""
+    file_format = picture_format(path)
     with atomic_write(path) as stream:
-        figure.savefig(stream, format=kind, dpi=130)
+        figure.savefig(stream, format=file_format, dpi=130)

@@ -1,4 +1,4 @@
-"""The value graph in Mermaid or DOT. Thick edges are witnesses."""
+"""Writing the value graph as Mermaid or DOT text. Thick edges are witnesses."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,17 +9,21 @@ from tl_filter_ros.logic.formula import all_of
 from tl_filter_ros.logic.graph import ROOT, Graph
 from tl_filter_ros.logic.obligations import Role
 
-_MARKS = {Role.AWAITED: " (awaited)", Role.DEADLINE: " (from step 0)"}
+_ROLE_NOTES = {Role.AWAITED: " (awaited)", Role.DEADLINE: " (from step 0)"}
 
 
 def write_graph(graph: Graph, path: PathLike) -> None:
+    """Write a graph to a file: as Mermaid if its name ends in .mmd, or DOT if in .dot or .gv."""
     formats = {".mmd": mermaid, ".dot": dot, ".gv": dot}
-    if (kind := formats.get(Path(path).suffix.lower())) is None:
+    to_text = formats.get(Path(path).suffix.lower())
+    if to_text is None:
         raise TLFilterError(f"{path}: the name must end in .mmd for Mermaid or .dot for Graphviz.")
-    write_text(path, kind(graph))
+    write_text(path, to_text(graph))
 
 
 def mermaid(graph: Graph) -> str:
+    """The text of a graph as a Mermaid flowchart."""
+
     def quoted(*lines: str) -> str:
         entities = {ord(sign): f"#{ord(sign)};" for sign in '<>&|"#'}
         return '"' + "<br/>".join(line.translate(entities) for line in lines) + '"'
@@ -33,7 +37,10 @@ def mermaid(graph: Graph) -> str:
 
 
 def dot(graph: Graph) -> str:
-    """Formulas hold no quotes or backslashes, so they need no escaping."""
+    """The text of a graph in Graphviz's DOT language.
+
+    Formulas hold no quotes or backslashes, so they need no escaping.
+    """
     lines = [name + ' [label="' + r"\n".join(owed) + '"];' for name, owed in _nodes(graph)]
     lines += [
         f'{source} -> {target} [label="{guard}", penwidth={3 if witness else 1}];'
@@ -48,8 +55,13 @@ def _name(node: int) -> str:
 
 def _nodes(graph: Graph) -> Iterator[tuple[str, list[str]]]:
     for node in range(ROOT, len(graph.nodes)):
-        owed = [formula.text + _MARKS.get(role, "") for formula, role in graph[node].obligations]
-        yield _name(node), ["start"] if node == ROOT else owed or ["done"]
+        owed = [
+            formula.text + _ROLE_NOTES.get(role, "") for formula, role in graph[node].obligations
+        ]
+        if node == ROOT:
+            yield _name(node), ["start"]
+        else:
+            yield _name(node), owed or ["done"]
 
 
 def _edges(graph: Graph) -> Iterator[tuple[str, str, str, bool]]:

@@ -1,6 +1,7 @@
-"""A map to tape out on a floor, and maps of value and slack."""
+"""Drawing a map to tape out on a floor, and maps of value and slack."""
 
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -17,16 +18,19 @@ MOST_CELLS = 1_000_000  # in a value map, which looks each one up
 
 
 def draw_floor_plan(mission: Mission, path: PathLike) -> None:
-    """Metres at the cells' edges below and left; cell numbers above and right."""
+    """Write a picture of the map and the drones' starts, to tape out on a floor.
+
+    It has metres at the cells' edges below and left, and cell numbers above and right.
+    """
     grid = mission.grid
     figure, axes = board.new_figure(mission, 1, width=9)
-    for layer, (each,) in enumerate(axes):
-        board.draw_map(each, mission, layer)
-        each.set_xlabel(board.plain(f"x in metres, in frame '{grid.frame}'"))
-        each.set_ylabel(f"{each.get_ylabel()}\ny in metres".strip())
+    for layer, (panel,) in enumerate(axes):
+        board.draw_map(panel, mission, layer)
+        panel.set_xlabel(board.plain(f"x in metres, in frame '{grid.frame}'"))
+        panel.set_ylabel(f"{panel.get_ylabel()}\ny in metres".strip())
         for name, cells, origin in zip("xy", window(mission), grid.origin, strict=True):
-            every = -(-len(cells) // 24)
-            getattr(each, f"set_{name}ticks")(
+            every = ceil(len(cells) / 24)  # cells from one tick to the next
+            getattr(panel, f"set_{name}ticks")(
                 origin + grid.cell_size * np.arange(cells.start, cells.stop + 1, every)
             )
             scales = (
@@ -34,11 +38,11 @@ def draw_floor_plan(mission: Mission, path: PathLike) -> None:
                 partial(_to_metres, origin, grid.cell_size),
             )
             place = "top" if name == "x" else "right"
-            side = getattr(each, f"secondary_{name}axis")(place, functions=scales)
+            side = getattr(panel, f"secondary_{name}axis")(place, functions=scales)
             side.set_ticks(cells[::every])
             side.tick_params(labelsize=7, length=0)
             getattr(side, f"set_{name}label")(f"cell {name}")
-        _mark_starts(each, mission, layer)
+        _draw_starts(panel, mission, layer)
     board.add_legend(figure, mission, [])
     board.save(figure, path)
 
@@ -51,7 +55,7 @@ def _to_metres(origin: float, size: float, cell: Any) -> Any:
     return origin + (cell + 0.5) * size
 
 
-def _mark_starts(axes: Any, mission: Mission, layer: int) -> None:
+def _draw_starts(axes: Any, mission: Mission, layer: int) -> None:
     for drone, (name, cell) in enumerate(mission.drones.items()):
         if cell[2:] in ((), (layer,)):
             x, y, _ = mission.grid.centre(cell)
@@ -60,18 +64,23 @@ def _mark_starts(axes: Any, mission: Mission, layer: int) -> None:
 
 
 def value_and_slack(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    """By cell, had the first drone started there and the others as planned. NaN for no slack."""
+    """The value and the slack at step 0, by the cell that the first drone starts in.
+
+    The other drones start as planned. The slack, in steps, is NaN if no deadline is running.
+    """
     mission = table.mission
     if np.prod(mission.grid.shape) > MOST_CELLS:
         raise LimitError(f"{mission.source}: a value map shows at most {MOST_CELLS:,} cells.")
     value, slack = np.empty(mission.grid.shape), np.empty(mission.grid.shape)
     for cell in np.ndindex(*mission.grid.shape):
         history = table.follow([(cell, *mission.start[1:])])
-        value[cell], slack[cell] = history.value, np.nan if history.slack is None else history.slack
+        value[cell] = history.value
+        slack[cell] = np.nan if history.slack is None else history.slack
     return value, slack
 
 
 def draw_value_maps(table: Table, path: PathLike) -> None:
+    """Write a picture of `value_and_slack`. The slack is left out if no deadline is running."""
     mission = table.mission
     value, slack = value_and_slack(table)
     finite = np.abs(value[np.isfinite(value)] - mission.threshold)
@@ -91,11 +100,11 @@ def draw_value_maps(table: Table, path: PathLike) -> None:
     figure, axes = board.new_figure(mission, len(panels), width=6)
     walls = mission.regions.get(WALL, np.zeros(mission.grid.shape, bool))
     for (title, numbers, scale), column in zip(panels, axes.T, strict=True):
-        for layer, each in enumerate(column):
-            board.draw_map(each, mission, layer)
+        for layer, panel in enumerate(column):
+            board.draw_map(panel, mission, layer)
             shown = board.layer_of(np.where(walls, np.nan, numbers), layer)
-            image = each.imshow(shown, origin="lower", extent=board.extent(mission.grid), **scale)
-            _mark_starts(each, mission, layer)
+            image = panel.imshow(shown, origin="lower", extent=board.extent(mission.grid), **scale)
+            _draw_starts(panel, mission, layer)
         column[-1].set_title(title, fontsize=10)
         figure.colorbar(image, ax=list(column), shrink=0.7)
     board.save(figure, path)

@@ -14,20 +14,28 @@ _GOLDEN = 0.381966  # of a turn; hues this far apart stay well spread, however m
 
 
 def region_colours(mission: Mission) -> dict[str, str]:
-    """The regions that are not empty, in the order to paint them: largest first, walls last."""
+    """The colour of each region that is not empty, by name.
+
+    They are in the order to paint them: largest first, and walls last.
+    """
     sizes = {name: int(cells.sum()) for name, cells in mission.regions.items() if cells.any()}
     names = sorted(sizes.keys() - {WALL}, key=lambda name: (-sizes[name], name))
-    return dict(zip(names, cycle(_REGIONS))) | ({WALL: WALL_COLOUR} if WALL in sizes else {})
+    colours = dict(zip(names, cycle(_REGIONS)))
+    if WALL in sizes:
+        colours[WALL] = WALL_COLOUR
+    return colours
 
 
 def drone_colour(drone: int) -> str:
+    """The colour of the drone with this index, as "#rrggbb"."""
     if drone < len(_DRONES):
         return _DRONES[drone]
-    parts = hsv_to_rgb(drone * _GOLDEN % 1, 0.85, (0.75, 0.5)[drone % 2])
+    brightness = 0.5 if drone % 2 else 0.75
+    parts = hsv_to_rgb(drone * _GOLDEN % 1, 0.85, brightness)
     return "#" + bytes(round(255 * part) for part in parts).hex()
 
 
 def rgb(colour: str) -> tuple[float, float, float]:
-    """From 0 to 1."""
+    """The red, green and blue of a "#rrggbb" colour, each from 0 to 1."""
     red, green, blue = (byte / 255 for byte in bytes.fromhex(colour[1:]))
     return red, green, blue

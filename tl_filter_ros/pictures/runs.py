@@ -1,4 +1,4 @@
-"""Runs side by side, still or animated."""
+"""Drawing runs side by side, still or animated."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from tl_filter_ros.pictures import board
 from tl_filter_ros.pictures.palette import MOVER, OVERRIDE, drone_colour
 from tl_filter_ros.sim.rollout import Run
 
-MOST_FRAMES = 200
+MOST_FRAMES = 200  # in an animation; a longer run skips steps
 TAIL = 8  # steps, behind each drone of a swarm
 _VERDICT_COLOURS = {SATISFIED: "#1b7f3b", PENDING: "#a06a00", VIOLATED: OVERRIDE}
 _MOVER: dict[str, Any] = {"color": MOVER, "marker": "D", "markersize": 8, "linestyle": ""}
@@ -26,7 +26,11 @@ Tracks = Mapping[str, Sequence[np.ndarray]]  # by run title: for each drone, row
 
 
 def draw_runs(mission: Mission, runs: Sequence[Run], path: PathLike, flown: Tracks) -> None:
-    """A run in `flown` is drawn by its measured track, and any other by its cells."""
+    """Write a picture with a column for each run, or an animation if the name ends in .gif.
+
+    In a still picture a run in `flown` is drawn by its measured track, and any other by its cells.
+    An animation and a swarm are always drawn by their cells.
+    """
     if board.picture_format(path, (*board.FORMATS, "gif")) == "gif":
         _animate(mission, runs, path)
         return
@@ -44,33 +48,39 @@ def _boards(mission: Mission, runs: Sequence[Run]) -> tuple[Figure, Any]:
         column[-1].set_title(board.plain(textwrap.fill(run.title, 46)), fontsize=10)
         verdict = textwrap.fill(board.plain(str(run.verdict)), 60, max_lines=3)
         column[0].set_xlabel(verdict, color=_VERDICT_COLOURS[run.verdict.name], fontsize=9)
-    drones = [Line2D([], [], color=drone_colour(i), label=d) for i, d in enumerate(mission.drones)]
-    marks = [
+    override, lost = (
         Line2D([], [], color=OVERRIDE, marker=marker, linestyle="", markersize=size, label=label)
         for marker, size, label in (("o", 4, "override"), ("X", 8, "mission lost"))
-    ]
+    )
     if mission.swarm:
-        marks[0].set(markersize=8, markerfacecolor="none")
+        drones = []
+        override.set(markersize=8, markerfacecolor="none")
+    else:
+        drones = [
+            Line2D([], [], color=drone_colour(drone), label=name)
+            for drone, name in enumerate(mission.drones)
+        ]
     movers = [Line2D([], [], **_MOVER, label=name) for name in mission.world.movers]
-    board.add_legend(figure, mission, drones * (not mission.swarm) + movers + marks)
+    board.add_legend(figure, mission, [*drones, *movers, override, lost])
     return figure, axes
 
 
 def _draw_run(
     column: Any, mission: Mission, run: Run, steps: int, tracks: Sequence[np.ndarray] | None = None
 ) -> list[Any]:
-    """The first `steps` states. Gives the artists, so that an animation can take them away."""
+    """Draw a run's first `steps` states. Gives the artists, for an animation to remove."""
     grid, artists = mission.grid, []
     if mission.swarm:
         return _draw_swarm(column, mission, run, steps)
     for drone in range(len(mission.drones)):
         centres = np.array([grid.centre(state[drone]) for state in run.states[:steps]])
-        line, colour = centres if tracks is None else tracks[drone], drone_colour(drone)
+        line = centres if tracks is None else tracks[drone]
+        colour = drone_colour(drone)
         overridden = [
             d.step - 1 for d in run.decisions[: steps - 1] if d.state[drone] != d.nominal[drone]
         ]
         lost = run.verdict.violated_at
-        marks = (
+        markers = (
             (centres[:1], {"marker": "s", "color": colour, "markerfacecolor": "white"}),
             (centres[-1:], {"marker": "o", "color": colour, "markersize": 7}),
             (centres[overridden], {"marker": "o", "color": OVERRIDE, "markersize": 3.5}),
@@ -82,24 +92,28 @@ def _draw_run(
         width = 1.6 + 1.8 * (len(mission.drones) - 1 - drone)  # so that no track hides another
         for layer, axes in enumerate(column):
             artists += axes.plot(*_on_layer(line, mission, layer), color=colour, linewidth=width)
-            if grid.layered:  # a ghost of the rest, to show where the path goes in between
+            if grid.layered:  # the whole path, dotted, to show where it goes on other layers
                 artists += axes.plot(*line.T[:2], ":", color=colour, linewidth=0.8, alpha=0.6)
-            for points, style in marks:
+            for points, style in markers:
                 artists += axes.plot(*_on_layer(points, mission, layer), linestyle="", **style)
-    return artists + _draw_world(column, mission, run.worlds[:steps][-1] if run.worlds else {})
+    world = run.worlds[:steps][-1] if run.worlds else {}
+    return artists + _draw_world(column, mission, world)
 
 
 def _draw_swarm(column: Any, mission: Mission, run: Run, steps: int) -> list[Any]:
-    """Each drone with a short tail, and a ring while it is overridden."""
+    """Draw each drone of a swarm with a short tail, and a ring while it is overridden."""
     artists, recent = [], run.states[:steps][-TAIL:]
     tails = np.array([[mission.grid.centre(cell) for cell in state] for state in recent])
-    colours, last = list(map(drone_colour, range(len(recent[0])))), run.decisions[: steps - 1][-1:]
-    ringed = [n for d in last for n, cell in enumerate(d.state) if cell != d.nominal[n]]
-    ends = min(steps, len(run.states)) - 1
+    colours = [drone_colour(drone) for drone in range(len(recent[0]))]
+    ringed = []
+    if decisions := run.decisions[: steps - 1]:
+        last = decisions[-1]
+        ringed = [drone for drone, cell in enumerate(last.state) if cell != last.nominal[drone]]
+    last_step = min(steps, len(run.states)) - 1
     lost = [
-        n
-        for n, (_, own) in enumerate(run.verdict.drones)
-        if own.violated_at is not None and own.violated_at <= ends
+        drone
+        for drone, (_, own) in enumerate(run.verdict.drones)
+        if own.violated_at is not None and own.violated_at <= last_step
     ]
     for layer, axes in enumerate(column):
         lines = [_on_layer(tail, mission, layer).T for tail in tails.swapaxes(0, 1)]
@@ -130,7 +144,7 @@ def _draw_world(column: Any, mission: Mission, world: WorldState) -> list[Any]:
 
 
 def _on_layer(points: np.ndarray, mission: Mission, layer: int) -> np.ndarray:
-    """x and y, with gaps where the points are on another layer."""
+    """The points' x and y as two rows, with NaN to leave a gap where one is on another layer."""
     grid = mission.grid
     away = np.abs(points[:, 2] - grid.centre((0, 0, layer))[2]) > grid.cell_size / 2
     return np.where(away & grid.layered, np.nan, points.T[:2])

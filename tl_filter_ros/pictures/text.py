@@ -1,4 +1,4 @@
-"""Maps and paths as lines of text."""
+"""Drawing maps and paths as lines of text."""
 
 from collections.abc import Sequence
 from string import ascii_lowercase
@@ -11,8 +11,8 @@ from tl_filter_ros.mission.mission import WALL, Mission
 from tl_filter_ros.pictures.palette import region_colours
 from tl_filter_ros.pictures.window import window
 
-MOVERS = "@&%$=+~^"
-FEW = 9  # drones, each of which has a digit and a trail
+MOVERS = "@&%$=+~^"  # the character of each mover, in order
+FEW = 9  # up to this many drones each have a digit of their own, and a trail
 WIDEST = 200  # cells; a wider map is better seen as a picture
 
 
@@ -27,18 +27,25 @@ def symbols(mission: Mission) -> dict[str, str]:
 
 
 def legend(mission: Mission) -> str:
+    """One line that says what the characters of a text map stand for."""
     if len(mission.drones) > FEW:
         return "# wall   letters: regions   digits: the last of each drone's number"
     drones = [f"{number} {name}" for number, name in enumerate(mission.drones, start=1)]
-    drones += [f"{sign} {name}" for sign, name in zip(MOVERS, mission.world.movers, strict=False)]
-    return "   ".join([*(f"{sign} {name}" for name, sign in symbols(mission).items()), *drones])
+    movers = [f"{sign} {name}" for sign, name in zip(MOVERS, mission.world.movers, strict=False)]
+    regions = [f"{sign} {name}" for name, sign in symbols(mission).items()]
+    return "   ".join([*regions, *drones, *movers])
 
 
 def map_lines(
     mission: Mission, states: Sequence[State], rulers: bool = False, world: WorldState | None = None
 ) -> list[str]:
-    """The path through `states`, with each drone's number where it ends."""
-    grid, (xs, ys) = mission.grid, window(mission, states)
+    """Draw the map with the path through `states`, and each drone's number where it ends.
+
+    `rulers` adds cell numbers and metres. The movers are where `world` has them, or at their
+    starts.
+    """
+    grid = mission.grid
+    xs, ys = window(mission, states)
     if max(len(xs), len(ys)) > WIDEST:
         return [f"(the map is over {WIDEST} cells across; write a picture with -o)"]
     canvas = _canvas(mission, states, world)
@@ -67,11 +74,12 @@ def view(
     height: int,
     world: WorldState | None = None,
 ) -> list[str]:
-    """As much of one drone's layer around it as fits in so many characters and lines."""
+    """Draw as much of one drone's layer around it as fits in so many characters and lines."""
     grid, cell, canvas = mission.grid, states[-1][drone], _canvas(mission, states, world)
     plane, title = canvas, []
     if grid.layered:
-        plane, title = canvas[:, :, cell[2]], [f"layer {cell[2]}, {grid.centre(cell)[2]:g} m high"]
+        plane = canvas[:, :, cell[2]]
+        title = [f"layer {cell[2]}, {grid.centre(cell)[2]:g} m high"]
     spans = []
     for at, size, room in zip(cell, grid.shape, (width // 2, height - len(title)), strict=False):
         first = max(0, min(at - room // 2, size - room))
@@ -83,7 +91,8 @@ def _canvas(mission: Mission, states: Sequence[State], world: WorldState | None)
     canvas = np.full(mission.grid.shape, ".")
     for name, sign in symbols(mission).items():
         canvas[mission.regions[name]] = sign
-    for cell in {cell for state in states for cell in state if len(state) <= FEW}:
+    trail = {cell for state in states if len(state) <= FEW for cell in state}
+    for cell in trail:
         canvas[cell] = canvas[cell].upper() if canvas[cell].isalpha() else "*"
     for sign, name in zip(MOVERS, mission.world.movers, strict=False):
         canvas[(world or mission.world.start)[name]] = sign

@@ -11,7 +11,10 @@ RIM = 2  # cells of wall that are kept on each side
 
 
 def window(mission: Mission, states: Iterable[State] = ()) -> tuple[range, range]:
-    """The columns and rows round every free cell, every other region, and these states."""
+    """The ranges of x and of y, in cells, that are worth drawing.
+
+    They take in every free cell, every other region, the drones' starts and these states.
+    """
     wanted = np.ones(mission.grid.shape, bool)
     if WALL in mission.regions:
         wanted = ~mission.regions[WALL]
@@ -23,6 +26,6 @@ def window(mission: Mission, states: Iterable[State] = ()) -> tuple[range, range
 
 
 def _span(wanted: np.ndarray) -> range:
-    """Along the first axis."""
+    """The range along the first axis that holds every wanted cell, with a rim on each side."""
     at = np.flatnonzero(wanted.reshape(len(wanted), -1).any(axis=1)).tolist()
     return range(max(0, at[0] - RIM), min(len(wanted), at[-1] + 1 + RIM))

@@ -26,10 +26,13 @@ class Pilot(Protocol):
     """One drone's nominal policy."""
 
     def propose(self, state: State) -> Cell:
-        """Called once a step, with the state that the team is really in."""
+        """Give the cell that the drone asks for next.
+
+        It is called once a step, with the state that the team is really in.
+        """
 
     def memory(self) -> Hashable:
-        """All that bears on its future besides the state."""
+        """A key for all that bears on the pilot's future proposals, besides the state."""
 
 
 class PolicyPilot:
@@ -66,57 +69,67 @@ def inform(team: Sequence[Pilot], world: WorldState, sent: State | None = None) 
 
 
 class WaypointPilot:
-    """Straight for each cell in turn, whatever is in the way. Then it hovers."""
+    """A pilot that heads straight for each cell in turn, whatever is in the way, then hovers."""
 
     def __init__(self, cells: Sequence[Cell], drone: int, motion: Motion | None = None) -> None:
         self._cells, self._drone = list(cells), drone
         self._toward = motion.step_toward if motion else step_toward
 
     def propose(self, state: State) -> Cell:
+        """Give the next cell toward the first waypoint that has not been reached."""
         here = state[self._drone]
         while self._cells and self._cells[0] == here:
             del self._cells[0]
         return self._toward(here, self._cells[0]) if self._cells else here
 
     def memory(self) -> Hashable:
+        """The number of waypoints that are left."""
         return len(self._cells)
 
 
 class RandomPilot:
+    """A pilot that picks a legal move or a stay at random, whatever is in the way."""
+
     def __init__(self, grid: Grid, drone: int, seed: int, motion: Motion | None = None) -> None:
         self._motion, self._drone = motion or Motion(grid), drone
         self._random = random.Random(f"{seed} {drone}")
 
     def propose(self, state: State) -> Cell:
+        """Give the drone's own cell or one a move away, each with the same chance."""
         return self._random.choice(list(self._motion.successors((state[self._drone],))))[0]
 
     def memory(self) -> Hashable:
-        return object()  # never the same twice
+        """A key that is never the same twice, since a random pilot does not repeat itself."""
+        return object()
 
 
 def pilots(
     table: Table, policies: Sequence[str], policy: str = "earliest", seed: int = 0
 ) -> list[Pilot]:
-    """One per drone, from texts as `HELP` describes. Drones without one follow the mission."""
+    """Make a pilot for each drone, from nominal `policies` written as `HELP` describes.
+
+    Drones without one follow the mission. `policy` is the optimal policy, "earliest" or "markov",
+    by which a pilot follows a formula, and `seed` is for random pilots.
+    """
     mission = table.mission
     chosen = _by_drone(policies, mission.drones)
     found: list[Pilot] = []
     for drone, name in enumerate(mission.drones):
-        wanted = chosen.get(name, chosen.get("", "mission"))
-        if wanted == "mission":
+        nominal = chosen.get(name, chosen.get("", "mission"))
+        if nominal == "mission":
             found.append(PolicyPilot(table.own(drone), drone, policy))
-        elif wanted == "random":
+        elif nominal == "random":
             found.append(RandomPilot(mission.grid, drone, seed, mission.motion))
-        elif wanted == "hover" or _CELLS.fullmatch(wanted):
-            found.append(WaypointPilot(_cells(wanted, mission.grid), drone, mission.motion))
+        elif nominal == "hover" or _CELLS.fullmatch(nominal):
+            found.append(WaypointPilot(_cells(nominal, mission.grid), drone, mission.motion))
         else:
-            own = (
-                mission.solo(name, wanted)
-                if name in chosen or table.own(drone) is not table
-                else mission.with_spec(wanted)
-            )
+            if name in chosen or table.own(drone) is not table:
+                own = mission.solo(name, nominal)
+            else:
+                own = mission.with_spec(nominal)
             try:
-                own = own if own.reads_world(own.formula) else replace(own, world=World())
+                if not own.reads_world(own.formula):
+                    own = replace(own, world=World())
                 found.append(PolicyPilot(solve(own), drone, policy))
             except FormulaError as error:
                 if name in chosen and error.definition:
@@ -129,14 +142,14 @@ def pilots(
 
 
 def _by_drone(policies: Sequence[str], drones: Mapping[str, Cell]) -> dict[str, str]:
-    """The empty name stands for every drone."""
+    """The text of each nominal policy, by drone name. The empty name stands for every drone."""
     chosen: dict[str, str] = {}
-    for wanted in policies:
-        named = re.fullmatch(r"\s*(\w+)\s*=(?!=)(.*)", wanted, re.DOTALL)
-        name, text = named.groups() if named else ("", wanted)
+    for nominal in policies:
+        named = re.fullmatch(r"\s*(\w+)\s*=(?!=)(.*)", nominal, re.DOTALL)
+        name, text = named.groups() if named else ("", nominal)
         if name and name not in drones:
             raise TLFilterError(
-                f"nominal '{wanted}': there is no such drone. {suggest(name, drones)}"
+                f"nominal '{nominal}': there is no such drone. {suggest(name, drones)}"
             )
         if name in chosen:
             raise TLFilterError(f"{name or 'The team'} has two nominal policies. Keep one.")

@@ -1,4 +1,4 @@
-"""From a mission to its arena."""
+"""Building the arena of a game from its mission."""
 
 from collections.abc import Sequence
 from math import prod
@@ -20,24 +20,27 @@ from tl_filter_ros.mission.scores import Scores
 from tl_filter_ros.mission.space import StateSpace, roaming, usable_cells
 from tl_filter_ros.text import quoted
 
-# Peak bytes.
+# Bytes of memory that each of these needs, at the peak.
 _PER_SCENE, _PER_EDGE, _PER_MOVE = 24, 100, 12
 _PER_PLACE, _PER_PLACE_AND_GOAL = 40, 30
 
 
 def parts_of(formula: Formula) -> tuple[Formula, ...]:
-    """Those that each get a monitor."""
+    """Split a conjunct into the parts that each get an automaton of their own."""
     formula = rewritten(formula)
     return operands(formula, Op.AND) if formula.temporal else (formula,)
 
 
 def inexact(mission: Mission) -> list[str]:
-    """The conjuncts for which a "no" may be too cautious."""
+    """List the texts of the conjuncts for which a "no" may be too cautious."""
     return [c.text for c in mission.conjuncts if not all(map(is_exact, parts_of(c.formula)))]
 
 
 def build_arena(mission: Mission) -> Arena:
-    """Raises LimitError if the game is too large, before its places are allocated."""
+    """Build a mission's arena: the drones' moves, the world's graph and the automata.
+
+    Raises LimitError if the game is too large, before its places are allocated.
+    """
     scores, actors = Scores(mission), mission.world
     for text, formula in mission.promises:
         if not all(map(is_exact, parts_of(formula))):
@@ -50,75 +53,83 @@ def build_arena(mission: Mission) -> Arena:
         cells[start] = True
     roams = roaming(mission)
     space, movers, events = StateSpace(usable), StateSpace(roams), 2 ** len(actors.events)
-    per_state = (
-        movers.size * events * _PER_SCENE + len(mission.motion.moves) ** len(usable) * _PER_MOVE
+    joint_moves = len(mission.motion.moves) ** len(usable)
+    bytes_per_state = movers.size * events * _PER_SCENE + joint_moves * _PER_MOVE
+    reach = prod(  # at most this many states of the movers can follow one
+        min(cells, (2 * mover.speed + 1) ** usable[0].ndim)
+        for cells, mover in zip(movers.shape, actors.movers.values(), strict=True)
     )
-    reach = prod(
-        min(n, (2 * m.speed + 1) ** usable[0].ndim)
-        for n, m in zip(movers.shape, actors.movers.values(), strict=True)
-    )
-    _check(
-        space.size * per_state + movers.size * reach * events * _PER_EDGE, space.size * movers.size
-    )
+    least_bytes = space.size * bytes_per_state + movers.size * reach * events * _PER_EDGE
+    _check_size(least_bytes, space.size * movers.size)
 
     spec = [[*parts_of(c.formula)] for c in mission.conjuncts]
     promised = [[*parts_of(c.formula)] for c in mission.promises]
     rule = invariant(mission.formula)
-    every = (part for parts in (*spec, *promised, operands(rule, Op.AND)) for part in parts)
-    present = list(dict.fromkeys(p for part in every for p in propositions(part)))
+    all_parts = [part for parts in (*spec, *promised, operands(rule, Op.AND)) for part in parts]
+    present = list(dict.fromkeys(p for part in all_parts for p in propositions(part)))
     label, letters = _labels(mission, scores, present, space, movers)
-    needed = sum(1 << present.index(p) for p in operands(rule, Op.AND) if p in present)
+    rule_bits = sum(1 << present.index(p) for p in operands(rule, Op.AND) if p in present)
     try:
         promises = side_by_side(
             [build_automaton(p, present, letters) for parts in promised for p in parts],
             len(letters),
         )
-        own = [build_automaton(part, present, letters) for parts in spec for part in parts]
-        chained, chain, first = _longest_chain(own, len(letters))
-        rest = side_by_side([each for i, each in enumerate(own) if i != chained], len(letters))
+        automata = [build_automaton(part, present, letters) for parts in spec for part in parts]
+        chained, chain, first_age = _longest_chain(automata, len(letters))
+        rest = side_by_side([each for i, each in enumerate(automata) if i != chained], len(letters))
     except Overflow as overflow:
         raise LimitError(f"its formulas need {overflow}. Shorten their bounds.") from None
     apart = actors.gusts.apart if actors.gusts else 1
     places = len(rest.next) * apart * movers.size * len(promises.next) * space.size
     edges = movers.size * reach * events * len(promises.next)
-    _check(places * (_PER_PLACE + rest.goals * _PER_PLACE_AND_GOAL) + edges * _PER_EDGE, places)
+    _check_size(
+        places * (_PER_PLACE + rest.goals * _PER_PLACE_AND_GOAL) + edges * _PER_EDGE, places
+    )
 
     world = moves.world_graph(
         moves.mover_moves(mission, roams), label[:, 0].reshape(-1, events), promises
     )
     # A conjunct stands as the least advanced of its parts.
-    owner = np.array([number for number, parts in enumerate(spec) for _ in parts])
-    columns = np.delete(owner, chained) if chained >= 0 else owner
+    conjunct_of = np.array([number for number, parts in enumerate(spec) for _ in parts])
+    columns = np.delete(conjunct_of, chained) if chained >= 0 else conjunct_of
     status = [rest.status[:, columns == n].max(axis=1, initial=0) for n in range(len(spec))]
-    blamed = [number for number, parts in enumerate(promised) for _ in parts]
+    # A promise is broken when any of its parts dies.
+    promise_of = [number for number, parts in enumerate(promised) for _ in parts]
     dying = np.zeros_like(promises.dying)
-    for bit, number in enumerate(blamed[:62]):
+    for bit, number in enumerate(promise_of[:62]):
         dying |= (promises.dying >> bit & 1) << number
+    move_start, move_end = moves.drone_moves(mission, space)
+    safe = [letter & rule_bits == rule_bits and rule.op is not Op.FALSE for letter in letters]
+    chained_conjunct = conjunct_of[chained] if chained >= 0 else -1
     return Arena(
-        usable,
-        *moves.drone_moves(mission, space),
-        moves.gust_ends(mission, space),
-        roams,
-        label,
-        world.node,
-        promises.next[:, :, 0].copy(),
-        dying,
-        *world[1:],
-        rest.next,
-        rest.good,
-        np.column_stack(status).astype(np.uint8),
-        chain.next.astype(np.int32),
-        chain.status.astype(np.uint8),
-        np.array([letter & needed == needed and rule.op is not Op.FALSE for letter in letters]),
-        np.array(
-            [apart, rest.goals, promises.goals, first, owner[chained] if chained >= 0 else -1],
-            np.int64,
-        ),
+        usable=usable,
+        move_start=move_start,
+        move_end=move_end,
+        gust=moves.gust_ends(mission, space),
+        roams=roams,
+        label=label,
+        node=world.node,
+        promise_next=promises.next[:, :, 0].copy(),
+        promise_parts=dying,
+        edge_start=world.edge_start,
+        edge_target=world.edge_target,
+        edge_scene=world.edge_scene,
+        edge_kept=world.edge_kept,
+        next=rest.next,
+        good=rest.good,
+        status=np.column_stack(status).astype(np.uint8),
+        chain_next=chain.next.astype(np.int32),
+        chain_status=chain.status.astype(np.uint8),
+        safe=np.array(safe),
+        counts=np.array([apart, rest.goals, promises.goals, first_age, chained_conjunct], np.int64),
     )
 
 
 def _longest_chain(automata: Sequence[Automaton], letters: int) -> tuple[int, Automaton, int]:
-    """Which monitor is best kept as an age, or -1; that monitor in order; and its first age."""
+    """Pick the largest automaton that can be kept as an age.
+
+    Gives its index or -1, that automaton with its states in order, and its first age.
+    """
     for number in sorted(range(len(automata)), key=lambda i: -len(automata[i].status)):
         each = automata[number]
         if each.good is None and len(each.status) > 1 and (found := as_chain(each)):
@@ -133,7 +144,10 @@ def _labels(
     space: StateSpace,
     movers: StateSpace,
 ) -> tuple[np.ndarray, list[int]]:
-    """[scene, drones' state]: the number of its letter. And the letters."""
+    """The number of the letter for each [scene, drones' state], and the letters themselves.
+
+    A letter has a bit for each proposition in `present` that holds.
+    """
     events = len(mission.world.events)
     shape = (*movers.shape, *(2,) * events, *space.shape)
     axes = np.indices(shape, sparse=True)
@@ -144,6 +158,7 @@ def _labels(
         *flags,
     ]
     label, letters = np.zeros(shape, np.int32), [0]
+    # A few propositions at a time, renumbering the letters that occur, so that labels stay small.
     for first in range(0, len(present), 8):
         batch = present[first : first + 8]
         label <<= len(batch)
@@ -159,7 +174,7 @@ def _labels(
     return label.reshape(-1, space.size).astype(np.int16), letters
 
 
-def _check(needed: int, places: int) -> None:
+def _check_size(needed: int, places: int) -> None:
     if places > limits.JOINT_STATES or (needed > 2**26 and needed > free_memory()):
         raise LimitError(
             f"the game is too large: at least {places:,} places need {needed / 1e9:,.1f} GB, and "

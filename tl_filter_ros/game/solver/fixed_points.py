@@ -1,4 +1,8 @@
-"""Solving a game: the three nested fixed points of GR(1), on steps and not on states."""
+"""Solving a game: the three nested fixed points of GR(1), on steps and not on states.
+
+A set of positions is an array of values by place. A value is how many of the place's ages, from 0
+up, are in the set.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +13,8 @@ from tl_filter_ros import extras
 from tl_filter_ros.game.arena import Arena
 from tl_filter_ros.game.ranks import Ranks
 
-_Rise = tuple[np.ndarray, np.ndarray, int]  # one rank's places, their values, and what it waits on
+# One rank: the places whose values it raises, those values, and the assumption that it waits on.
+_Rise = tuple[np.ndarray, np.ndarray, int]
 _EVERY_STEP = 1 << 62  # as an assumption that is never met, and so can be waited on for ever
 
 
@@ -21,13 +26,16 @@ def rank(
     A `cooperative` world does its best for the drones.
     """
     extras.require("solver")
-    game, won = _Game(arena, cooperative), np.full(arena.size, arena.ages, np.uint16)
+    game = _Game(arena, cooperative)
+    won = np.full(arena.size, arena.ages, np.uint16)  # every position, until it is shown lost
     if not arena.goals or not arena.size:
-        won = game.hold(won, np.zeros_like(won), 0, _EVERY_STEP) if arena.size else won
+        if arena.size:
+            won = game.hold(won, np.zeros_like(won), 0, _EVERY_STEP)
         places = np.flatnonzero(won)
         return [_ranks(arena, [(places, won[places], 0)])] * max(1, arena.goals)
     rises: list[list[_Rise]] = [[] for _ in range(arena.goals)]
-    goal = settled = 0
+    goal = 0
+    settled = 0  # goals in a row that have left `won` as it was
     while settled < arena.goals:
         near, rises[goal] = game.attract(won, 1 << goal)
         settled = settled + 1 if np.array_equal(near, won) else 0
@@ -37,56 +45,73 @@ def rank(
 
 
 class _Game:
+    """An arena in the form that the kernels take, with their scratch space."""
+
     def __init__(self, arena: Arena, cooperative: bool) -> None:
         from tl_filter_ros.game.solver import kernel  # loads Numba
 
         self._kernel, self._arena, self._cooperative = kernel, arena, cooperative
         self._rules, self._moves = _rules(arena), (arena.move_start, arena.move_end)
         size = arena.size + 1
-        self._spare = tuple(
+        self._scratch = tuple(
             np.zeros(size, dtype) for dtype in (bool, np.int32, np.uint16, np.int32)
         )
 
     def hold(self, won: np.ndarray, near: np.ndarray, goal: int, waits: int) -> np.ndarray:
+        """The part of `won` that the drones can stay in until `goal` is met or `near` is reached.
+
+        They may stay only while the assumption `waits` is not met. `goal` and `waits` are bit
+        masks.
+        """
         return np.asarray(
             self._kernel.shrink(
-                self._rules, self._moves, won, near, goal, waits, self._cooperative, self._spare
+                self._rules, self._moves, won, near, goal, waits, self._cooperative, self._scratch
             )
         )
 
     def attract(self, won: np.ndarray, goal: int) -> tuple[np.ndarray, list[_Rise]]:
-        """From where the goal can be forced, waiting on an assumption only if nothing else wins."""
-        near, rises, changed = np.zeros_like(won), list[_Rise](), np.zeros(0, np.int32)
-        assumptions, assumption = 0 if self._cooperative else self._arena.assumptions, 0
+        """Find the positions from which the goal can be forced within `won`, rank by rank.
+
+        `goal` is a bit mask. A rank waits on an assumption only if nothing else wins.
+        """
+        near, changed = np.zeros_like(won), np.zeros(0, np.int32)
+        rises: list[_Rise] = []
+        assumptions = 0 if self._cooperative else self._arena.assumptions
+        assumption = 0  # the next to try waiting on
         while True:
             changed = self._kernel.grow(
-                changed, self._rules, self._moves, won, near, goal, self._cooperative, self._spare
+                changed, self._rules, self._moves, won, near, goal, self._cooperative, self._scratch
             )
             waits = 0
-            for _ in range(0 if len(changed) or np.array_equal(near, won) else assumptions):
-                waits, assumption = 1 << assumption, (assumption + 1) % assumptions
-                held = self.hold(won, near, goal, waits)
-                changed, near = np.flatnonzero(held > near).astype(np.int32), held
-                if len(changed):
-                    break
+            if not len(changed) and not np.array_equal(near, won):
+                for _ in range(assumptions):
+                    waits = 1 << assumption
+                    assumption = (assumption + 1) % assumptions
+                    held = self.hold(won, near, goal, waits)
+                    changed = np.flatnonzero(held > near).astype(np.int32)
+                    near = held
+                    if len(changed):
+                        break
             if not len(changed):
                 return near, rises
             rises.append((changed, near[changed], waits))
 
 
 def _rules(arena: Arena) -> tuple[Any, ...]:
-    """For the kernel: what leads where, and then the same backward."""
+    """The kernels' `rules`: the arrays of what leads where, and then the same backward."""
     count, apart, nodes, states = arena.shape
     letters = arena.next.shape[1]
     # [letter, value]: the ages from which this letter leads to one of the first `value` ages.
     before = [np.searchsorted(column, np.arange(arena.ages + 1)) for column in arena.chain_next.T]
     sources = np.repeat(np.arange(nodes), np.diff(arena.edge_start))
     into_start, into = _grouped(arena.edge_target, nodes)
-    automata, letter, _ = options = np.nonzero(arena.next >= 0)
+    options = np.nonzero(arena.next >= 0)
+    automata, letter, _ = options
     from_start, leading = _grouped(
         arena.next[options] * np.int64(letters) + letter, count * letters
     )
-    sent, _ = gusts = np.nonzero(arena.gust >= 0)
+    gusts = np.nonzero(arena.gust >= 0)
+    sent, _ = gusts
     blown_start, blown = _grouped(arena.gust[gusts], states)
     forward = (arena.edge_start, arena.edge_target, arena.edge_scene, arena.edge_kept, arena.gust)
     reading = (arena.label, arena.next, arena.good, np.array(before, np.uint16))
@@ -95,7 +120,7 @@ def _rules(arena: Arena) -> tuple[Any, ...]:
 
 
 def _grouped(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Where each key's group starts, and the positions in order of key."""
+    """Sort by key. Gives where each key's group starts, and the indices in order of key."""
     order = np.argsort(keys, kind="stable")
     return np.searchsorted(keys[order], np.arange(count + 1)), order
 

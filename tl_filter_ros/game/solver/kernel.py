@@ -1,7 +1,9 @@
-"""The compiled fixed points of a game. A value is the number of ages from which a place is won.
+"""The compiled fixed points of a game.
 
-`rules` is what `solving` makes of an arena. A *certified* place is one in which the drones have
-moved, and the world has yet to.
+A value is the number of ages from which a place is won. `rules` is what `fixed_points._rules` makes
+of an arena, and `spare` is scratch space. `won`, `near` and `held` are values by place; `goal` and
+`waits` are bit masks. A *certified* place is one in which the drones have moved, and the world has
+yet to.
 """
 
 from typing import Any
@@ -23,10 +25,10 @@ def worth(
     waits: int,
     cooperative: bool,
 ) -> int:
-    """The value of a certified place. A step that meets `goal` need only stay `won`.
+    """The value of a certified place, whatever the world then does.
 
-    Any other must come `near`, or stay `held` while an assumption in `waits` is not met. A
-    `cooperative` world does its best for the drones.
+    A step that meets `goal` need only stay `won`. Any other must come `near`, or stay `held` while
+    an assumption in `waits` is not met. A `cooperative` world does its best for the drones.
     """
     apart, edge_start, edge_target, edge_scene, edge_kept, gust, label, onward, good, before = (
         rules[:10]
@@ -61,7 +63,10 @@ def worth(
 
 @compiled
 def note_sources(place: int, rules: Any, noted: ndarray, found: ndarray, count: int) -> int:
-    """Add the certified places that may lead to this one to `found`, unless they are `noted`."""
+    """Add the certified places that may lead to this one to `found`, unless they are `noted`.
+
+    `count` is how many `found` holds. Gives the new count.
+    """
     apart, gust, label = rules[0], rules[5], rules[6]
     into_start, into_node, into_scene, from_start, from_monitors, blown_start, blown_from = rules[
         10:
@@ -101,9 +106,9 @@ def grow(
     cooperative: bool,
     spare: Any,
 ) -> ndarray:
-    """One more rank: raise `near` wherever a move now wins, and give those places.
+    """Add one more rank: raise `near` wherever a move then wins, and give those places.
 
-    With no `changed` places to go by, every place is tried.
+    `changed` has the places that the last rank raised. With none to go by, every place is tried.
     """
     (move_start, move_end), (noted, found, values, raised) = moves, spare
     states, count, rises = len(move_start) - 1, 0, 0
@@ -139,7 +144,10 @@ def shrink(
     cooperative: bool,
     spare: Any,
 ) -> ndarray:
-    """The most that can be held, while `waits` is not met, until `goal` or `near` is reached."""
+    """Find the most of `won` that the drones can hold until `goal` or `near` is reached.
+
+    A step may stay in what is held only while the assumption in `waits` is not met.
+    """
     (move_start, move_end), (stale, found, values, queue) = moves, spare
     held, states, size = won.copy(), len(move_start) - 1, len(won)
     queued = held > near

@@ -13,7 +13,7 @@ from tl_filter_ros.mission.space import NOWHERE, StateSpace
 
 
 class WorldGraph(NamedTuple):
-    """As in `Arena`."""
+    """The moves that the world can make while it keeps its word. The arrays are as in `Arena`."""
 
     node: np.ndarray
     edge_start: np.ndarray
@@ -23,7 +23,10 @@ class WorldGraph(NamedTuple):
 
 
 def drone_moves(mission: Mission, space: StateSpace) -> tuple[np.ndarray, np.ndarray]:
-    """Where each state's moves start, and where they end."""
+    """List the drones' joint moves, as `Arena.move_start` and `Arena.move_end`.
+
+    The first has the index of each state's first move, and the second the state that each ends in.
+    """
     ends = np.column_stack(
         [end for _, end in joint_moves(space, mission.motion, space.all_states())]
     )
@@ -32,24 +35,28 @@ def drone_moves(mission: Mission, space: StateSpace) -> tuple[np.ndarray, np.nda
 
 
 def gust_ends(mission: Mission, space: StateSpace) -> np.ndarray:
-    """[state, gust]: the state that it leaves."""
-    gusts, columns = mission.world.gusts, []
-    numbers = np.arange(space.size).reshape(space.shape)
+    """For each [state, gust], the state that the gust leaves the drones in.
+
+    It is NOWHERE if that state is not stored, and NO_GUST if there is no such gust.
+    """
+    gusts = mission.world.gusts
+    if not gusts:
+        return np.zeros((space.size, 0), np.int32)
+    numbers, columns = np.arange(space.size).reshape(space.shape), []
     for cell, ranks, stride in zip(space.all_states(), space.ranks, space.strides, strict=True):
-        for move in MOVES[len(cell)][1:5] if gusts else ():
-            may = mission.motion.allows_all(cell, move)
-            if gusts and gusts.within:
-                may = may & mission.regions[gusts.within][cell]
-            there = ranks.take(
-                np.ravel_multi_index(tuple(map(np.add, cell, move)), ranks.shape, "clip")
-            )
+        for move in MOVES[len(cell)][1:5]:  # along x and y
+            possible = mission.motion.allows_all(cell, move)
+            if gusts.within:
+                possible = possible & mission.regions[gusts.within][cell]
+            blown_to = tuple(map(np.add, cell, move))
+            there = ranks.take(np.ravel_multi_index(blown_to, ranks.shape, "clip"))
             end = np.where(there == NOWHERE, NOWHERE, numbers + (there - ranks[cell]) * stride)
-            columns.append(np.where(may, end, NO_GUST).ravel())
+            columns.append(np.where(possible, end, NO_GUST).ravel())
     return np.ascontiguousarray(np.array(columns, np.int32).reshape(-1, space.size).T)
 
 
 def mover_moves(mission: Mission, roams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every pair of a state of the movers and one that may follow it."""
+    """List the movers' joint moves, as the numbers of the states before and after each."""
     sources = targets = np.zeros(1, np.int64)
     for cells, mover in zip(roams, mission.world.movers.values(), strict=True):
         numbers = {tuple(cell): n for n, cell in enumerate(np.argwhere(cells).tolist())}
@@ -69,16 +76,22 @@ def mover_moves(mission: Mission, roams: np.ndarray) -> tuple[np.ndarray, np.nda
 def world_graph(
     moves: tuple[np.ndarray, np.ndarray], letters: np.ndarray, promises: Product
 ) -> WorldGraph:
-    """`letters` is by the movers' state and the events' values.
+    """Build the world's graph, from the movers' `moves` and the assumption's automata.
 
-    A move after which the assumption can no longer be kept is not a move.
+    `letters` is by the movers' state and the events' values. A move after which the assumption can
+    no longer be kept is not a move.
     """
     (states, scenes), count = letters.shape, len(promises.next)
-    pair, promise, events = (axis.ravel() for axis in np.indices((len(moves[0]), count, scenes)))
-    scene = moves[1][pair] * scenes + events
+    movers_before, movers_after = moves
+    # Every combination of a move of the movers, a state of the assumption, and the events' values.
+    combinations = np.indices((len(movers_before), count, scenes))
+    move, promise, events = (axis.ravel() for axis in combinations)
+    scene = movers_after[move] * scenes + events
     letter = letters.ravel()[scene]
     onward, kept = promises.next[promise, letter, 0], promises.good[promise, letter, 0]
-    columns = (moves[0][pair] * count + promise, moves[1][pair] * count + onward, scene, kept)
+    source = movers_before[move] * count + promise
+    target = movers_after[move] * count + onward
+    columns = (source, target, scene, kept)
     source, target, scene, kept = (column[onward >= 0] for column in columns)
     viable = fair(source, target, kept, promises.goals, states * count)
     node = np.where(viable, np.cumsum(viable) - 1, -1).astype(np.int32)
@@ -95,12 +108,16 @@ def world_graph(
 
 
 def steps_to(goal: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: int) -> np.ndarray:
-    """From each node, the steps until one of the `goal` edges is taken, or 0 if none can be."""
+    """For each node, the fewest steps that end with a `goal` edge, or 0 if none can be reached.
+
+    `goal`, `source` and `target` are by edge, and `nodes` is how many nodes there are.
+    """
     order, steps = np.argsort(target, kind="stable"), np.zeros(nodes, np.int64)
     starts = np.searchsorted(target[order], np.arange(nodes + 1))
     found, count = np.unique(source[goal]), 1
     while len(found):
-        steps[found], count = count, count + 1
+        steps[found] = count
+        count += 1
         found = np.unique(source[order[spread(starts, found)[1]]])
         found = found[steps[found] == 0]
     return steps
@@ -109,9 +126,13 @@ def steps_to(goal: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: in
 def fair(
     source: np.ndarray, target: np.ndarray, kept: np.ndarray, goals: int, nodes: int
 ) -> np.ndarray:
-    """The nodes from which some path takes each kind of good edge for ever."""
+    """A mask of the nodes from which some endless path meets every goal again and again.
+
+    `source`, `target` and `kept` are by edge. `kept` has a bit for each goal that the edge meets.
+    """
     viable, count = np.ones(nodes, bool), -1
-    while count != (count := int(viable.sum())):
+    while (remaining := int(viable.sum())) != count:  # until a round removes none
+        count = remaining
         for goal in range(max(goals, 1)):
             inside = viable[source] & viable[target]
             good = (kept[inside] >> goal & 1 > 0) | (goals == 0)
