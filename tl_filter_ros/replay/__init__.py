@@ -1,7 +1,7 @@
 """Judging and auditing recorded flights. This needs no ROS.
 
 result = replay("flight_bag")            # or replay(bag, mission), a file, Mission or Table
-result.verdict                           # a filter.verdict.Verdict
+result.verdict                           # a core.verdict.Verdict
 result.states                            # the measured history, from step 0
 result.tracks["cf1"]                     # an array with rows of t, x, y, z
 result.audit                             # None unless our filter flew it; .status, str()

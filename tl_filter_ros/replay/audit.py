@@ -36,12 +36,15 @@ from tl_filter_ros.replay.read.recording import RECORDED, Recording
 from tl_filter_ros.replay.read.sources import on_map
 
 SAME, DIFFERENT, INCOMPLETE = "same", "different", "incomplete"
-Goals = tuple[Point | None, ...]
+Goals = tuple[Point | None, ...]  # each drone's nominal waypoint; None is a hover
 
 
 @dataclass
 class Audit:
-    """`compared` steps came out as recorded; `step` is the first that did not, or could not."""
+    """How the filter's decisions, made again, compare with the recorded ones.
+
+    `compared` steps came out as recorded; `step` is the first that did not, or could not.
+    """
 
     status: str = SAME
     compared: int = 0
@@ -50,6 +53,10 @@ class Audit:
     notes: list[str] = field(default_factory=list)
 
     def stop(self, status: str, step: int, detail: str) -> None:
+        """Note a step that differs or cannot be checked.
+
+        The earliest such step is kept, and at the same step a difference comes first.
+        """
         if self.step is None or step < self.step or (step == self.step and status == DIFFERENT):
             self.status, self.step, self.detail = status, step, detail
 
@@ -63,6 +70,8 @@ class Audit:
 
 
 class Input(NamedTuple):
+    """One event of a flight, with all that is needed to apply it to the filter again."""
+
     kind: str
     step: int
     state: State  # as recorded
@@ -71,6 +80,7 @@ class Input(NamedTuple):
 
 
 def recorded_inputs(flight: RecordedFlight) -> Iterator[Input]:
+    """The inputs that the filter's own events give, in order."""
     for _, event in flight.events:
         decision = event.decision
         yield Input(event.kind, decision.step, decision.state, event.goals, decision.world)
@@ -79,18 +89,28 @@ def recorded_inputs(flight: RecordedFlight) -> Iterator[Input]:
 def inferred_inputs(
     recording: Recording, steps: Sequence[FlownStep], mission: Mission, clock: int
 ) -> list[Input]:
-    """With no events, each step's goals are taken to be the last nominal waypoints before it."""
+    """Work out the inputs after step 0 of a flight whose events were not recorded.
+
+    Each step's goals are taken to be the last nominal waypoints before it.
+    """
     times = [step.certified.time if step.certified else step.time for step in steps]
-    topics = (protocol.NOMINAL_TOPIC.format(drone=drone) for drone in mission.drones)
-    nominal = (on_map(recording, topic, [mission.grid.frame], clock) for topic in topics)
-    goals = zip(*(_in_force(heard, times) for heard in nominal), strict=True)
-    numbered = enumerate(zip(steps, goals, strict=True))
-    return [Input(STEP if s.certified else OBSERVED, i, s.state, g) for i, (s, g) in numbered][1:]
+    goals_by_drone = []
+    for drone in mission.drones:
+        topic = protocol.NOMINAL_TOPIC.format(drone=drone)
+        heard = on_map(recording, topic, [mission.grid.frame], clock)
+        goals_by_drone.append(_in_force(heard, times))
+    goals_by_step = zip(*goals_by_drone, strict=True)
+    inputs = [
+        Input(STEP if step.certified else OBSERVED, number, step.state, goals)
+        for number, (step, goals) in enumerate(zip(steps, goals_by_step, strict=True))
+    ]
+    return inputs[1:]
 
 
 def _in_force(
     heard: Iterator[tuple[float, Point]], times: Iterable[float]
 ) -> Iterator[Point | None]:
+    """The last waypoint before each time, or None if there is none or it is not finite."""
     goal, coming = None, next(heard, None)
     for time in times:
         while coming and coming[0] < time:
@@ -100,9 +120,12 @@ def _in_force(
 
 
 def rerun(safety_filter: SafetyFilter, inputs: Iterable[Input]) -> tuple[Audit, list[Decision]]:
-    """The audit, and the overrides among the decisions that came out as recorded."""
+    """Run a filter from step 0 on a flight's inputs, until a decision differs or is missing.
+
+    Gives the audit, and the overrides among the decisions that came out as recorded.
+    """
     execution, audit, overrides = Execution(safety_filter), Audit(), []
-    names = safety_filter.table.mission.world.start
+    world_names = safety_filter.table.mission.world.start
     for kind, step, state, goals, recorded in inputs:
         last = execution.history.step
         if step != last + STEPS_ADDED.get(kind, 0):
@@ -117,7 +140,7 @@ def rerun(safety_filter: SafetyFilter, inputs: Iterable[Input]) -> tuple[Audit, 
                 if decision.intervened:
                     overrides.append(decision)
         else:
-            world = {name: recorded[name] for name in names if name in recorded}
+            world = {name: recorded[name] for name in world_names if name in recorded}
             execution.apply(RunEvent(kind, state, world))
         if audit.step is not None:
             break
@@ -127,7 +150,10 @@ def rerun(safety_filter: SafetyFilter, inputs: Iterable[Input]) -> tuple[Audit, 
 def check_topics(
     audit: Audit, recording: Recording, flight: RecordedFlight, mission: Mission
 ) -> None:
-    """Hold the events against the messages that really went to and from the filter."""
+    """Check the events against the messages that really went to and from the filter.
+
+    What it finds goes into `audit`.
+    """
     for drone, name in enumerate(mission.drones):
         certified = waypoints(recording, protocol.CERTIFIED_TOPIC, name)
         clock, _ = pick_clock(certified, [flight])
@@ -149,12 +175,13 @@ def _check_waypoints(
     """Each waypoint must be the cell that the history stood at, whether new or sent again."""
     grid, name = mission.grid, list(mission.drones)[drone]
     events = [(times[clock], event) for times, event in flight.events]
-    times, confirmed = [time for time, _ in events], set()
-    closed = min(
-        flight.limit(clock),
-        math.inf if flight.ends(clock) < math.inf else times[-1] + SLOP,
-    )
-    for time, point in (heard for heard in sent if times[0] - SLOP <= heard[0] < closed - 1e-6):
+    times = [time for time, _ in events]
+    confirmed = set()  # the indices of the events whose waypoint was recorded
+    ended = flight.ends(clock) < math.inf
+    until = min(flight.limit(clock), math.inf if ended else times[-1] + SLOP)
+    for time, point in sent:
+        if not times[0] - SLOP <= time < until - 1e-6:
+            continue
         # A waypoint is stamped just after its event is, but recorded just before it.
         index = max(bisect_right(times, time + 1e-6) - 1, 0)
         following = times[index + 1] if clock == RECORDED and index + 1 < len(times) else math.inf
@@ -198,7 +225,9 @@ def _check_goals(audit: Audit, findings: Iterable[Finding], name: str) -> None:
         if sent:
             recorded = f"the filter's record has {goal} as the nominal waypoint of {name}"
             audit.stop(DIFFERENT, step, f"{recorded}, and its topic has {sent}")
-    for kind, steps in unconfirmed.items() if audit.status == SAME else ():
+    if audit.status != SAME:
+        return
+    for kind, steps in unconfirmed.items():
         audit.notes.append(
             f"the nominal {kind} of {name} at {plural(steps, 'step')} is known only from "
             "the filter's own record"
@@ -206,8 +235,10 @@ def _check_goals(audit: Audit, findings: Iterable[Finding], name: str) -> None:
 
 
 def cells(state: State) -> str:
+    """A state as text for a message, such as "(1, 2) (3, 4)"."""
     return " ".join(map(str, state))
 
 
 def metres(point: Sequence[float]) -> str:
+    """A position as text for a message, such as "(0.250, 1.000) m"."""
     return f"({', '.join(f'{length:.3f}' for length in point)}) m"

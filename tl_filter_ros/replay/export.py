@@ -11,7 +11,7 @@ from tl_filter_ros.replay.result import Result
 
 
 def to_json(result: Result) -> dict[str, Any]:
-    """docs/replay.md describes the fields."""
+    """A result as a dict that is ready for `json.dumps`. docs/replay.md describes the fields."""
     verdict, rows = result.verdict, result.rows
     return {
         "verdict": verdict.name,
@@ -25,8 +25,8 @@ def to_json(result: Result) -> dict[str, Any]:
         "damaged": bool(result.damage),
         "damage": result.damage,
         "warnings": result.warnings,
-        "audit": result.audit and asdict(result.audit),
-        "what_if": result.what_if and asdict(result.what_if),
+        "audit": asdict(result.audit) if result.audit else None,
+        "what_if": asdict(result.what_if) if result.what_if else None,
         "flight": result.flight,
         "flights": result.flights,
         "pose_topics": result.pose_topics,
@@ -46,10 +46,10 @@ def to_json(result: Result) -> dict[str, Any]:
 
 
 def write_csv(result: Result, path: PathLike) -> None:
+    """Write a result's steps to `path` as CSV: a header, and then a row for each step."""
     mission, text = result.mission, io.StringIO()
-    cells = [
-        f"{drone}_{axis}" for drone in mission.drones for axis in "xyz"[: len(mission.grid.shape)]
-    ]
+    axes = "xyz"[: len(mission.grid.shape)]
+    cells = [f"{drone}_{axis}" for drone in mission.drones for axis in axes]
     conjuncts = [conjunct.text for conjunct in mission.conjuncts]
     writer = csv.writer(text)
     header = ["step", "time", "kind", *cells, "value", "slack", "overridden", "reason"]
@@ -57,17 +57,17 @@ def write_csv(result: Result, path: PathLike) -> None:
     header += mission.world.start
     writer.writerow(map(_as_text, header))
     for time, kind, decision, error, late in result.rows:
-        wanted = sum(decision.nominal, ()) if decision.intervened else [None] * len(cells)
+        nominal = sum(decision.nominal, ()) if decision.intervened else [None] * len(cells)
         value = json_number(decision.value)
         row = [decision.step, round(time, 4), kind, *sum(decision.state, ()), value, decision.slack]
-        row += [int(decision.intervened), decision.reason, *wanted]
+        row += [int(decision.intervened), decision.reason, *nominal]
         row += [None if figure is None else round(figure, 4) for figure in (error, late)]
-        row += [decision.flags.get(text) for text in conjuncts]
+        row += [decision.flags.get(conjunct) for conjunct in conjuncts]
         writer.writerow(map(_as_text, [*row, *decision.world.values()]))
     write_text(path, text.getvalue())
 
 
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet runs text that begins with one of these as a formula."""
+    """Put a quote before text that a spreadsheet would otherwise run as a formula."""
     risky = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1].isspace())
     return f"'{cell}" if risky else cell

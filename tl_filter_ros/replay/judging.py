@@ -1,4 +1,4 @@
-"""From a recording to its result."""
+"""Judging a recording: `replay` reads it, turns each flight into steps, and judges those."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,12 +31,12 @@ from tl_filter_ros.replay.read.flights import CertifiedStep, RecordedFlight
 from tl_filter_ros.replay.read.logs import LogFormat
 from tl_filter_ros.replay.read.reader import read_recording
 from tl_filter_ros.replay.read.recording import Recording
-from tl_filter_ros.replay.read.sources import find_sources, on_map
+from tl_filter_ros.replay.read.sources import Source, find_sources, on_map
 from tl_filter_ros.replay.result import Note, Override, PoseJump, Result, Row
 from tl_filter_ros.solving import load_table, solve
 from tl_filter_ros.tracking.stepper import check_period
 
-Progress = Callable[[str, float], None]
+Progress = Callable[[str, float], None]  # is told the stage, and how much of it is done
 
 
 def replay(
@@ -83,11 +84,24 @@ def replay(
     return result
 
 
+class _MeasuredFlight(NamedTuple):
+    """The steps of one flight as its poses show them, with what they were worked out from."""
+
+    sources: list[Source]  # of each drone's poses
+    clock: int  # RECORDED or STAMP; every time here is by that clock
+    certified_steps: list[CertifiedStep]
+    window: Window
+    poses: PosePass
+    steps: list[FlownStep]  # never empty
+
+
 @dataclass
 class _Job:
+    """One call of `replay`: the recording, the user's options, and the tables solved so far."""
+
     recording: Recording
     recorded_flights: list[RecordedFlight]
-    given: Mission | None
+    given: Mission | None  # the user's mission, which takes the place of the recorded one
     tables: dict[str, Table]  # by the mission's digest
     pose_topics: Sequence[str]
     step_period: float | None
@@ -95,89 +109,125 @@ class _Job:
     progress: Progress
 
     def judge(self, flight: RecordedFlight) -> Result:
-        recording, recorded = (
-            self.recording,
-            flight.record.mission if flight.record else None,
-        )
-        if (mission := self.given or recorded) is None:
-            raise remarks.no_mission(recording)
-        warnings = [*mission.warnings, *recording.warnings]
-        aliases = flight.record.settings.aliases if flight.record else []
-        sources = find_sources(recording, mission, self.pose_topics, warnings, aliases)
-        topic = protocol.CERTIFIED_TOPIC
-        timed = [s for drone in mission.drones for s in flights.waypoints(recording, topic, drone)]
-        for source in sources:
-            timed += [*source.poses, *(link for link, static in source.chain if not static)]
-        clock, why = flights.pick_clock(timed, self.recorded_flights)
-        warnings += remarks.on_clock(recording, why)
-        comparable = recorded is None or _same_ground(recorded, mission)
-        certified_steps = (
-            flights.certified_steps_of(recording, flight, mission, clock) if comparable else None
-        )
-        if certified_steps is None:
-            warnings.append("the certified waypoints are for another map or team, and are not used")
-        certified_steps = certified_steps or []
-        self._time(certified_steps, flight, mission, warnings)
-        begin = (
-            flight.begins(clock)
-            if flight.events or not certified_steps
-            else certified_steps[0].time
-        )
-        end = flights.touchdown(recording, flight, list((recorded or mission).drones), clock)
-        table = self._table(mission)
-        flown = PosePass(
-            table,
-            sources,
-            clock,
-            None if certified_steps else self._period(flight, mission),
-        )
-        window = Window(begin, flight.ends(clock), end, flight.returns(clock))
-        flown.run(certified_steps, window, partial(self.progress, "judging"))
-        if not (steps := flown.matcher.steps):
-            raise remarks.never_on_map(recording, mission, flown.summaries)
-        began = steps[0].time
-        steps = worlds.merge_gusts(steps, flight)
-        movers = partial(worlds.mover_sources, recording, mission, self.pose_topics, warnings)
-        turns = worlds.turns(steps, recording, flight, table, movers, clock)
-        verdict, decisions = table.judge(turns)
-        _blame(decisions, verdict)
-        shift = np.array([began, 0, 0, 0])
-        result = Result(
-            recording.source,
-            mission,
-            verdict,
-            list(map(partial(_row, began), steps, decisions)),
-            began,
-            {drone: source.label for drone, source in zip(mission.drones, sources, strict=True)},
-            {summary.drone: summary.track - shift for summary in flown.summaries},
-            {
-                drone: self._nominal(mission, drone, clock, begin, end) - shift
-                for drone in mission.drones
-            },
-            [
-                gap._replace(start=gap.start - began, end=gap.end - began)
-                for summary in flown.summaries
-                for gap in summary.gaps
-            ],
-            [
-                replace(away, start=away.start - began, end=away.end - began)
-                for away in flown.matcher.stepper.off_map
-            ],
-            warnings,
-            list(recording.damage),
-            turns=turns,
-        )
-        for summary in flown.summaries:
-            during = (jump for jump in summary.jumps if begin < jump.time <= end)
-            result.jumps += [PoseJump(summary.drone, time - began, way) for time, way in during]
-            result.dropped += summary.dropped + summary.not_finite
-        _add_events(result, flight, steps, clock)
-        remarks.on_flight(result, flown, flight, certified_steps)
-        if certified_steps:
-            self._audit(result, flight, steps, clock)
+        """Judge one flight by its measured poses, and audit it if it has certified steps."""
+        mission = self.given or _recorded_mission(flight)
+        if mission is None:
+            raise remarks.no_mission(self.recording)
+        warnings = [*mission.warnings, *self.recording.warnings]
+        measured = self._measure(flight, mission, warnings)
+        result = self._judge_steps(flight, mission, measured, warnings)
+        _add_outliers(result, measured)
+        _add_events(result, flight, measured.steps, measured.clock)
+        remarks.on_flight(result, measured.poses, flight, measured.certified_steps)
+        if measured.certified_steps:
+            self._audit(result, flight, measured.steps, measured.clock)
         if self.patience is not None and result.what_if is None:
             warnings.append("no decisions of a filter were recorded, so the patience plays no part")
         return result
+
+    def _measure(
+        self, flight: RecordedFlight, mission: Mission, warnings: list[str]
+    ) -> _MeasuredFlight:
+        """Turn a flight's poses into steps. Raises if they give none, as when off the map."""
+        aliases = flight.record.settings.aliases if flight.record else []
+        sources = find_sources(self.recording, mission, self.pose_topics, warnings, aliases)
+        clock = self._pick_clock(mission, sources, warnings)
+        certified_steps = self._certified_steps(flight, mission, clock, warnings)
+        self._fill_in_lateness(certified_steps, flight, mission, warnings)
+        window = self._window(flight, mission, certified_steps, clock)
+        period = None if certified_steps else self._period(flight, mission)
+        poses = PosePass(self._table(mission), sources, clock, period)
+        poses.run(certified_steps, window, partial(self.progress, "judging"))
+        if not poses.matcher.steps:
+            raise remarks.never_on_map(self.recording, mission, poses.summaries)
+        steps = worlds.merge_gusts(poses.matcher.steps, flight)
+        return _MeasuredFlight(sources, clock, certified_steps, window, poses, steps)
+
+    def _pick_clock(self, mission: Mission, sources: list[Source], warnings: list[str]) -> int:
+        """Choose one clock for the certified waypoints, the poses and the tf links that move."""
+        timed = []
+        for drone in mission.drones:
+            timed += flights.waypoints(self.recording, protocol.CERTIFIED_TOPIC, drone)
+        for source in sources:
+            timed += source.poses
+            timed += [link for link, static in source.chain if not static]
+        clock, why_not_stamps = flights.pick_clock(timed, self.recorded_flights)
+        warnings += remarks.on_clock(self.recording, why_not_stamps)
+        return clock
+
+    def _certified_steps(
+        self, flight: RecordedFlight, mission: Mission, clock: int, warnings: list[str]
+    ) -> list[CertifiedStep]:
+        """List the flight's certified steps, or none if they are for another map or team."""
+        recorded = _recorded_mission(flight)
+        if recorded is None or _same_grid_and_team(recorded, mission):
+            certified_steps = flights.certified_steps_of(self.recording, flight, mission, clock)
+            if certified_steps is not None:
+                return certified_steps
+        warnings.append("the certified waypoints are for another map or team, and are not used")
+        return []
+
+    def _window(
+        self,
+        flight: RecordedFlight,
+        mission: Mission,
+        certified_steps: list[CertifiedStep],
+        clock: int,
+    ) -> Window:
+        """Work out when the flight begins, lands and is over."""
+        if certified_steps and not flight.events:
+            begin = certified_steps[0].time
+        else:
+            begin = flight.begins(clock)
+        flown_mission = _recorded_mission(flight) or mission
+        end = flights.touchdown(self.recording, flight, list(flown_mission.drones), clock)
+        return Window(begin, flight.ends(clock), end, flight.returns(clock))
+
+    def _judge_steps(
+        self,
+        flight: RecordedFlight,
+        mission: Mission,
+        measured: _MeasuredFlight,
+        warnings: list[str],
+    ) -> Result:
+        """Add the world's part to the steps, judge them, and make the result, timed from step 0.
+
+        The result holds `warnings` itself, so it also gets those that are added later.
+        """
+        recording, table = self.recording, self._table(mission)
+        steps, clock, poses = measured.steps, measured.clock, measured.poses
+        find_movers = partial(worlds.mover_sources, recording, mission, self.pose_topics, warnings)
+        turns = worlds.turns(steps, recording, flight, table, find_movers, clock)
+        verdict, decisions = table.judge(turns)
+        _blame(decisions, verdict)
+        began = steps[0].time
+        shift = np.array([began, 0, 0, 0])
+        sources = zip(mission.drones, measured.sources, strict=True)
+        return Result(
+            source=recording.source,
+            mission=mission,
+            verdict=verdict,
+            rows=list(map(partial(_row, began), steps, decisions)),
+            began=began,
+            pose_topics={drone: source.label for drone, source in sources},
+            tracks={summary.drone: summary.track - shift for summary in poses.summaries},
+            nominal={
+                drone: self._nominal_track(mission, drone, clock, measured.window) - shift
+                for drone in mission.drones
+            },
+            gaps=[
+                gap._replace(start=gap.start - began, end=gap.end - began)
+                for summary in poses.summaries
+                for gap in summary.gaps
+            ],
+            off_map=[
+                replace(away, start=away.start - began, end=away.end - began)
+                for away in poses.matcher.stepper.off_map
+            ],
+            warnings=warnings,
+            damage=list(recording.damage),
+            turns=turns,
+        )
 
     def _table(self, mission: Mission) -> Table:
         if mission.digest not in self.tables:
@@ -187,7 +237,10 @@ class _Job:
         return self.tables[mission.digest]
 
     def _flown_table(self, record: Flight) -> Table:
-        """Each format breaks the policy's ties in its own way, and the flight may have used 1."""
+        """The table that the recorded flight was flown with.
+
+        Each format breaks the policy's ties in its own way, and the flight may have used 1.
+        """
         table = self._table(record.mission)
         if table.checksum != record.table:
             with suppress(LimitError):
@@ -200,7 +253,7 @@ class _Job:
         recorded = flight.record.settings.step_period if flight.record else None
         return mission.step_time or self.step_period or recorded or None
 
-    def _time(
+    def _fill_in_lateness(
         self,
         certified_steps: list[CertifiedStep],
         flight: RecordedFlight,
@@ -214,9 +267,11 @@ class _Job:
             for certified, after in zip(certified_steps, certified_steps[1:], strict=False):
                 certified.late = max(0.0, after.time - certified.time - period)
 
-    def _nominal(
-        self, mission: Mission, drone: str, clock: int, begin: float, end: float
+    def _nominal_track(
+        self, mission: Mission, drone: str, clock: int, window: Window
     ) -> np.ndarray:
+        """Rows of t, x, y, z: one for each change of a drone's nominal waypoint, thinned."""
+        begin, end = window.begin, window.end
         series = flights.waypoints(self.recording, protocol.NOMINAL_TOPIC, drone)
         rows: list[tuple[float, ...]] = []
         stride = 1 + sum(each.count for each in series) // TRACK_POINTS
@@ -233,6 +288,7 @@ class _Job:
     def _audit(
         self, result: Result, flight: RecordedFlight, steps: list[FlownStep], clock: int
     ) -> None:
+        """Run the filter again, to set the result's `audit`, its `what_if`, both or neither."""
         recording, record, mission = self.recording, flight.record, result.mission
         settings = record.settings if record else FlightSettings()
         other = settings if self.patience is None else replace(settings, patience=self.patience)
@@ -262,11 +318,16 @@ class _Job:
                 "the recording lacks the filter's own records, so its inputs or settings are "
                 f"inferred, with patience {other.patience}; a difference proves no fault"
             )
-            for decision in () if flight.events else overrides:
-                _add_override(result, decision.step, result.rows[decision.step].time, decision)
+            if not flight.events:
+                for decision in overrides:
+                    _add_override(result, decision.step, result.rows[decision.step].time, decision)
 
 
-def _same_ground(recorded: Mission, mission: Mission) -> bool:
+def _recorded_mission(flight: RecordedFlight) -> Mission | None:
+    return flight.record.mission if flight.record else None
+
+
+def _same_grid_and_team(recorded: Mission, mission: Mission) -> bool:
     same_grid = replace(recorded.grid, frame="") == replace(mission.grid, frame="")
     return same_grid and list(recorded.drones) == list(mission.drones)
 
@@ -279,31 +340,43 @@ def _blame(decisions: list[Decision], verdict: Verdict) -> None:
 
 
 def _row(began: float, step: FlownStep, decision: Decision) -> Row:
-    if step.certified is None:
-        return Row(
-            step.time - began, "observed" if decision.step else "start", decision, None, None
-        )
-    decision = replace(
-        decision, reason=step.certified.event.decision.reason if step.certified.event else ""
-    )
-    return Row(step.time - began, "certified", decision, step.certified.error, step.certified.late)
+    time, certified = step.time - began, step.certified
+    if certified is None:
+        return Row(time, "observed" if decision.step else "start", decision, None, None)
+    reason = certified.event.decision.reason if certified.event else ""
+    return Row(time, "certified", replace(decision, reason=reason), certified.error, certified.late)
+
+
+def _add_outliers(result: Result, measured: _MeasuredFlight) -> None:
+    """Add the jumps that fall within the flight, and count the poses that were left out."""
+    window = measured.window
+    for summary in measured.poses.summaries:
+        for time, metres in summary.jumps:
+            if window.begin < time <= window.end:
+                result.jumps.append(PoseJump(summary.drone, time - result.began, metres))
+        result.dropped += summary.dropped + summary.not_finite
 
 
 def _add_events(result: Result, flight: RecordedFlight, steps: list[FlownStep], clock: int) -> None:
-    flown = {
+    """Add the overrides and the notes that the filter's own events tell of."""
+    step_numbers = {
         id(step.certified.event): number for number, step in enumerate(steps) if step.certified
     }
     for times, event in flight.events:
         time, decision = times[clock] - result.began, event.decision
         if event.kind == STEP and decision.intervened:
-            number = flown.get(id(event))
-            _add_override(result, number, time, decision)
-        elif decision.reason != KEPT if event.kind == SENSED else event.kind in (HOLD, RESUME, END):
+            _add_override(result, step_numbers.get(id(event)), time, decision)
+        elif event.kind in (HOLD, RESUME, END) or (
+            event.kind == SENSED and decision.reason != KEPT
+        ):
             result.log.append(Note(time, event.kind, decision.reason))
 
 
 def _add_override(result: Result, number: int | None, time: float, made: Decision) -> None:
-    """`number` is its step in the measured history, or None if it was never flown."""
+    """List an override in the result, and show it in the row of its step.
+
+    `number` is its step in the measured history, or None if it was never flown.
+    """
     step = made.step if number is None else number
     result.overrides.append(Override(step, time, made.nominal, made.state, made.reason))
     if number is not None:

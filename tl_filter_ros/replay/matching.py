@@ -19,13 +19,18 @@ SLOP = 0.1  # seconds by which a recorder may have a waypoint and a pose in the 
 
 @dataclass
 class FlownStep:
+    """One step of the measured history: the drones' cells, and when they reached them (seconds)."""
+
     time: float
     state: State
     certified: CertifiedStep | None = None  # None for a step that nobody certified
 
 
 class StepMatcher:
-    """Give it poses and marks in order of time. With no marks, its steps are the stepper's."""
+    """Matches measured poses with certified steps, and collects the flown ones in `steps`.
+
+    Give it both in order of time. With no certified steps, its steps are the stepper's.
+    """
 
     def __init__(self, table: Table, step_period: float | None) -> None:
         self._table, self._grid = table, table.mission.grid
@@ -33,18 +38,22 @@ class StepMatcher:
         self.stepper = Stepper(table.mission, step_period, self._forbidden)
         self.ends = math.inf  # when the mission's clock stops
         self.steps: list[FlownStep] = []
-        self.unflown: list[CertifiedStep] = []
+        self.unflown: list[CertifiedStep] = []  # certified, but never seen flown
         self.unmeasured: list[CertifiedStep] = []  # taken on trust, because they fall in a gap
         self._history: History | None = None
-        self._pending: deque[CertifiedStep] = deque()
+        self._pending: deque[CertifiedStep] = deque()  # certified, and not yet seen flown
         self._partial: Step | None = None  # a team that is part of the way through a step
-        self._heard = [-math.inf] * len(table.mission.drones)
+        self._heard = [-math.inf] * len(table.mission.drones)  # when each one's last pose was
         self._certified: CertifiedStep | None = None  # the latest
         self._lines: list[tuple[Point, Point]] = []  # that it sends each drone along
 
     def hear(self, drone: int, point: Point, t: float, after_gap: bool) -> None:
+        """Take one drone's position, in metres at `t` seconds.
+
+        `after_gap` says that it is the first since a gap in that drone's poses.
+        """
         if after_gap:
-            self._bridge(drone, point)
+            self._bridge_gap(drone, point)
         self._heard[drone] = t
         if self._pending:
             self._settle(t)
@@ -58,18 +67,26 @@ class StepMatcher:
             self._certified.error = max(self._certified.error or 0.0, error)
 
     def certify(self, certified: CertifiedStep) -> None:
+        """Take the next certified step, which counts once the poses show it flown."""
         self._flush()
-        last, before = self.steps[-1] if self.steps else None, self._certified
-        origin = (
-            self._pending[-1].state if self._pending else last.state if last else certified.state
-        )
+        last = self.steps[-1] if self.steps else None
+        previous_target = self._certified.state if self._certified else None
+        if self._pending:
+            origin = self._pending[-1].state
+        else:
+            origin = last.state if last else certified.state
         ends = zip(origin, certified.state, strict=True)
         self._lines = [(self._grid.centre(a), self._grid.centre(b)) for a, b in ends]
         self._certified = certified
-        overtaken = (
-            last and last.certified is None and self.steps[1:] and certified.time - last.time < SLOP
-        )
-        if last and overtaken and last.state == certified.state != (before and before.state):
+        # The poses that flew this step may have been recorded just before its waypoint.
+        if (
+            last is not None
+            and last.certified is None
+            and len(self.steps) > 1
+            and certified.time - last.time < SLOP
+            and last.state == certified.state
+            and certified.state != previous_target
+        ):
             last.certified = certified
         else:
             self._pending.append(certified)
@@ -80,18 +97,21 @@ class StepMatcher:
         return min(self._grid.centre(state[drone])[2] for state in states)
 
     def finish(self) -> None:
+        """Settle what is waiting, once the poses end. Certified steps left over are unflown."""
         self._flush()
         self._settle(math.inf)
         self._commit_partial()
         self.unflown += self._pending
 
     def _forbidden(self, state: State) -> bool:
-        """Once waypoints come, any cell outside the certified ones counts, as it does in flight."""
+        """Whether a state counts as entered, however shallowly or briefly.
+
+        Once waypoints come, any cell outside the certified ones counts, as it does in flight.
+        """
         if self._history is None:
             return False
-        known = [step.state for step in self.steps[-2:]] + [
-            certified.state for certified in self._pending
-        ]
+        known = [step.state for step in self.steps[-2:]]
+        known += [certified.state for certified in self._pending]
         if self._motion.diagonal:
             known += [(cell,) for (a,), (b,) in pairwise(known) for cell in brushed(a, b)]
         astray = any(cell not in cells for cell, *cells in zip(state, *known, strict=True))
@@ -158,16 +178,18 @@ class StepMatcher:
         self._append(FlownStep(time, step.state, certified))
 
     def keep_time(self, now: float) -> None:
-        """Under a step_time, each that ended before now is a step, also if nothing moved."""
+        """Add a stay for each step_time that has ended before `now` with no step of its own.
+
+        It does nothing if the mission has no step_time.
+        """
         period = self._table.mission.step_time
-        while (
-            period
-            and self.steps
-            and (end := self.steps[0].time + len(self.steps) * period) < now - 1e-6
-        ):
+        while period and self.steps:
+            due = self.steps[0].time + len(self.steps) * period
+            if not due < now - 1e-6:
+                return
             if len(self.steps) > limits.BOUND:
                 raise LimitError(f"The flight lasts over {limits.BOUND:,} steps. Check its times.")
-            self._append(FlownStep(end, self.steps[-1].state))
+            self._append(FlownStep(due, self.steps[-1].state))
 
     def _append(self, step: FlownStep) -> None:
         self.steps.append(step)
@@ -176,15 +198,17 @@ class StepMatcher:
         else:
             self._history = self._history.after(step.state)
 
-    def _bridge(self, drone: int, point: Point) -> None:
-        """The filter went on during a gap, so it had poses. If the drone has kept up, believe it.
+    def _bridge_gap(self, drone: int, point: Point) -> None:
+        """Take the steps that were certified during a gap as flown, if the drone has kept up.
 
-        A straight line across the gap would cut corners that the drone flew round.
+        The filter went on during the gap, so it had poses. A straight line across the gap would
+        cut corners that the drone flew round.
         """
         certified_steps = list(self._pending)
-        if len(certified_steps) < 2 or self._grid.cell_at(point) not in [
-            m.state[drone] for m in certified_steps[-2:]
-        ]:
+        if len(certified_steps) < 2:
+            return
+        latest_cells = [certified.state[drone] for certified in certified_steps[-2:]]
+        if self._grid.cell_at(point) not in latest_cells:
             return
         for certified, after in zip(certified_steps, certified_steps[1:], strict=False):
             time = (certified.time + after.time) / 2
@@ -196,8 +220,9 @@ class StepMatcher:
 
 
 def _distance(point: Point, start: Point, end: Point, layered: bool) -> float:
-    """Metres from a line between two centres."""
-    p, a, b = (each[: 2 + layered] for each in (point, start, end))
+    """The metres from a point to the line between two centres. A flat map ignores height."""
+    axes = 3 if layered else 2
+    p, a, b = point[:axes], start[:axes], end[:axes]
     along = sum((i - j) * (k - j) for i, j, k in zip(p, a, b, strict=True))
-    share = min(max(along / (math.dist(a, b) ** 2 or 1), 0), 1)
-    return math.dist(p, [j + share * (k - j) for j, k in zip(a, b, strict=True)])
+    fraction = min(max(along / (math.dist(a, b) ** 2 or 1), 0), 1)
+    return math.dist(p, [j + fraction * (k - j) for j, k in zip(a, b, strict=True)])

@@ -26,15 +26,18 @@ TRACK_POINTS = 50_000  # of one drone; a longer track is thinned, but keeps a po
 
 
 class Gap(NamedTuple):
+    """A time for which a drone has no poses, from `start` to `end` in seconds."""
+
     drone: str
     start: float
     end: float
 
 
 class Window(NamedTuple):
-    """A flight's times. From `landing` on, sinking through free layers makes no steps.
+    """The times, in seconds, that divide a flight. Those that are not known are infinite.
 
-    From `returning` on, only a wall does.
+    From `landing` on, sinking through free layers makes no steps. From `returning` on, only a wall
+    does.
     """
 
     begin: float
@@ -48,27 +51,33 @@ class PoseSummary:
     """What one drone's poses were like."""
 
     drone: str
-    stride: int
-    longest: float  # seconds between two poses that are no gap
+    stride: int  # one pose in this many is kept for the track
+    longest: float  # the most seconds between two poses that are no gap
     kept: "array[float]" = field(default_factory=lambda: array("d"))
     last: tuple[float, Point] | None = None
     count: int = 0
     not_finite: int = 0
     wandered: bool = False  # whether it went somewhere before the flight began
     gaps: list[Gap] = field(default_factory=list)
-    dropped: int = 0  # as implausible
+    dropped: int = 0  # as outliers
     jumps: list[Jump] = field(default_factory=list)  # that lasted, and were believed
 
     @property
     def track(self) -> np.ndarray:
-        """Rows of t, x, y, z."""
+        """The poses that were kept, as rows of t, x, y, z."""
         return np.array(self.kept).reshape(-1, 4)
 
     def keep(self, t: float, point: Point) -> None:
+        """Add a pose to the track."""
         self.kept.extend((t, *point))
 
 
 class PosePass:
+    """A single pass over all the drones' poses, in order of time.
+
+    After `run`, `matcher` has the steps, and `summaries` has each drone's track, gaps and outliers.
+    """
+
     def __init__(
         self, table: Table, sources: Sequence[Source], clock: int, step_period: float | None
     ) -> None:
@@ -78,7 +87,9 @@ class PosePass:
         self._returning = math.inf
         self._first = -math.inf  # when the flight began, or else its first pose
         self.summaries = [
-            PoseSummary(drone, -(-source.count // TRACK_POINTS), _longest(source, clock))
+            PoseSummary(
+                drone, math.ceil(source.count / TRACK_POINTS), _gap_threshold(source, clock)
+            )
             for drone, source in zip(table.mission.drones, sources, strict=True)
         ]
 
@@ -88,9 +99,15 @@ class PosePass:
         window: Window,
         progress: Callable[[float], None],
     ) -> None:
-        matcher, waiting, self._returning = self.matcher, deque(certified_steps), window.returning
+        """Feed the matcher the poses within `window`, with the certified steps among them.
+
+        `progress` is told how much is done, from 0 to 1.
+        """
+        matcher, waiting = self.matcher, deque(certified_steps)
+        self._returning = window.returning
         matcher.ends = window.landing
-        total, began = sum(source.count for source in self._sources), False
+        total = sum(source.count for source in self._sources)
+        began = False
         before: dict[int, tuple[float, Point, Point]] = {}  # the last time, first and last point
         streams = (self._stream(drone) for drone in range(len(self._sources)))
         for count, (t, drone, point) in enumerate(heapq.merge(*streams)):
@@ -99,7 +116,8 @@ class PosePass:
             if t > window.end:
                 break
             if t <= window.begin:
-                before[drone] = t, before[drone][1] if drone in before else point, point
+                first = before[drone][1] if drone in before else point
+                before[drone] = t, first, point
                 continue
             if not began:
                 self._begin(before, window.begin)
@@ -112,28 +130,30 @@ class PosePass:
         for certified in waiting:
             matcher.certify(certified)
         matcher.finish()
-        matcher.keep_time(
-            min(window.landing, max((t.last[0] for t in self.summaries if t.last), default=0))
-        )
+        last_heard = max((summary.last[0] for summary in self.summaries if summary.last), default=0)
+        matcher.keep_time(min(window.landing, last_heard))
         self._close(certified_steps[-1].time if certified_steps else -math.inf)
 
     def _stream(self, drone: int) -> Iterator[tuple[float, int, Point]]:
+        """One drone's poses, without outliers or those not finite. Their times never go back."""
         summary, latest = self.summaries[drone], -math.inf
-        test, jumps = OutlierRejection(self._grid, wary=True), 0
+        outliers = OutlierRejection(self._grid, wary=True)
+        jumps_seen = 0
         for t, point in self._sources[drone].points(self._clock):
             if not math.isfinite(sum(point)):
                 summary.not_finite += 1
                 continue
             latest = max(latest, t)
-            believed = test.hear(latest, point)
-            if test.jump and test.jumps > jumps:
-                jumps = test.jumps
-                summary.jumps += [test.jump] * (len(summary.jumps) < MOST_JUMPS)
-            summary.dropped = test.dropped
+            believed = outliers.hear(latest, point)
+            if outliers.jump and outliers.jumps > jumps_seen:
+                jumps_seen = outliers.jumps
+                if len(summary.jumps) < MOST_JUMPS:
+                    summary.jumps.append(outliers.jump)
+            summary.dropped = outliers.dropped
             for when, where in believed:
                 yield when, drone, where
-        yield from ((when, drone, where) for when, where in test.finish())
-        summary.dropped = test.dropped
+        yield from ((when, drone, where) for when, where in outliers.finish())
+        summary.dropped = outliers.dropped
 
     def _begin(self, before: dict[int, tuple[float, Point, Point]], begin: float) -> None:
         """Step 0 is where the drones were last seen when the flight began."""
@@ -150,19 +170,21 @@ class PosePass:
         if self._first == -math.inf:
             self._first = t
         since = summary.last[0] if summary.last else self._first
-        if gap := t - since > summary.longest:
+        after_gap = t - since > summary.longest
+        if after_gap:
             summary.gaps.append(Gap(summary.drone, since, t))
         if landing and matcher.steps and self._grid.layered and not self._in_wall(point):
             judged = (*point[:2], max(point[2], matcher.floor(drone)))
             if t > self._returning:
                 judged = self._grid.centre(matcher.steps[-1].state[drone])
         steps = len(matcher.steps)
-        matcher.hear(drone, judged, t, gap)
+        matcher.hear(drone, judged, t, after_gap)
         if not landing:
             matcher.track(drone, point)
         if not summary.count % summary.stride or len(matcher.steps) > steps:
             summary.keep(t, point)
-        summary.last, summary.count = (t, point), summary.count + 1
+        summary.last = t, point
+        summary.count += 1
 
     def _in_wall(self, point: Point) -> bool:
         cell = self._grid.cell_at(point)
@@ -180,7 +202,7 @@ class PosePass:
                     summary.gaps.append(Gap(summary.drone, summary.last[0], end))
 
 
-def _longest(source: Source, clock: int) -> float:
+def _gap_threshold(source: Source, clock: int) -> float:
     times = [t for t, _ in islice(source.points(clock), 1000)]
     intervals = [b - a for a, b in pairwise(times) if b > a]
     return max(GAP, 3 * median(intervals)) if len(intervals) > 2 else GAP

@@ -1,4 +1,4 @@
-"""Holding the goals in the filter's records against what the pilots really sent."""
+"""Checking the goals in the filter's records against what the pilots really sent."""
 
 import math
 from bisect import bisect_left
@@ -22,7 +22,7 @@ class Finding(NamedTuple):
     """A goal that no message bears out. `sent` is what the pilot said instead, if that is sure."""
 
     step: int
-    kind: str
+    kind: str  # the event's kind of pilot: a waypoint, a velocity or a path
     goal: Point | None
     sent: str | None
 
@@ -30,14 +30,16 @@ class Finding(NamedTuple):
 def check_goals(
     recording: Recording, flight: RecordedFlight, grid: Grid, name: str, drone: int
 ) -> Iterator[Finding]:
-    """A recorder can miss a message, so a goal is wrong only if two in a row say otherwise."""
-    names = [
-        grid.frame,
-        *(flight.record.settings.aliases if flight.record else ()),
-    ]
+    """Find the recorded goals of one drone that its pilot's messages do not bear out.
+
+    `name` is the drone's name, and `drone` its index in the team. A recorder can miss a message,
+    so a goal is surely wrong only if two in a row say otherwise.
+    """
+    aliases = flight.record.settings.aliases if flight.record else []
+    map_frames = [grid.frame, *aliases]
 
     def heard(topic: str) -> Iterator[tuple[float, Point]]:
-        return on_map(recording, topic.format(drone=name), names, RECORDED)
+        return on_map(recording, topic.format(drone=name), map_frames, RECORDED)
 
     def rough(point: Sequence[float]) -> tuple[int, ...]:
         return tuple(round(i / (SAME_GOAL * grid.cell_size)) for i in point)
@@ -56,29 +58,22 @@ def check_goals(
     }
     waypoints = _Recent(heard(protocol.NOMINAL_TOPIC))
     velocities = list(recording.velocities(protocol.VELOCITY_TOPIC.format(drone=name)))
-    paths = sorted({time for time, _ in heard(protocol.PATH_TOPIC)})
+    path_times = sorted({time for time, _ in heard(protocol.PATH_TOPIC)})
     cell: Cell = ()
     diagonal = flight.record is not None and flight.record.mission.diagonal
     for (time, _), event in flight.events:
         kind, goal, step = event.pilot(drone), event.goals[drone], event.decision.step
         if event.kind == records.STEP and kind == records.VELOCITY and cell:
-            yield from _check_velocity(
-                velocities,
-                time,
-                step,
-                goal,
-                partial(nominal_input.heading, cell=cell, grid=grid, diagonal=diagonal),
-            )
+            heading = partial(nominal_input.heading, cell=cell, grid=grid, diagonal=diagonal)
+            yield from _check_velocity(velocities, time, step, goal, heading)
         elif event.kind == records.STEP and goal and kind in sent and not near(goal, sent[kind]):
             if kind == records.PATH:
-                yield Finding(
-                    step, kind, goal, "no such point" if bisect_left(paths, time) > 1 else None
-                )
+                sure = bisect_left(path_times, time) > 1
+                yield Finding(step, kind, goal, "no such point" if sure else None)
             elif not near(goal[:2], clicked):
                 last = waypoints.before(time)
-                yield Finding(
-                    step, kind, goal, str(last[0]) if last[1:] and last[0] == last[1] else None
-                )
+                sure = len(last) == 2 and last[0] == last[1]
+                yield Finding(step, kind, goal, str(last[0]) if sure else None)
         cell = event.decision.state[drone]
 
 
@@ -89,7 +84,10 @@ def _check_velocity(
     goal: Point | None,
     heading: Callable[[Point], Point | None],
 ) -> Iterator[Finding]:
-    """The recorder's clock may not be the filter's, so silence is never held against it."""
+    """Give a finding if none of the velocities sent around `time` heads for the goal.
+
+    The recorder's clock may not be the filter's, so silence is never held against it.
+    """
     first, now, last = (bisect_left(velocities, (time + shift,)) for shift in (-SLOP, 0, SLOP))
     around = [velocity for _, velocity in velocities[max(first - 2, 0) : last]]
     if goal is not None and goal not in map(heading, around):
@@ -98,13 +96,15 @@ def _check_velocity(
 
 
 class _Recent:
+    """A reader of timed points that remembers the last two."""
+
     def __init__(self, heard: Iterable[tuple[float, Point]]) -> None:
         self._heard = iter(heard)
         self._coming = next(self._heard, None)
         self._last: deque[Point] = deque(maxlen=2)
 
     def before(self, time: float) -> list[Point]:
-        """The last two. Times must not fall."""
+        """The last two points before `time`, oldest first, or fewer. Times must not fall."""
         while self._coming and self._coming[0] < time:
             self._last.append(self._coming[1])
             self._coming = next(self._heard, None)

@@ -17,6 +17,7 @@ from tl_filter_ros.tracking.outliers import unit_or_axis_problem
 
 
 def no_mission(recording: Recording) -> TLFilterError:
+    """The error for a recording that holds no mission, when the user has named none."""
     return TLFilterError(
         f"{recording.source}: it has no {protocol.FLIGHT_TOPIC} record to say what the mission "
         f"was. Name one with --mission. It holds:\n{recording.contents()}"
@@ -26,6 +27,7 @@ def no_mission(recording: Recording) -> TLFilterError:
 def never_on_map(
     recording: Recording, mission: Mission, summaries: Sequence[PoseSummary]
 ) -> TLFilterError:
+    """The error for a flight that has no step on the map. It says where each drone was."""
     grid, seen = mission.grid, []
     corners = grid.centre((0,) * len(grid.shape)), grid.centre(tuple(n - 1 for n in grid.shape))
     axes = len(grid.shape)
@@ -46,6 +48,7 @@ def never_on_map(
 
 
 def _oddity(track: np.ndarray, mission: Mission) -> str | None:
+    """What a track suggests is wrong with its units or axes, if anything."""
     if not len(track):
         return None
     low, high = (tuple(pick(track[:, 1:], axis=0).tolist()) for pick in (np.min, np.max))
@@ -53,11 +56,14 @@ def _oddity(track: np.ndarray, mission: Mission) -> str | None:
 
 
 def on_clock(recording: Recording, why_not_stamps: str) -> list[str]:
+    """List the warnings about a recording's times.
+
+    `why_not_stamps` is the reason that `pick_clock` gave, which is empty if the stamps are used.
+    """
     found = []
     if CSV in recording.topics:
-        found += ["time jumps backwards. The rows are judged as one flight, in their order"] * (
-            "backwards" in why_not_stamps
-        )
+        if "backwards" in why_not_stamps:
+            found.append("time jumps backwards. The rows are judged as one flight, in their order")
     elif why_not_stamps:
         found.append(f"{why_not_stamps}, so times are those at which messages were recorded")
     if recording.jumps:
@@ -74,6 +80,7 @@ def on_flight(
     flight: RecordedFlight,
     certified_steps: Sequence[CertifiedStep],
 ) -> None:
+    """Add to a result's damage and warnings what is amiss with the flight's poses and steps."""
     say, matcher = result.warnings.append, flown.matcher
     if missed := missed_steps(flight):
         result.damage.append(

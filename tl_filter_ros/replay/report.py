@@ -28,17 +28,18 @@ SCRIPTS = ("common.js", "map.js", "charts.js", "page.js")
 
 
 def write_report(result: Result, path: PathLike) -> None:
+    """Write a result to `path` as one HTML page that works offline."""
+
     def asset(name: str) -> str:
         return (files(__package__) / "page" / name).read_text(encoding="utf-8")
 
     script = "\n".join(map(asset, SCRIPTS))
+    data = json.dumps(_data(result), allow_nan=False, separators=(",", ":"))
     page = Template(asset("page.html")).substitute(
         style=asset("page.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        data=json.dumps(_data(result), allow_nan=False, separators=(",", ":")).replace(
-            "<", "\\u003c"
-        ),
+        data=data.replace("<", "\\u003c"),  # so that no text can close the page's script element
     )
     write_text(path, page)
 
@@ -81,8 +82,8 @@ def _data(result: Result) -> dict[str, Any]:
             "certified": [int(row.kind == "certified") for row in rows],
             "value": [json_number(decision.value) for decision in decisions],
             "slack": [decision.slack for decision in decisions],
-            "error": [row.error and round(100 * row.error, 2) for row in rows],
-            "late": [row.late and round(row.late, 3) for row in rows],
+            "error": [None if row.error is None else round(100 * row.error, 2) for row in rows],
+            "late": [None if row.late is None else round(row.late, 3) for row in rows],
         },
         "flags": [
             {"text": text, "changes": _changes([d.flags.get(text, "") for d in decisions])}
@@ -111,7 +112,7 @@ def _changes(flags: list[str]) -> list[tuple[int, str]]:
 
 
 def _thinned(track: np.ndarray, violation: float | None) -> list[list[float]]:
-    """Every few points, and all of those around the violation."""
+    """Thin a track to every few points, and all of those around the time of the violation."""
     keep = np.arange(len(track)) % (1 + len(track) // DRAWN_POINTS) == 0
     keep[-1:] = True
     if violation is not None:
@@ -121,14 +122,15 @@ def _thinned(track: np.ndarray, violation: float | None) -> list[list[float]]:
 
 
 def _map(mission: Mission, states: list[State]) -> dict[str, Any]:
-    """Each layer is a PNG with a pixel for each cell."""
+    """The map as the page draws it. Each layer is a PNG with a pixel for each cell."""
     from PIL import Image, ImageColor
 
     grid, colours, layers = mission.grid, region_colours(mission), []
     pixels = np.full((*grid.shape, 3), 255, np.uint8)
     for name, colour in colours.items():
         pixels[mission.regions[name]] = ImageColor.getrgb(colour)
-    for layer in np.moveaxis(pixels, 2, 0) if grid.layered else [pixels]:
+    pixels_by_layer = np.moveaxis(pixels, 2, 0) if grid.layered else [pixels]
+    for layer in pixels_by_layer:
         png = io.BytesIO()
         Image.fromarray(np.rot90(layer)).save(png, "PNG")
         layers.append(f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}")

@@ -15,18 +15,22 @@ from tl_filter_ros.replay.matching import SLOP
 from tl_filter_ros.replay.measure import Gap
 from tl_filter_ros.tracking.cells import Excursion
 
+_DAMAGED = "the recording is damaged or incomplete"
+
 
 class Row(NamedTuple):
     """One step of the measured history."""
 
     time: float
     kind: str  # start, certified or observed
-    decision: Decision  # the standing after it; for an override, also the nominal state and reason
+    decision: Decision  # the filter state after it; for an override, also its nominal and reason
     error: float | None  # metres from the certified line, at worst
     late: float | None  # seconds by which it overran the step period
 
 
 class Override(NamedTuple):
+    """A step in which the filter sent the drones to `state` in place of `nominal`."""
+
     step: int
     time: float
     nominal: State
@@ -35,7 +39,7 @@ class Override(NamedTuple):
 
 
 class PoseJump(NamedTuple):
-    """One that no drone could have flown, and that lasted."""
+    """A jump in a drone's pose that no drone could have flown, and that lasted."""
 
     drone: str
     time: float
@@ -52,14 +56,16 @@ class Note(NamedTuple):
 
 @dataclass
 class Result:
-    source: str
+    """All that `replay` finds of one flight: its verdict, its steps, and what is amiss."""
+
+    source: str  # the recording's path
     mission: Mission
     verdict: Verdict
     rows: list[Row]
     began: float  # step 0, on the recording's clock
-    pose_topics: dict[str, str]  # by drone, as the next three are
+    pose_topics: dict[str, str]  # by drone, as the next two are
     tracks: dict[str, np.ndarray]  # rows of t, x, y, z, as measured
-    nominal: dict[str, np.ndarray]  # likewise, each time that the nominal waypoint changed
+    nominal: dict[str, np.ndarray]  # rows of t, x, y, z, for each change of the nominal waypoint
     gaps: list[Gap]
     off_map: list[Excursion]
     warnings: list[str]
@@ -68,18 +74,20 @@ class Result:
     log: list[Note] = field(default_factory=list)
     audit: Audit | None = None  # under the recorded mission and settings
     what_if: Audit | None = None  # under others, or where the recorded ones are not known
-    flight: int = 1
+    flight: int = 1  # which of the recording's flights this is, counted from 1
     flights: list[str] = field(default_factory=list)  # the verdict of each in the recording
     jumps: list[PoseJump] = field(default_factory=list)
-    dropped: int = 0  # poses that were implausible, not finite or hidden
+    dropped: int = 0  # poses that were outliers, not finite or hidden
     turns: list[Turn] = field(default_factory=list)  # the run, as it was judged
 
     @property
     def states(self) -> list[State]:
+        """The drones' measured cells at each step, from step 0."""
         return [row.decision.state for row in self.rows]
 
     @property
     def violated_time(self) -> float | None:
+        """The time of the first step from which the mission was lost, or None if it was not."""
         at = self.verdict.violated_at
         return None if at is None else self.rows[at].time
 
@@ -87,14 +95,16 @@ class Result:
     def doubts(self) -> list[str]:
         """Why the verdict cannot be taken as it stands."""
         failed = self.audit is not None and self.audit.status == DIFFERENT
+        world_could_win = (
+            self.verdict.name == PENDING and self.verdict.value < self.mission.threshold
+        )
         reasons = {
-            "the recording is damaged or incomplete": self.damage,
+            _DAMAGED: self.damage,
             "a drone was off the map": self.off_map,
             "a pose jumped": self.jumps,
             "the audit failed": failed,
             "the drones outran the step_time, so bounds were counted in moves": self._outran,
-            "the world could now win": self.verdict.name == PENDING
-            and self.verdict.value < self.mission.threshold,
+            "the world could now win": world_could_win,
         }
         return [reason for reason, holds in reasons.items() if holds]
 
@@ -105,13 +115,17 @@ class Result:
 
     @property
     def status(self) -> int:
-        """As the command exits: 1 if the answer is no, and else 2 if the recording is damaged."""
-        if self.verdict.name == VIOLATED or len(self.doubts) > bool(self.damage):
+        """The exit status of `tl-filter replay`.
+
+        It is 1 for a violation or any doubt but damage, else 2 for a damaged recording, else 0.
+        """
+        if self.verdict.name == VIOLATED or any(doubt != _DAMAGED for doubt in self.doubts):
             return 1
         return 2 if self.damage else 0
 
     @property
     def explanation(self) -> str:
+        """The reason for the verdict, with the step and the time of a violation."""
         verdict = self.verdict
         if verdict.violated_at is None:
             return ("nothing is lost, but it " if verdict.owed else "") + verdict.reason
@@ -122,6 +136,7 @@ class Result:
 
     @property
     def headline(self) -> str:
-        joint = ": " if self.verdict.violated_at is None else " "
+        """The verdict, its explanation and any doubts, in one line."""
+        separator = ": " if self.verdict.violated_at is None else " "
         but = f"; but {' and '.join(self.doubts)}" if self.doubts else ""
-        return f"{self.verdict.name}{joint}{self.explanation}{but}"
+        return f"{self.verdict.name}{separator}{self.explanation}{but}"

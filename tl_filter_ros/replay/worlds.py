@@ -30,12 +30,14 @@ from tl_filter_ros.tracking.world_inputs import mover_cell
 
 
 def merge_gusts(steps: Sequence[FlownStep], flight: RecordedFlight) -> list[FlownStep]:
-    """A certified move, the gust that the filter took for its end, and the swing back are one."""
-    blown, step = {}, None
+    """Merge a certified move, the gust that the filter took for its end, and the swing back."""
+    blown = {}  # the state in which a gust ended a move, by the id of the move's event
+    move = None
     for before, event in pairwise(heard.event for heard in flight.events):
-        step = before if before.kind != SENSED and before.moves_history else step
-        if step and event.kind == SENSED and event.decision.state != step.decision.state:
-            blown[id(step)] = event.decision.state
+        if before.kind != SENSED and before.moves_history:
+            move = before
+        if move and event.kind == SENSED and event.decision.state != move.decision.state:
+            blown[id(move)] = event.decision.state
     merged: list[FlownStep] = []
     for each in steps:
         certified = merged[-1].certified if merged and each.certified is None else None
@@ -55,45 +57,57 @@ def turns(
     find_movers: Callable[[bool], list[Source]],
     clock: int,
 ) -> list[Turn]:
-    """`find_movers` is told whether their poses are needed."""
-    mission, worlds = table.mission, list[WorldState]([{}] * len(steps))
+    """Make the run to judge: each measured step, with what the world did in it.
+
+    `find_movers` gives the sources of the movers' poses, and is told whether they are needed.
+    """
+    mission = table.mission
+    worlds: list[WorldState] = [{}] * len(steps)
     if names := mission.world.start.keys():
         recorded = bool(flight.events) and flight.events[0].event.decision.world.keys() == names
-        ends, movers = (
-            ends_of(steps, mission, flight.ends(clock)),
-            find_movers(not recorded),
-        )
+        ends = ends_of(steps, mission, flight.ends(clock))
+        movers = find_movers(not recorded)
         if recorded:
             worlds = as_recorded(ends, flight, mission, clock)
         else:
             worlds = as_published(ends, recording, mission, movers, clock)
         worlds = with_encounters(worlds, steps, ends, table, movers, clock)
-    pairs = zip(steps, worlds, strict=True)
     return [
-        Turn(step.certified.state if step.certified else step.state, step.state, w)
-        for step, w in pairs
+        Turn(step.certified.state if step.certified else step.state, step.state, world)
+        for step, world in zip(steps, worlds, strict=True)
     ]
 
 
 def mover_sources(
     recording: Recording, mission: Mission, topics: Sequence[str], warnings: list[str], needed: bool
 ) -> list[Source]:
-    """`topics` are as the user gave them, perhaps for the drones alone."""
+    """Find the poses of each mover in a recording.
+
+    `topics` are as the user gave them, perhaps for the drones alone. If poses are missing it raises
+    when they are `needed`, and otherwise adds a warning and gives none.
+    """
     movers = {name: mover.start for name, mover in mission.world.movers.items()}
-    team, own = replace(mission, drones={**mission.drones, **movers}), list(topics)
-    if len(own) == len(mission.drones) and "{drone}" not in own[0]:
-        own += [""] * len(movers)
+    movers_as_drones = replace(mission, drones={**mission.drones, **movers})
+    all_topics = list(topics)
+    if len(topics) == len(mission.drones) and "{drone}" not in topics[0]:
+        all_topics += [""] * len(movers)
+    if not movers:
+        return []
     try:
-        return find_sources(recording, team, own, warnings)[len(mission.drones) :] if movers else []
+        sources = find_sources(recording, movers_as_drones, all_topics, warnings)
     except TLFilterError:
         if needed:
             raise
         warnings.append("the movers' poses are missing, so the filter's word for them is taken")
         return []
+    return sources[len(mission.drones) :]
 
 
 def ends_of(steps: Sequence[FlownStep], mission: Mission, last: float) -> list[float]:
-    """A step lasts until the next is certified or is measured, or else for the step_time."""
+    """The time at which each step ends, in a flight that ends at `last`.
+
+    A step lasts until the next is certified or is measured, or else for the step_time.
+    """
     if mission.step_time:
         return [min(last, steps[0].time + n * mission.step_time) for n in range(len(steps))]
     return [*(step.certified.time if step.certified else step.time for step in steps[1:]), last]
@@ -102,13 +116,22 @@ def ends_of(steps: Sequence[FlownStep], mission: Mission, last: float) -> list[f
 def as_recorded(
     ends: Sequence[float], flight: RecordedFlight, mission: Mission, clock: int
 ) -> list[WorldState]:
+    """The world at the end of each step, as the filter's own events give it."""
     events = [heard.event for heard in flight.events]
-    # The filter's steps are the clock's, if there is one. A delay has the world of the step before.
-    keys: list[float] = [event.decision.step - (event.kind == DELAYED) for event in events]
-    if not mission.step_time:
+    keys: list[float]
+    wanted: Sequence[float]
+    if mission.step_time:
+        # The filter's steps are the clock's. A delay has the world of the step before.
+        keys = [
+            event.decision.step - 1 if event.kind == DELAYED else event.decision.step
+            for event in events
+        ]
+        wanted = range(len(ends))
+    else:
         keys = [heard.times[clock] for heard in flight.events]
-    wanted = range(len(ends)) if mission.step_time else ends
-    keys = [*accumulate(keys[::-1], min)][::-1]  # a retraction goes back
+        wanted = ends
+    # A retraction goes back, so each key is lowered to the least that follows it.
+    keys = list(accumulate(reversed(keys), min))[::-1]
     return [events[max(0, bisect_right(keys, key) - 1)].decision.world for key in wanted]
 
 
@@ -119,7 +142,10 @@ def as_published(
     movers: Sequence[Source],
     clock: int,
 ) -> list[WorldState]:
-    """Events have no stamps, so they go by when they were recorded."""
+    """The world at the end of each step, as the movers' poses and the events' topics give it.
+
+    Events have no stamps, so they go by when they were recorded.
+    """
     columns = {
         name: _sampled(cells, ends, name, recording, latch=False)
         for name, cells in _mover_cells(mission, movers, clock)
@@ -141,9 +167,10 @@ def with_encounters(
     movers: Sequence[Source],
     clock: int,
 ) -> list[WorldState]:
-    """A mover that broke a rule within a step, and was gone by its end, is put where it did.
+    """Amend the worlds, so that a mover that broke a rule within a step is put where it did.
 
-    That needs the rule broken at both ends of the drones' move, since they may dodge in mid-step.
+    It may have been gone by the step's end. The rule must be broken at both ends of the drones'
+    move, since they may dodge in mid-step.
     """
     mission, found = table.mission, list(worlds)
     scores = Scores(mission)
@@ -159,23 +186,32 @@ def with_encounters(
 
     tracks = _mover_cells(mission, movers, clock)
     heard = merge(*(zip(cells, repeat(name)) for name, cells in tracks))
-    places, tried = dict[str, Cell](), None
+    places: dict[str, Cell] = {}
+    tried = None
     for (time, cell), name in heard:
-        places[name], step = cell, bisect_left(ends, time)
+        places[name] = cell
+        step = bisect_left(ends, time)
         if time > steps[0].time and step < len(steps) and tried != (step, places):
             tried = step, dict(places)
-            if found[step] is worlds[step] and broken(step, world := {**worlds[step], **places}):
-                found[step] = world
+            if found[step] is worlds[step]:
+                world = {**worlds[step], **places}
+                if broken(step, world):
+                    found[step] = world
     return found
 
 
 def _mover_cells(
     mission: Mission, movers: Sequence[Source], clock: int
 ) -> Iterator[tuple[str, Iterator[tuple[float, Cell]]]]:
+    """Each mover's name, with the time and cell of each of its poses that is no outlier."""
+
     def cells(source: Source, roams: np.ndarray) -> Iterator[tuple[float, Cell]]:
-        test, grid = OutlierRejection(mission.grid), mission.grid
-        poses = (s for t, p in source.points(clock) if isfinite(sum(p)) for s in test.hear(t, p))
-        return ((t, mover_cell(grid, roams, p) or grid.nearest_cell(p)) for t, p in poses)
+        grid = mission.grid
+        outliers = OutlierRejection(grid)
+        for time, point in source.points(clock):
+            if isfinite(sum(point)):
+                for when, where in outliers.hear(time, point):
+                    yield when, mover_cell(grid, roams, where) or grid.nearest_cell(where)
 
     return zip(mission.world.movers, map(cells, movers, roaming(mission)), strict=False)
 
@@ -184,19 +220,21 @@ def _sampled(
     heard: Iterator[tuple[float, Any]],
     ends: Sequence[float],
     what: str,
-    bag: Recording,
+    recording: Recording,
     latch: bool,
 ) -> list[Any]:
     """The value at each end. With `latch`, one that changed and changed back reads as changed."""
     if (coming := next(heard, None)) is None:
         raise TLFilterError(
-            f"{bag.source}: the mission needs {what}, which was not recorded. Record it too."
+            f"{recording.source}: the mission needs {what}, which was not recorded. Record it too."
         )
-    value, found = coming[1], list[Any]()
+    value = coming[1]
+    found: list[Any] = []
     for end in ends:
-        other, settled = None, value
+        latched, at_start = None, value
         while coming and coming[0] <= end:
             value, coming = coming[1], next(heard, None)
-            other = value if latch and found and value != settled else other
-        found.append(value if other is None else other)
+            if latch and found and value != at_start:
+                latched = value
+        found.append(value if latched is None else latched)
     return found

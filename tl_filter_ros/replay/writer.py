@@ -28,7 +28,7 @@ _LATCHED = bag.Qos(
 
 
 class BagWriter:
-    """`path` is a folder that does not exist yet."""
+    """A writer of serialised messages to a new bag. `path` is a folder that does not exist yet."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._types = path, typestore()
@@ -41,16 +41,22 @@ class BagWriter:
                 raise TLFilterError(f"{path}: it exists already. Name a new folder.") from None
 
     def add(self, topic: str, message_type: str, latched: bool = False) -> None:
+        """Declare a topic, before its first message is written."""
+        profiles = [_LATCHED] if latched else []
         self._connections[topic] = self._writer.add_connection(
-            topic, message_type, typestore=self._types, offered_qos_profiles=[_LATCHED] * latched
+            topic, message_type, typestore=self._types, offered_qos_profiles=profiles
         )
 
     def write(self, topic: str, nanoseconds: int, data: bytes) -> None:
+        """Add one message, serialised as CDR, with the time at which it was recorded."""
         with self._writing():
             self._writer.write(self._connections[topic], nanoseconds, data)
 
     def flush(self) -> None:
-        """Left alone, rosbags keeps up to 1 MB in memory, which is minutes of a flight."""
+        """Write the messages that are waiting in memory to the file.
+
+        Left alone, rosbags keeps up to 1 MB in memory, which is minutes of a flight.
+        """
         storage = cast(McapWriter, self._writer.storage)
         if storage.chunk.msgs:
             with self._writing():
@@ -58,6 +64,7 @@ class BagWriter:
                 storage.bio.flush()
 
     def close(self) -> None:
+        """Finish the bag, with its index and its metadata.yaml."""
         with self._writing():
             self._writer.close()
 

@@ -15,10 +15,14 @@ from tl_filter_ros.replay.read.storage import LARGEST_RECORD, Message, Reading
 from tl_filter_ros.text import open_ordinary, read_text
 
 _ZSTD = b"\x28\xb5\x2f\xfd"
-_PART = re.compile(r"(.*?)(\d*)\.(?:mcap|db3)(\.zstd)?")
+_PART = re.compile(r"(.*?)(\d*)\.(?:mcap|db3)(\.zstd)?")  # a file's stem, number and compression
 
 
 def read(path: Path, reading: Reading, warnings: list[str]) -> Iterator[Message]:
+    """Yield the messages of all a bag's files in turn, and then tell `reading` of any damage.
+
+    `path` is the bag's folder, its metadata.yaml, or one file.
+    """
     folder = path.parent if path.name == "metadata.yaml" else path
     files, promised = _parts(folder, reading, warnings) if folder.is_dir() else ([path], 0)
     found, damage = 0, []
@@ -27,8 +31,8 @@ def read(path: Path, reading: Reading, warnings: list[str]) -> Iterator[Message]
         def damaged(problem: str, file: Path = file) -> None:
             damage.append(f"{file.name}: {problem}")
 
-        def progress(share: float, index: int = index) -> None:
-            reading.progress((index + share) / len(files))
+        def progress(fraction: float, index: int = index) -> None:
+            reading.progress((index + fraction) / len(files))
 
         try:
             for message in _read_file(file, Reading(reading.wanted, damaged, progress)):
@@ -46,7 +50,10 @@ def read(path: Path, reading: Reading, warnings: list[str]) -> Iterator[Message]
 
 
 def unpacked(data: bytes) -> bytes:
-    """A bag may compress each message. No CDR begins as zstd does."""
+    """A message's bytes, decompressed if need be. They are empty if the compression is corrupt.
+
+    A bag may compress each message. No CDR begins as zstd does.
+    """
     if not data.startswith(_ZSTD):
         return data
     try:

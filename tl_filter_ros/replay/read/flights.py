@@ -21,6 +21,8 @@ OFF_CENTRE = 0.01  # cells; a waypoint further than this from a centre is not fr
 
 
 class RecordedEvent(NamedTuple):
+    """One of the filter's events, with its time in seconds by each clock."""
+
     times: tuple[float, float]  # by RECORDED and by STAMP
     event: Event
 
@@ -32,25 +34,28 @@ class RecordedFlight:
     record: Flight | None = None
     events: list[RecordedEvent] = field(default_factory=list)
     opened: float = -math.inf  # when its first record was recorded
-    following: "RecordedFlight | None" = None
+    following: "RecordedFlight | None" = None  # the next flight that may have any of its drones
 
     @property
     def drones(self) -> set[str]:
+        """The names of its drones. There are none if its record is missing."""
         return set(self.record.mission.drones) if self.record else set()
 
     def begins(self, clock: int) -> float:
+        """The time of its first event, or minus infinity if it has none."""
         return self.events[0].times[clock] if self.events else -math.inf
 
     def limit(self, clock: int) -> float:
+        """The time at which the following flight begins, or infinity if none follows."""
         return self.following.begins(clock) if self.following else math.inf
 
     def ends(self, clock: int) -> float:
-        """When the filter ended it, if it did."""
+        """The time at which the filter ended it, or infinity if it did not."""
         last = next((heard for heard in reversed(self.events) if heard.event.kind != RETURN), None)
         return last.times[clock] if last and last.event.kind == END else math.inf
 
     def returns(self, clock: int) -> float:
-        """When the filter began to lead the drones to a free floor, if it did."""
+        """The time at which the filter began to lead the drones to a free floor, or infinity."""
         return next((times[clock] for times, e in self.events if e.kind == RETURN), math.inf)
 
 
@@ -66,7 +71,11 @@ class CertifiedStep:
 
 
 def split_flights(recording: Recording, mission: Mission | None) -> list[RecordedFlight]:
-    """`mission` is for reading the events of a flight whose own record was missed."""
+    """List a recording's flights in order. There is always at least one.
+
+    It takes the filter's records out of `recording.texts`. `mission` is for reading the events of
+    a flight whose own record was missed, and its drones tell our flights from the neighbours'.
+    """
     flights: dict[str, RecordedFlight] = {}
     problems = []
     for time, text in recording.texts.pop(protocol.FLIGHT_TOPIC, []):
@@ -76,7 +85,9 @@ def split_flights(recording: Recording, mission: Mission | None) -> list[Recorde
         except TLFilterError as error:
             problems.append(str(error))
     known = [flight.record.mission for flight in flights.values() if flight.record]
-    missions = list({m.digest: m for m in [*known, *filter(None, [mission])]}.values())
+    if mission:
+        known.append(mission)
+    missions = list({each.digest: each for each in known}.values())
     texts = recording.texts.pop(protocol.DECISION_TOPIC, [])[::-1] if missions else []
     while texts:
         time, text = texts.pop()
@@ -93,17 +104,16 @@ def split_flights(recording: Recording, mission: Mission | None) -> list[Recorde
     # A latched record may be left over from a flight that was over before the recording began.
     found = [flight for flight in found if flight.events] or found[-1:] or [RecordedFlight()]
     # In a shared lab, a recording also hears of the neighbours' flights.
-    sent = {key.topic for key in recording.series}
-    ours = (
-        set(mission.drones)
-        if mission
-        else {
+    if mission:
+        ours = set(mission.drones)
+    else:
+        topics = {key.topic for key in recording.series}
+        ours = {
             drone
             for flight in found
             for drone in flight.drones
-            if protocol.CERTIFIED_TOPIC.format(drone=drone) in sent
+            if protocol.CERTIFIED_TOPIC.format(drone=drone) in topics
         }
-    )
     found = [flight for flight in found if not flight.record or flight.drones & ours] or found
     for number, flight in enumerate(found, start=1):
         later = (
@@ -116,7 +126,10 @@ def split_flights(recording: Recording, mission: Mission | None) -> list[Recorde
 
 
 def _event(text: str, missions: Sequence[Mission]) -> Event:
-    """Without what replay works out again, since a long flight has many."""
+    """Read an event by the first mission that fits it.
+
+    What replay works out again is left out, since a long flight has many events.
+    """
     try:
         event = Event.from_json(text, missions[0], protocol.DECISION_TOPIC)
     except TLFilterError:
@@ -128,16 +141,21 @@ def _event(text: str, missions: Sequence[Mission]) -> Event:
 
 
 def waypoints(recording: Recording, topic: str, drone: str) -> list[Series]:
+    """List the series on one drone's waypoint topic. `topic` has {drone} in place of its name."""
     return recording.on(topic.format(drone=drone))
 
 
 def points(series: Sequence[Series], clock: int) -> Iterator[tuple[float, Point]]:
+    """Yield the times and positions of several series, merged by `clock`, in their own frames."""
     for row in heapq.merge(*series, key=itemgetter(clock)):
         yield row[clock], (row[2], row[3], row[4])
 
 
 def pick_clock(series: Sequence[Series], flights: Sequence[RecordedFlight]) -> tuple[int, str]:
-    """Stamps if they can be trusted, or else the recorder's times, and why not."""
+    """Choose the clock to go by: STAMP if the stamps can be trusted, or else RECORDED.
+
+    Also gives the reason not to trust them, which is empty for STAMP.
+    """
     times = [heard.times for flight in flights for heard in flight.events]
     if any(s.zero_stamps for s in series):
         return RECORDED, "some stamps are zero"
@@ -149,7 +167,8 @@ def pick_clock(series: Sequence[Series], flights: Sequence[RecordedFlight]) -> t
     if series:
         dense = max(series, key=lambda s: s.count)
         ends = [(s.first, s.last) for s in series if s is not dense]
-        ends += [(times[0], times[-1])] if times else []
+        if times:
+            ends.append((times[0], times[-1]))
         # Either end will do, since the first messages may reach a recorder late.
         if not all(_same_clock(dense, first) or _same_clock(dense, last) for first, last in ends):
             return RECORDED, "the topics are stamped by different clocks"
@@ -169,14 +188,14 @@ def _same_clock(series: Series, times: tuple[float, float]) -> bool:
 def certified_steps_of(
     recording: Recording, flight: RecordedFlight, mission: Mission, clock: int
 ) -> list[CertifiedStep] | None:
-    """The certified steps. None if the waypoints are not cell centres of this mission's map."""
+    """List a flight's certified steps, from its events or else from the certified waypoints.
+
+    Gives None if the waypoints are not cell centres of this mission's map.
+    """
     certified_steps = [
-        CertifiedStep(h.times[clock], h.event.decision.state, h.event) for h in flight.events
-    ]
-    certified_steps = [
-        certified
-        for certified in certified_steps
-        if certified.event and certified.event.kind == STEP
+        CertifiedStep(times[clock], event.decision.state, event)
+        for times, event in flight.events
+        if event.kind == STEP
     ]
     for certified, after in zip(certified_steps, certified_steps[1:], strict=False):
         certified.late = after.event.late if after.event else None
@@ -196,7 +215,10 @@ def certified_steps_of(
 def _in_rounds(
     streams: Sequence[Iterator[tuple[float, Point]]],
 ) -> Iterator[tuple[float, list[Point]]]:
-    """A team's waypoints go out together. A round that was recorded only in part is passed over."""
+    """Group the drones' waypoints into rounds of one each, with the time of the first.
+
+    A team's waypoints go out together. A round that was recorded only in part is passed over.
+    """
     heard = sorted((t, drone, p) for drone, stream in enumerate(streams) for t, p in stream)
     team: dict[int, tuple[float, Point]] = {}
     for i, (time, drone, point) in enumerate(heard):
@@ -212,7 +234,10 @@ def _in_rounds(
 def touchdown(
     recording: Recording, flight: RecordedFlight, drones: Sequence[str], clock: int
 ) -> float:
-    """When the flight is over. What is done with the drones after that is no part of it."""
+    """The time at which the flight is over, or infinity if nothing says.
+
+    What is done with the drones after that is no part of it.
+    """
     if not flight.events:
         return math.inf
     last = flight.events[-1].times
@@ -221,11 +246,9 @@ def touchdown(
         reports = recording.texts.get(protocol.DRIVER_TOPIC.format(drone=drone), [])
         down = (t for t, text in reports if text.startswith(DriverState.LANDED.value))
         landed.append(next((t for t in down if t >= last[RECORDED]), math.inf))
-    same_pace = (
-        clock == RECORDED
-        or abs((last[STAMP] - flight.begins(STAMP)) - (last[RECORDED] - flight.begins(RECORDED)))
-        < 1
-    )
+    stamped_duration = last[STAMP] - flight.begins(STAMP)
+    recorded_duration = last[RECORDED] - flight.begins(RECORDED)
+    same_pace = clock == RECORDED or abs(stamped_duration - recorded_duration) < 1
     if max(landed) < math.inf and same_pace:
         return min(last[clock] + max(landed) - last[RECORDED], flight.limit(clock))
     return min(max(flight.ends(clock), last[clock]) + LANDING, flight.limit(clock))
@@ -233,6 +256,10 @@ def touchdown(
 
 def missed_steps(flight: RecordedFlight) -> int:
     """How many steps the flight had taken, beyond its start, before the recording began."""
-    if not flight.events or (first := flight.events[0].event).kind == START:
+    if not flight.events:
         return 0
-    return max(0, first.decision.step - first.moves_history)
+    first = flight.events[0].event
+    if first.kind == START:
+        return 0
+    step_before = first.decision.step - 1 if first.moves_history else first.decision.step
+    return max(0, step_before)

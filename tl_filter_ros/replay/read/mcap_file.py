@@ -29,11 +29,14 @@ _GARBLED = (McapError, struct.error, ValueError, RuntimeError, zstandard.ZstdErr
 
 
 def read(path: Path, reading: Reading) -> Iterator[Message]:
+    """Yield an MCAP file's messages in the order written, and tell `reading` of any damage."""
     with open(path, "rb") as stream:
         yield from _File(stream, reading).messages()
 
 
 class _File:
+    """An open MCAP file, with the schemas, channels and damage that have been met in it so far."""
+
     def __init__(self, stream: BinaryIO, reading: Reading) -> None:
         self._stream, self._reading = stream, reading
         self._size = os.fstat(stream.fileno()).st_size
@@ -43,6 +46,7 @@ class _File:
         self._garbled: list[int] = []  # where such records begin
 
     def messages(self) -> Iterator[Message]:
+        """Yield every message that can be saved, and then report any damage."""
         stream, closed = self._stream, False
         stream.seek(len(MAGIC))
         while not closed and len(head := stream.read(_RECORD.size)) == _RECORD.size:

@@ -40,9 +40,9 @@ def _transforms(message: Any) -> list[_Entry]:
 
 
 def _path(message: Any) -> list[_Entry]:
-    header = (
-        message.header if message.header.frame_id else next(iter(message.poses), message).header
-    )
+    header = message.header
+    if not header.frame_id and message.poses:
+        header = message.poses[0].header
     return [("", header, each.pose.position, each.pose.orientation) for each in message.poses]
 
 
@@ -65,7 +65,10 @@ _POSES: dict[str, Callable[[Any], list[_Entry]]] = {
 
 @cache
 def typestore() -> Typestore:
-    """These types are the same in every ROS 2 release, so old bags need no definitions."""
+    """The ROS message types that bags are read and written with, motion capture's included.
+
+    These types are the same in every ROS 2 release, so old bags need no definitions.
+    """
     store = get_typestore(Stores.LATEST)
     store.register(
         get_types_from_msg("string name\ngeometry_msgs/Pose pose", _MOCAP)
@@ -75,16 +78,19 @@ def typestore() -> Typestore:
 
 
 def read_bag(path: Path, recording: Recording, progress: Callable[[float], None]) -> None:
-    reading, unreadable = Reading(_wanted, recording.damage.append, progress), 0
-    ros1 = ros1_file.is_ros1(path)
-    messages = (
-        ros1_file.read(path, reading) if ros1 else _decoded(path, reading, recording.warnings)
-    )
+    """Fill `recording` from a ROS 2 or ROS 1 bag. `progress` is told how much is read, 0 to 1."""
+    reading = Reading(_wanted, recording.damage.append, progress)
+    if ros1_file.is_ros1(path):
+        messages = ros1_file.read(path, reading)
+    else:
+        messages = _decoded(path, reading, recording.warnings)
+    unreadable = 0
     for topic, nanoseconds, message in messages:
         recording.topics[topic] += 1
         recorded = nanoseconds / 1e9
         if message is None:
-            unreadable += _wanted(topic)
+            if _wanted(topic):
+                unreadable += 1
         elif topic.message_type == _STRING:
             recording.add_text(_usual_name(topic.name), recorded, message.data)
         elif topic.message_type == _BOOL:
@@ -99,7 +105,7 @@ def read_bag(path: Path, recording: Recording, progress: Callable[[float], None]
 
 
 def _decoded(path: Path, reading: Reading, warnings: list[str]) -> Iterator[tuple[Topic, int, Any]]:
-    """A message that is unwanted or unreadable is None."""
+    """Decode a ROS 2 bag's messages. One that is unwanted or unreadable is None."""
     decode = typestore().deserialize_cdr
     for topic, nanoseconds, data in bag.read(path, reading, warnings):
         try:
@@ -111,8 +117,9 @@ def _decoded(path: Path, reading: Reading, warnings: list[str]) -> Iterator[tupl
 
 def _add_poses(message: Any, topic: Topic, recorded: float, recording: Recording) -> None:
     entries = _POSES[topic.message_type](message)
-    several = entries[1:] and topic.message_type != _PATH
-    for name, header, p, q in _agreed(entries, topic, recording) if several else entries:
+    may_conflict = len(entries) > 1 and topic.message_type != _PATH
+    kept = _agreed(entries, topic, recording) if may_conflict else entries
+    for name, header, p, q in kept:
         key = Key(_usual_name(topic.name), name.lstrip("/"), header.frame_id.lstrip("/"))
         stamp = header.stamp.sec + header.stamp.nanosec / 1e9
         recording.add_pose(key, recorded, stamp, (p.x, p.y, p.z, q.x, q.y, q.z, q.w))
@@ -120,7 +127,7 @@ def _add_poses(message: Any, topic: Topic, recorded: float, recording: Recording
 
 @cache
 def _usual_name(topic: str) -> str:
-    """The filter's own topics, without their namespace."""
+    """A topic's name, without its namespace if it is one of the filter's own."""
     own = (protocol.FLIGHT_TOPIC, protocol.DECISION_TOPIC, protocol.GOAL_TOPIC)
     return next((name for name in own if topic.endswith(name)), topic)
 
@@ -136,13 +143,15 @@ def _wanted(topic: Topic) -> bool:
         return _EVENTS in topic.name
     if topic.message_type not in endings:
         return topic.message_type in _POSES
-    return topic.name.endswith(
-        tuple(name.rpartition("}")[2] for name in endings[topic.message_type])
-    )
+    after_drone_name = tuple(name.rpartition("}")[2] for name in endings[topic.message_type])
+    return topic.name.endswith(after_drone_name)
 
 
 def _agreed(entries: list[_Entry], topic: Topic, recording: Recording) -> Iterator[_Entry]:
-    """Poses that disagree about one moment are all dropped, since any may be the ghost."""
+    """Yield one pose for each body and moment in a message.
+
+    Poses that disagree about one moment are all dropped, since any may be the ghost.
+    """
     moments = defaultdict(list)
     for entry in entries:
         name, header = entry[:2]

@@ -25,12 +25,16 @@ Row = list[float]
 
 
 class Key(NamedTuple):
+    """What tells one series of poses from another: its topic, its body and its frame."""
+
     topic: str
     name: str  # of the body, where one topic carries several
     frame: str
 
 
 class Text(NamedTuple):
+    """A recorded String message."""
+
     time: float  # when it was recorded
     text: str
 
@@ -89,7 +93,7 @@ class Series(SpooledRows):
         return self._jumped or self._behind[0] > FEW_LATE or self.lateness > LATEST
 
     def in_order(self, clock: int) -> Iterator[Row]:
-        """By the time in that column."""
+        """Yield the rows in order of time by `clock`, which is RECORDED or STAMP."""
         if clock == RECORDED or not self.lateness:
             yield from self
             return
@@ -101,32 +105,42 @@ class Series(SpooledRows):
         yield from (row for *_, row in sorted(waiting))
 
     def _note_order(self, recorded: float, stamp: float) -> None:
-        """After late messages the stamps leap forward again. After a restart they climb back."""
-        back, (rows, since, most) = self.last[STAMP] - stamp, self._behind
+        """Note how far a stamp is out of order, and whether the stamps have begun again.
+
+        After late messages the stamps leap forward again. After a restart they climb back.
+        """
+        back = self.last[STAMP] - stamp
+        rows, since, most = self._behind
         if back > 0:
             self.lateness = max(self.lateness, back)
             if rows or back > BACKWARDS:
                 self._behind = (rows + 1, since if rows else recorded, max(most, back))
         elif rows:
             pace = (stamp - self.first[STAMP]) / (since - self.first[RECORDED] or math.inf)
-            self._jumped |= rows > FEW_LATE and (recorded - since) * pace > most / 2
+            if rows > FEW_LATE and (recorded - since) * pace > most / 2:
+                self._jumped = True
             self._behind = (0, 0.0, 0.0)
 
     def add(self, recorded: float, stamp: float, pose: tuple[float, ...]) -> None:
-        self.zero_stamps += stamp == 0
+        """Add a pose, as x, y, z and a quaternion. Times are seconds, and a stamp of 0 is none."""
         if stamp:
             self._note_order(recorded, stamp)
+        else:
+            self.zero_stamps += 1
         self.last = recorded, max(stamp or -math.inf, self.last[STAMP])
-        self.first = self.first if self.count else (recorded, stamp)
+        if not self.count:
+            self.first = recorded, stamp
         self.count += 1
         self.append((recorded, stamp, *pose))
 
 
 @dataclass
 class Recording:
-    source: str
-    spool: IO[bytes]
-    topics: Counter[Topic] = field(default_factory=Counter)
+    """The messages of a bag or a text log that replay uses, and what was amiss in reading them."""
+
+    source: str  # its path
+    spool: IO[bytes]  # the temporary file in which rows wait
+    topics: Counter[Topic] = field(default_factory=Counter)  # how many messages each has
     series: dict[Key, Series] = field(default_factory=dict)
     texts: dict[str, list[Text]] = field(default_factory=dict)  # by topic, without repeats
     ambiguous: Counter[tuple[str, str]] = field(default_factory=Counter)  # by topic and name
@@ -139,15 +153,18 @@ class Recording:
     _velocities: dict[str, Samples] = field(default_factory=dict)  # by topic
 
     def add_pose(self, key: Key, recorded: float, stamp: float, pose: tuple[float, ...]) -> None:
+        """Add a pose to the series that `key` names. `Series.add` describes the rest."""
         if (series := self.series.get(key)) is None:
             self._check_room()
             series = self.series[key] = Series(self.spool)
         series.add(self._onward(recorded, series.last[RECORDED]), stamp, pose)
 
     def add_text(self, topic: str, recorded: float, text: str) -> None:
+        """Add a String message, unless it repeats the last on its topic."""
         texts = self.texts.setdefault(topic, [])
         if not texts or texts[-1].text != text:
-            texts.append(Text(self._onward(recorded, texts[-1].time if texts else -math.inf), text))
+            previous = texts[-1].time if texts else -math.inf
+            texts.append(Text(self._onward(recorded, previous), text))
 
     def add_event(self, name: str, recorded: float, value: bool) -> None:
         """Add a message that gives the value of one of the world's events."""
@@ -166,15 +183,16 @@ class Recording:
         return ((time, (x, y, z)) for time, x, y, z in self._velocities.get(topic, ()))
 
     def on(self, topic: str) -> list[Series]:
+        """List the series of poses on a topic: one for each body and frame."""
         return [series for key, series in self.series.items() if key.topic == topic]
 
     def contents(self) -> str:
-        """Its topics and its damage, a line each."""
+        """Describe its topics and its damage, a line each, for an error message."""
         lines = []
-        for (topic, kind), count in sorted(self.topics.items())[:100]:
+        for (topic, message_type), count in sorted(self.topics.items())[:100]:
             names = sorted({key.name for key in self.series if key.topic == topic} - {""})
             holds = f", of {', '.join(names[:20])}" if names else ""
-            lines.append(f"{topic} ({kind}): {plural(count, 'message')}{holds}")
+            lines.append(f"{topic} ({message_type}): {plural(count, 'message')}{holds}")
         lines += [f"DAMAGED: {problem}" for problem in self.damage]
         return "\n".join(f"  {printable(line)}" for line in lines)
 
@@ -195,7 +213,10 @@ class Recording:
             )
 
     def _onward(self, recorded: float, previous: float) -> float:
-        """After the recorder's clock jumps back, time goes on from where it was."""
+        """A message's recorded time, made never to fall before `previous`.
+
+        After the recorder's clock jumps back, time goes on from where it was.
+        """
         time = recorded + self._shift
         if time < previous - BACKWARDS:
             self.jumps.append(previous - time)

@@ -1,4 +1,4 @@
-"""A ROS 1 bag's messages."""
+"""Reading the messages of a ROS 1 bag."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,6 +25,7 @@ _DAMAGE = (
 
 
 def is_ros1(path: Path) -> bool:
+    """Whether a path is a file that begins as a ROS 1 bag does."""
     if path.is_dir():
         return False
     with open_ordinary(path) as stream:
@@ -32,7 +33,10 @@ def is_ros1(path: Path) -> bool:
 
 
 def read(path: Path, reading: Reading) -> Iterator[tuple[Topic, int, Any]]:
-    """Decoded by the bag's own definitions. One that is unwanted or unreadable is None."""
+    """Yield each message of a ROS 1 bag, after its topic and the nanoseconds when it was recorded.
+
+    It is decoded by the bag's own definitions. One that is unwanted or unreadable is None.
+    """
     types, count = get_typestore(Stores.EMPTY), 0
     try:
         with Reader(path) as bag:

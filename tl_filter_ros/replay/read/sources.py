@@ -22,21 +22,26 @@ Chain = list[tuple[Series, bool]]  # the links from a frame to the map's, and wh
 
 @dataclass
 class Source:
-    """`chain` leads from the frame of `poses` to the map's. `down` has the links taken downward."""
+    """Where one body's poses come from, and the tf links that bring them into the map's frame.
 
-    label: str
+    `chain` leads from the frame of `poses` to the map's. `down` has the links taken downward.
+    """
+
+    label: str  # TOPIC or TOPIC:NAME
     poses: list[Series]
     chain: Chain
     down: Collection[Series] = ()
 
     @property
     def count(self) -> int:
+        """The number of poses."""
         return sum(series.count for series in self.poses)
 
     def points(self, clock: int) -> Iterator[tuple[float, Point]]:
-        """By the time in column `clock`. A body that is hidden has no finite position.
+        """Yield each time and position in the map's frame, in order of time by `clock`.
 
-        Each link stands as it last did, or else first will.
+        A body that is hidden has no finite position. Each link stands as it last did, or else as it
+        first will.
         """
         links = [
             _Link(series, static, series not in self.down, clock) for series, static in self.chain
@@ -52,15 +57,16 @@ class Source:
 
 
 class _Link:
+    """One link of the tf tree, whose recorded transforms are read as time goes on."""
+
     def __init__(self, series: Series, static: bool, upward: bool, clock: int) -> None:
-        self._rows, self._static, self._clock = (
-            series.in_order(RECORDED if static else clock),
-            static,
-            clock,
-        )
-        self._now, self._next, self._upward = next(self._rows), next(self._rows, None), upward
+        self._static, self._upward, self._clock = static, upward, clock
+        self._rows = series.in_order(RECORDED if static else clock)
+        self._now = next(self._rows)
+        self._next = next(self._rows, None)
 
     def carry(self, point: Point, time: float) -> Point:
+        """Take a point across the link as it stood at `time`. Times must not fall."""
         while self._next and (self._static or self._next[self._clock] <= time):
             self._now, self._next = self._next, next(self._rows, None)
         return across(point, self._now[2:], self._upward)
@@ -69,7 +75,10 @@ class _Link:
 def on_map(
     recording: Recording, topic: str, names: Sequence[str], clock: int
 ) -> Iterator[tuple[float, Point]]:
-    """A topic's points in the frame that has these names, but for those that no tf brings there."""
+    """A topic's times and points in the map's frame, which goes by any of `names`.
+
+    They are in order of time. Points that no tf brings into that frame are left out.
+    """
     frames, streams = _Frames(recording, names), []
     for key, series in recording.series.items():
         if key.topic == topic and (way := frames.way(key.frame)):
@@ -88,6 +97,7 @@ class _Frames:
                 self._links[key.name] = (series, key.topic.endswith("tf_static"))
 
     def way(self, frame: str) -> tuple[Chain, list[Series]] | None:
+        """The links from a frame to the map's, and those taken downward; None with no route."""
         route = () if self.tree.is_map(frame) else self.tree.route(frame)
         if route is None:
             return None
@@ -102,14 +112,20 @@ def find_sources(
     warnings: list[str],
     aliases: Sequence[str] = (),
 ) -> list[Source]:
-    """`topics` are the user's: none, one for all drones or one each, as TOPIC or TOPIC:NAME."""
+    """Find each drone's poses, in the mission's order. Raises if they cannot be told.
+
+    `topics` are the user's: none, one for all drones or one each, as TOPIC or TOPIC:NAME.
+    `aliases` are other names of the map's frame.
+    """
     drones = list(mission.drones)
     if len(topics) not in (0, 1, len(drones)):
         raise TLFilterError(
             f"{plural(len(topics), 'pose topic')} for {plural(len(drones), 'drone')}. "
             "Give one for each drone, in the mission's order, or one with {drone} in it."
         )
-    given = list(topics) if topics[1:] else list(topics or [""]) * len(drones)
+    given = list(topics) or [""]
+    if len(given) == 1:
+        given *= len(drones)
     bodies = [
         _choose(recording, drone, topic.replace("{drone}", drone), alone=len(drones) == 1)
         for drone, topic in zip(drones, given, strict=True)
@@ -120,12 +136,14 @@ def find_sources(
 
 
 def _choose(recording: Recording, drone: str, given: str, alone: bool) -> tuple[str, str]:
+    """The topic and body name of a drone's poses: those `given`, or else the likeliest."""
     bodies = list(dict.fromkeys(key[:2] for key in recording.series))
     if given:
         topic, _, name = given.partition(":")
         on_topic = [body for body in bodies if body[0].lstrip("/") == topic.lstrip("/")]
         if name:
-            on_topic += [body for body in bodies if on_topic and body[0].endswith("tf_static")]
+            if on_topic:
+                on_topic += [body for body in bodies if body[0].endswith("tf_static")]
             on_topic = [body for body in on_topic if body[1] == name.lstrip("/")][:1]
         if len(on_topic) == 1 and (alone or name or not on_topic[0][1]):
             return on_topic[0]
@@ -173,7 +191,8 @@ def _source(
             f"{label} is in frame '{top}', and no tf leads from there to the map's "
             f"'{names[0].lstrip('/')}'. They are taken to be the same"
         )
-    poses, (chain, down) = [frames[frame] for frame in used], way
+    poses = [frames[frame] for frame in used]
+    chain, down = way
     if body[0].endswith("tf_static"):
         poses, chain = _paced(poses[0], chain, recording, label)
     return Source(label, poses, chain, down)
@@ -182,7 +201,7 @@ def _source(
 def _paced(
     fixed: Series, chain: Chain, recording: Recording, label: str
 ) -> tuple[list[Series], Chain]:
-    """A frame that is fixed to a moving one has a pose whenever that one does."""
+    """Make poses for a frame that is fixed to a moving one: it has one whenever that one does."""
     moving = next((series for series, static in chain if not static), None)
     if moving is None:
         raise _no_poses(recording, f"{label} never moves")

@@ -19,6 +19,7 @@ _Row = tuple[int, int, int, bytes]  # id, topic, time, data
 
 
 def read(path: Path, reading: Reading) -> Iterator[Message]:
+    """Yield a .db3 file's messages in the order written, and tell `reading` of any damage."""
     log, journal = (Path(f"{path}-{name}") for name in ("wal", "journal"))
     logged, unfinished = (side.is_file() and side.stat().st_size > 0 for side in (log, journal))
     topics: dict[int, Topic] = {}
@@ -74,7 +75,10 @@ def _layout(stream: BinaryIO) -> tuple[int, int]:
 
 
 def _is_short(path: Path) -> bool:
-    """SQLite reads the missing part of a torn page as zeros, and so would make up poses."""
+    """Whether the file is shorter than its header claims.
+
+    SQLite reads the missing part of a torn page as zeros, and so would make up poses.
+    """
     with open(path, "rb") as stream:
         size, pages = _layout(stream)
     return path.stat().st_size < size * pages
@@ -123,7 +127,10 @@ def _local_bytes(length: int, size: int) -> int:
 
 
 def _fields(payload: bytes) -> tuple[int, int, bytes]:
-    """Raises for any row that is not (NULL, integer, integer, blob)."""
+    """A message row's topic id, time and data.
+
+    Raises for any row that is not (NULL, integer, integer, blob).
+    """
     blob, start = _varint(payload, 4)
     if payload[0] != start or payload[1] != 0 or blob < 12 or blob % 2:
         raise KeyError

@@ -1,4 +1,4 @@
-"""What the readers of a bag's two kinds of file have in common."""
+"""What the readers of a bag's files, MCAP and SQLite, have in common."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,6 +7,8 @@ LARGEST_RECORD = 2**29  # bytes; a length beyond this is taken for damage
 
 
 class Topic(NamedTuple):
+    """A recorded topic: its name and its ROS message type."""
+
     name: str
     message_type: str  # such as geometry_msgs/msg/PoseStamped
 
@@ -15,7 +17,10 @@ Message = tuple[Topic, int, bytes]  # with the nanoseconds at which it was recor
 
 
 class Reading(NamedTuple):
-    """A reader yields every message in the order written, with no data if it is not `wanted`."""
+    """The callbacks by which a file's reader asks what is wanted, and reports damage and progress.
+
+    A reader yields every message in the order written, with no data if it is not `wanted`.
+    """
 
     wanted: Callable[[Topic], bool]
     damaged: Callable[[str], None]

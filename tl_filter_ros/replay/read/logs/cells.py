@@ -14,6 +14,10 @@ _CLOCK = re.compile(
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    """Split a line into its cells, without the blanks around them. Quotes are as in CSV.
+
+    With a space as the delimiter, any run of blanks splits, and quotes mean nothing.
+    """
     if delimiter == " ":  # a unit in brackets stays with its name
         return re.findall(r"\S+(?: [\[(][^\])]*[\])])?", line.lstrip("#% "))
     if '"' in line:
@@ -25,13 +29,19 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def decimal_mark(samples: Iterable[str]) -> str:
-    """A comma, unless some number has a point as its last mark. The other groups thousands."""
+    """Tell the decimal mark of these numbers. The other of "." and "," groups thousands.
+
+    It is a comma if there is one, unless some number has a point as its last mark.
+    """
     marks = {found[-1] for text in samples if (found := re.findall("[.,]", text))}
     return "," if marks == {","} else "."
 
 
 def number_reader(mark: str) -> Callable[[str], float]:
-    """Raises ValueError for a cell that is no number, or whose marks could mean two things."""
+    """Make a function that reads a cell as a number with this decimal mark.
+
+    That raises ValueError for a cell that is no number, or whose marks could mean two things.
+    """
     other = "." if mark == "," else ","
     grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{other}\d{{3}})+(?:\{mark}\d*)?")
 
@@ -50,7 +60,7 @@ def number_reader(mark: str) -> Callable[[str], float]:
 
 
 def clock_time(text: str) -> float | None:
-    """Seconds, of a time of day or an ISO date and time."""
+    """Read a time of day, or an ISO date and time, as seconds. Gives None for any other text."""
     if not (match := _CLOCK.fullmatch(text)):
         return None
     year, month, day, hours, minutes, seconds, _ = match.groups()
@@ -61,6 +71,7 @@ def clock_time(text: str) -> float | None:
 
 
 def is_number(text: str) -> bool:
+    """Whether a cell looks like a number, with either decimal mark, or like a time of day."""
     plain = text.translate(_DECORATION)
     return bool(
         re.fullmatch(r"[+-]?[\d.,]*\d[.,]?([eE][+-]?\d+)?", plain) or _CLOCK.fullmatch(text)

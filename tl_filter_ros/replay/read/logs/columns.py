@@ -62,30 +62,35 @@ class LogFormat:
 
     @property
     def chosen(self) -> dict[str, str]:
+        """The column that the user has named for each role, such as {"t": "clock", "x": "2"}."""
         pairs = (pair.partition("=") for pair in self.columns.split(",") if pair.strip())
         return {role.strip().lower(): column.strip() for role, _, column in pairs}
 
 
 class Column(NamedTuple):
-    place: int
+    """Where a log has one quantity, and in which unit."""
+
+    place: int  # counted from 0
     unit: str = ""  # as far as the file says
-    sign: int = 1
+    sign: int = 1  # -1 turns an axis round
     likely: str = ""  # the unit that is usual in such a file
 
 
 def unit_of(text: str) -> str:
-    """The usual symbol, or else the text as it is."""
+    """The usual symbol of a unit, such as "ms" for "[millis]", or else the word in lower case."""
     word = text.strip("[]() ").lower()
     return next((unit for unit, also in _SPELLINGS.items() if re.fullmatch(also, word)), word)
 
 
 def frame_rate(text: str) -> float | None:
-    """Of a unit such as "100Hz"."""
+    """The frames a second of a unit such as "100Hz", or None if it is no rate above 0."""
     match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:hz|fps)", text.strip().lower())
-    return float(match[1]) or None if match else None
+    rate = float(match[1]) if match else 0.0
+    return rate if rate > 0 else None
 
 
 def counts_frames(cell: str) -> bool:
+    """Whether a header's cell names a count of frames, such as "Frame" or "frame_no"."""
     return bool(re.fullmatch(_FRAME, _name_and_unit(cell)[0]))
 
 
@@ -95,32 +100,39 @@ def find_labels(header: Sequence[str]) -> list[int]:
 
 
 def find_quaternion(header: Sequence[str], x: int) -> list[int]:
-    """Its four columns, or none. Of several, the first after the position is taken."""
+    """The places of the quaternion's four columns, or none.
+
+    Of several quaternions, the first after the position's column `x` is taken.
+    """
     places = sorted(_matching(header, _QUATERNION), key=lambda place: place < x)
     return places[:4] if len(places) >= 4 else []
 
 
 def find_columns(header: Sequence[str], given: LogFormat) -> dict[str, Column]:
-    """Those that can be told by name, or that the user has named.
+    """Find the columns that can be told by name, or that the user has named, by their role.
 
     Where the time is split in two, "fraction" is the part below a second.
     """
-    named, fractions = [_name_and_unit(cell) for cell in header], _fractions(header)
+    named = [_name_and_unit(cell) for cell in header]
+    fractions = _fractions(header)
     for fraction in fractions.values():
-        if named[fraction.place][0] in (
-            name for i, (name, _) in enumerate(named) if i in fractions
-        ):
+        names_of_seconds = [named[place][0] for place in fractions]
+        if named[fraction.place][0] in names_of_seconds:
             named[fraction.place] = ("", fraction.unit)  # or both halves would be the time
     names = [name for name, _ in named]
     found = {}
     for role, patterns in _NAMES.items():
         if chosen := given.chosen.get(role):
             word = chosen.lstrip("-")
-            places = [i for i, (name, _) in enumerate(named) if name == _name_and_unit(word)[0]]
-            places = [int(word) - 1] if word.isdecimal() and 0 < int(word) <= len(named) else places
+            if word.isdecimal() and 0 < int(word) <= len(names):
+                places = [int(word) - 1]
+            else:
+                places = [i for i, name in enumerate(names) if name == _name_and_unit(word)[0]]
         else:
-            ranks = ([i for i, (n, _) in enumerate(named) if re.fullmatch(p, n)] for p in patterns)
-            places = next(filter(None, ranks), [])
+            for pattern in patterns:
+                places = [i for i, name in enumerate(names) if re.fullmatch(pattern, name)]
+                if places:
+                    break
         if len(places) == 1:
             name, unit = named[places[0]]
             sign = -1 if chosen and chosen[0] == "-" else 1
@@ -137,7 +149,10 @@ def _matching(header: Sequence[str], pattern: str) -> list[int]:
 
 
 def _fractions(header: Sequence[str]) -> dict[int, Column]:
-    """By the place of the whole seconds, for pairs such as stamp.sec and stamp.nanosec."""
+    """Find the columns of parts of a second, as in the pair stamp.sec and stamp.nanosec.
+
+    They are given by the place of the whole seconds.
+    """
     names, found = [cell.lower().strip("#% ") for cell in header], {}
     for place, name in enumerate(names):
         if whole := re.fullmatch(r"(|.*[._ /])(?:s|secs?|seconds)", name):
@@ -159,7 +174,7 @@ def _name_and_unit(cell: str) -> tuple[str, str]:
 
 
 def _implied_unit(name: str, names: Sequence[str]) -> str:
-    """What is certain: a Crazyflie's compressed state, and the times of `rostopic echo -p`."""
+    """The unit that is certain, of a Crazyflie's compressed state or `rostopic echo -p`'s times."""
     if name.startswith("stateestimatez."):
         return "mm"
     timed = re.fullmatch(r"time|field.*\.stamp", name)
@@ -167,7 +182,10 @@ def _implied_unit(name: str, names: Sequence[str]) -> str:
 
 
 def _likely_unit(name: str, names: Sequence[str]) -> str:
-    """That of the Crazyflie client or of EuRoC. Other programs copy their names."""
+    """The time unit of the Crazyflie client or of EuRoC, if the names are theirs.
+
+    It is only likely, since other programs copy their names.
+    """
     if name == "timestamp" and any(n.startswith(("stateestimate", "kalman.")) for n in names):
         return "ms"
     return "ns" if name == "timestamp" and "p_rs_r_x" in names else ""

@@ -31,18 +31,23 @@ Row = tuple[str, float, Point]  # the drone's name, if it is given; seconds; met
 
 @dataclass
 class Layout:
+    """How a text log is laid out: where its rows begin, and how to read each of them."""
+
     delimiter: str
-    columns: dict[str, Column]
+    columns: dict[str, Column]  # by role
     header: list[str]  # empty if there is none
-    width: int
+    width: int  # cells in a row
     first: int  # the line where the rows begin, counted from 0
-    number: Callable[[str], float] = float
+    number: Callable[[str], float] = float  # reads a cell as a number
     scales: dict[str, float] = field(default_factory=dict)  # to seconds and metres, by role
-    guesses: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)  # warnings of what had to be guessed
     quaternion: list[int] = field(default_factory=list)  # its places, if there is one
 
     def read(self, row: Sequence[str]) -> tuple[float, Point] | None:
-        """None if a cell that is needed is empty. Raises ValueError if the row makes no sense."""
+        """Read a row's time and position, in seconds and metres as far as `scales` is settled.
+
+        Gives None if a cell that is needed is empty. Raises ValueError if the row makes no sense.
+        """
         if any(row[self.width :]):
             raise ValueError("too many cells")
         places = [self.columns[role].place for role in "txyz"]
@@ -63,11 +68,15 @@ class Layout:
         return t, (x, y, z)
 
     def drone(self, row: Sequence[str]) -> str:
+        """The name of the body that a row is of. It is empty if no column gives one."""
         column = self.columns.get("drone")
         return _cell(row, column.place).lstrip("/") if column else ""
 
     def is_hidden(self, row: Sequence[str], point: Point) -> bool:
-        """Whether it is all zeros, the quaternion included. With none, it may be on the floor."""
+        """Whether a row's pose is all zeros, the quaternion included, as a hidden body's is.
+
+        With no quaternion it is not, since the body may be on the floor at the origin.
+        """
         if any(point) or not self.quaternion:
             return False
         return not any(re.search("[1-9]", _cell(row, place)) for place in self.quaternion)
@@ -78,7 +87,10 @@ def _cell(row: Sequence[str], place: int) -> str:
 
 
 def find_layout(lines: Sequence[str], given: LogFormat, source: str) -> Layout:
-    """The time has no scale yet, unless the file or the user states one."""
+    """Work out a log's layout from its first lines. Raises if they show no time and position.
+
+    The time has no scale yet, unless the file or the user states one.
+    """
     if not any(map(str.strip, lines)):
         raise TLFilterError(f"{source}: it is empty. Name the flight's log.")
     stated = re.fullmatch(r'"?sep=(.)"?\W*', lines[0].strip("\r\n"))
@@ -104,9 +116,8 @@ def find_layout(lines: Sequence[str], given: LogFormat, source: str) -> Layout:
     places = [layout.columns[axis].place for axis in "xyz"]
     texts = [row[place] for row in rows for place in places if place < len(row)]
     marked = any(mark in text for text in texts for mark in ".,")
-    layout.number = cells.number_reader(
-        cells.decimal_mark(texts if marked else (c for row in rows for c in row))
-    )
+    samples = texts if marked else [cell for row in rows for cell in row]
+    layout.number = cells.number_reader(cells.decimal_mark(samples))
     for axis in "xyz":
         column = layout.columns[axis]
         unit = unit_of(given.length_unit) or column.unit or "m"
@@ -137,7 +148,10 @@ def _stated_rate(layout: Layout, lines: Sequence[str], source: str) -> float:
 
 
 def _by_header(lines: Sequence[str], delimiters: Sequence[str], given: LogFormat) -> Layout | None:
-    """The last line before the numbers that names the columns. A title may look like one too."""
+    """The layout by the last line before the numbers that names the columns.
+
+    A title may look like such a line too.
+    """
     found = None
     for number, line in enumerate(lines):
         splits = [(delimiter, cells.split(line, delimiter)) for delimiter in delimiters]
@@ -145,9 +159,8 @@ def _by_header(lines: Sequence[str], delimiters: Sequence[str], given: LogFormat
             break
         for delimiter, row in splits:
             columns = find_columns(row, given) if len(row) >= 4 else {}
-            if columns.keys() >= {*"txyz", *given.chosen} and not cells.is_number(
-                row[columns["x"].place]
-            ):
+            has_every_role = columns.keys() >= {*"txyz", *given.chosen}
+            if has_every_role and not cells.is_number(row[columns["x"].place]):
                 found = Layout(delimiter, columns, row, len(row), number + 1)
                 break
     if found and found.header and (data := next(filter(_is_row, lines[found.first :]), None)):
@@ -158,7 +171,7 @@ def _by_header(lines: Sequence[str], delimiters: Sequence[str], given: LogFormat
 
 
 def _as_echoed(lines: Sequence[str], given: LogFormat) -> Layout | None:
-    """With no header, from `ros2 topic echo --csv`. Its warnings may come before the rows."""
+    """The layout of `ros2 topic echo --csv`, which has no header, but may begin with warnings."""
     first = next((n for n, line in enumerate(lines) if line[:1].isdecimal()), 0)
     row = cells.split(lines[first], ",")
     x = _ECHOED.get(len(row))
@@ -168,7 +181,8 @@ def _as_echoed(lines: Sequence[str], given: LogFormat) -> Layout | None:
     if len(row) == 6 and (chosen or given.time_unit):  # too few cells to be sure of
         return None
     columns = {axis: Column(x + i) for i, axis in enumerate("xyz")}
-    columns |= {"drone": Column(3)} if x == 4 else {}
+    if x == 4:
+        columns["drone"] = Column(3)
     columns |= chosen
     if "t" not in columns or columns["t"].place == 0:
         columns |= {"t": Column(0, "s"), "fraction": Column(1, "ns")}
@@ -183,16 +197,18 @@ def _as_echoed(lines: Sequence[str], given: LogFormat) -> Layout | None:
 
 
 def _by_place(lines: Sequence[str], delimiters: Sequence[str], given: LogFormat) -> Layout | None:
-    """With no header, as in a TUM trajectory."""
+    """The layout of a log with no header, such as a TUM trajectory, by its columns' order."""
     first = next((n for n, line in enumerate(lines) if line.strip() and not is_comment(line)), None)
-    for delimiter in delimiters if first is not None else ():
-        row = cells.split(lines[first or 0], delimiter)
+    if first is None:
+        return None
+    for delimiter in delimiters:
+        row = cells.split(lines[first], delimiter)
         if len(row) >= 4 and sum(map(cells.is_number, row)) >= len(row) - 1:
             columns = {role: Column(i) for i, role in enumerate("txyz")} | find_columns(row, given)
             places = [columns[role].place for role in "txyz"]
             if not given.columns and any(map(_is_word, row[:4])):
                 return None
-            layout = Layout(delimiter, columns, [], len(row), first or 0)
+            layout = Layout(delimiter, columns, [], len(row), first)
             if len(row) == TUM_WIDTH and sorted(places) == [0, 1, 2, 3]:
                 layout.quaternion = [4, 5, 6, 7]
             if not given.columns and (delimiter, len(row)) != (" ", TUM_WIDTH):
@@ -205,6 +221,7 @@ def _by_place(lines: Sequence[str], delimiters: Sequence[str], given: LogFormat)
 
 
 def is_comment(line: str) -> bool:
+    """Whether a line begins with #, % or //. A spreadsheet's #N/A is no comment."""
     return line.lstrip(' \t"').startswith(("#", "%", "//")) and not line.lstrip().startswith("#N/A")
 
 
@@ -217,7 +234,10 @@ def _is_row(line: str) -> bool:
 
 
 def _take_units_row(layout: Layout, lines: Sequence[str]) -> None:
-    for number in range(layout.first, len(lines) if layout.header else 0):
+    """Take the units from a row of them under the header, and begin the rows after it."""
+    if not layout.header:
+        return
+    for number in range(layout.first, len(lines)):
         row = cells.split(lines[number].lstrip("#% "), layout.delimiter)
         if any(map(cells.is_number, row)):
             return

@@ -27,12 +27,17 @@ _Pose = tuple[str, float, tuple[float, ...]]  # a row, with a quaternion after t
 
 
 def is_text(path: Path) -> bool:
+    """Whether a path names a text log, by its suffix."""
     return path.suffix.lower() in SUFFIXES and not path.is_dir()
 
 
 def read_log(
     path: Path, recording: Recording, progress: Callable[[float], None], given: LogFormat
 ) -> None:
+    """Fill `recording` from a text log. `progress` is told how much is read, from 0 to 1.
+
+    `given` is what the user says of the columns and units. The rest is worked out from the file.
+    """
     with open_ordinary(path) as raw:
         start, size = raw.read(4096), raw.seek(0, 2)
         raw.seek(0)
@@ -67,6 +72,7 @@ class _Clock:
     interval: float = 0.0
 
     def advance(self, t: float) -> float:
+        """Give the recorded time of the next row, whose own time is `t` seconds."""
         if t >= self.latest:
             self.interval, self.latest = t - self.latest, t
         self.recorded += self.interval
@@ -74,7 +80,7 @@ class _Clock:
 
 
 def _lines(text: io.TextIOWrapper) -> Iterator[str]:
-    """From the top."""
+    """Yield the file's lines from the top, without byte-order marks or padding at the end."""
     text.seek(0)
     for line in iter(lambda: text.readline(LONGEST_LINE), ""):
         yield line.replace("\ufeff", "").rstrip("\x1a\0")
@@ -91,8 +97,11 @@ def _preview(text: io.TextIOWrapper, layout: Layout) -> Iterator[Row]:
 
 
 def _find_bodies(text: io.TextIOWrapper, layout: Layout) -> None:
+    """Give the layout a "drone" column, if it has none and some column tells bodies apart."""
+    if "drone" in layout.columns:
+        return
     taken = [column.place for column in layout.columns.values()]
-    for place in [] if "drone" in layout.columns else find_labels(layout.header):
+    for place in find_labels(layout.header):
         layout.columns["drone"] = Column(place)
         if place not in taken and tells_bodies(_preview(text, layout)):
             return
@@ -104,10 +113,13 @@ def _narrow_encoding(start: bytes) -> str:
 
 
 def _in_order(rows: Iterator[_Pose]) -> Iterable[_Pose]:
-    """A sheet may have been sorted with the newest row first."""
+    """Put the rows oldest first. A sheet may have been sorted with the newest row first."""
     head = list(islice(rows, HEAD))
-    steps = [b[1] - a[1] for a, b in pairwise(row for row in head if row[0] == head[0][0])]
-    return [*head, *rows][::-1] if steps and max(steps) <= 0 > min(steps) else chain(head, rows)
+    times = [t for name, t, _ in head if name == head[0][0]]
+    intervals = [later - earlier for earlier, later in pairwise(times)]
+    if intervals and max(intervals) <= 0 and min(intervals) < 0:
+        return [*head, *rows][::-1]
+    return chain(head, rows)
 
 
 def _rows(lines: Iterable[str], layout: Layout, recording: Recording) -> Iterator[_Pose]:
@@ -127,7 +139,8 @@ def _rows(lines: Iterable[str], layout: Layout, recording: Recording) -> Iterato
             if len(row) < layout.width and not line.endswith("\n"):
                 raise ValueError("cut short")
         except ValueError:
-            if any(map(cells.is_number, row[: layout.columns["t"].place + 1][-1:])):
+            time_place = min(layout.columns["t"].place, len(row) - 1)  # the row may be short
+            if cells.is_number(row[time_place]):
                 bad = number, line.strip()
             else:
                 remarks += 1
@@ -137,7 +150,8 @@ def _rows(lines: Iterable[str], layout: Layout, recording: Recording) -> Iterato
         else:
             count += 1
             t, point = found
-            yield layout.drone(row), t, (*point, 0, 0, 0, 0 if layout.is_hidden(row, point) else 1)
+            quaternion_w = 0 if layout.is_hidden(row, point) else 1
+            yield layout.drone(row), t, (*point, 0, 0, 0, quaternion_w)
     else:
         if bad and count:
             recording.damage.append(f"its last line, {bad[0]}, is cut short")

@@ -15,13 +15,16 @@ CRAWL = 0.005  # m/s; a flight that is slower than this has been stretched a tho
 DENSEST = 1e-4  # seconds between rows, below which no log goes
 DENSEST_KNOWN = 9e-4  # nor a Crazyflie's or EuRoC's below this
 LEG = 0.2  # metres over which a speed is measured
-LEGS, ROWS = 25, 300  # that are enough to judge by
+LEGS, ROWS = 25, 300  # speeds and rows that are enough to judge by
 _CALENDAR = (1e8, 1e10)  # seconds since 1970, for any date that a flight can have
 _NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
 def settle_time_unit(layout: Layout, rows: Callable[[], Iterable[Row]]) -> None:
-    """Gives the time a scale if it has none, and notes any doubt. `rows` reads from the top."""
+    """Give the layout's time a scale if it has none, and note any doubt in its `guesses`.
+
+    Each call of `rows` reads the log from the top.
+    """
     speeds = _speeds(rows())
     if "t" not in layout.scales:
         scale = layout.scales["t"] = TIME_UNITS[_guess(layout, rows, speeds)]
@@ -35,19 +38,21 @@ def settle_time_unit(layout: Layout, rows: Callable[[], Iterable[Row]]) -> None:
 
 def _guess(layout: Layout, rows: Callable[[], Iterable[Row]], speeds: Sequence[float]) -> str:
     """The usual unit of such a file, or else seconds, unless the numbers speak against it."""
-    head, likely = list(islice(rows(), ROWS)), layout.columns["t"].likely
-    own = [row[1:] for row in head if row[0] == head[0][0]]
+    head = list(islice(rows(), ROWS))
+    likely = layout.columns["t"].likely
+    own = [row[1:] for row in head if row[0] == head[0][0]]  # the first body's times and points
     steps = [(abs(b[0] - a[0]), math.dist(a[1], b[1])) for a, b in pairwise(own) if a[0] != b[0]]
     if not steps:
         return likely or "s"
-    interval, way = median(step[0] for step in steps), median(step[1] for step in steps)
+    interval = median(step[0] for step in steps)
+    distance = median(step[1] for step in steps)
     paced = [u for u, scale in TIME_UNITS.items() if interval * scale < SLOWEST]
     usable = [u for u in paced if interval * TIME_UNITS[u] > DENSEST]
     dated = [u for u in usable if _CALENDAR[0] < own[0][0] * TIME_UNITS[u] < _CALENDAR[1]]
     unit = next(iter(dated + paced), "ns")
     if not dated and likely and interval * TIME_UNITS[likely] > DENSEST_KNOWN:
         unit = likely
-    elif not dated and unit == "ms" and way > FASTEST * interval * TIME_UNITS[unit]:
+    elif not dated and unit == "ms" and distance > FASTEST * interval * TIME_UNITS[unit]:
         unit = "s"
     sane = [u for u in usable if not _is_absurd([speed / TIME_UNITS[u] for speed in speeds])]
     if sane and _is_absurd([speed / TIME_UNITS[unit] for speed in speeds]):
@@ -68,17 +73,20 @@ def _guess(layout: Layout, rows: Callable[[], Iterable[Row]], speeds: Sequence[f
 
 
 def _speeds(rows: Iterable[Row]) -> list[float]:
-    """Over the first legs flown. A leg ends once three rows running are far, as no glitch's are."""
+    """The speeds over the first stretches of `LEG` metres that were flown.
+
+    A stretch ends once three rows running are that far from its start, as no glitch's are.
+    """
     starts: dict[str, Row] = {}
     far: Counter[str] = Counter()
     speeds: list[float] = []
     for row in rows:
         name, t, point = row
         _, since, start = starts.setdefault(name, row)
-        way = math.dist(start, point)
-        far[name] = far[name] + 1 if way >= LEG else 0
+        distance = math.dist(start, point)
+        far[name] = far[name] + 1 if distance >= LEG else 0
         if far[name] >= 3 and t != since:
-            speeds.append(way / abs(t - since))
+            speeds.append(distance / abs(t - since))
             starts[name], far[name] = row, 0
             if len(speeds) == LEGS:
                 break
@@ -86,7 +94,7 @@ def _speeds(rows: Iterable[Row]) -> list[float]:
 
 
 def _is_absurd(speeds: Sequence[float]) -> bool:
-    """Whether they are too fast or too slow for a flight. A few legs may be a jump or a wait."""
+    """Whether speeds are too fast or too slow for a flight. A few may be a jump or a wait."""
     if not speeds:
         return False
     ranked = sorted(speeds)
