@@ -39,9 +39,9 @@ class Loss(NamedTuple):
 
     reason: str
     conjuncts: tuple[str, ...]  # those that can no longer all be met, as the user wrote them
-    missed: str = ""  # the goals whose deadline that is
+    missed: str = ""  # the goals whose deadline is missed, if that is the cause
 
     @property
     def outcome(self) -> str:
-        """In words for after the event, where `reason` is for a move that is refused."""
+        """The loss in words for after it has happened. `reason` words it for a refused move."""
         return f"the {self.missed} deadline can no longer be met" if self.missed else self.reason

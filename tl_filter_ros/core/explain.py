@@ -22,6 +22,8 @@ Solve = Callable[[Mission], Table]  # for the variants, which are of the same ki
 
 
 class Conflict(NamedTuple):
+    """Conjuncts of a spec that cannot all be met together, as the user wrote them."""
+
     conjuncts: tuple[str, ...]
     smallest: bool  # False if none of them can be left out, but a smaller set was not ruled out
 
@@ -36,9 +38,13 @@ def explain_conflicts(mission: Mission, solve: Solve) -> Iterator[str]:
 
 
 def smallest_conflict(mission: Mission, solve: Solve) -> Conflict:
-    """Of an unsatisfiable mission."""
-    parts, possible = mission.conjuncts, [frozenset[Conjunct]()]
-    certain = True
+    """Find as few conjuncts of an unsatisfiable mission as still cannot be met together.
+
+    It drops one conjunct at a time, and then tries a limited number of smaller subsets.
+    """
+    parts = mission.conjuncts
+    possible = [frozenset[Conjunct]()]  # subsets that are known to be satisfiable
+    certain = True  # until a variant is too large to solve
 
     def conflicts(subset: Sequence[Conjunct]) -> bool:
         nonlocal certain
@@ -52,7 +58,8 @@ def smallest_conflict(mission: Mission, solve: Solve) -> Conflict:
 
     core = list(parts)
     for part in parts:
-        if conflicts(rest := [other for other in core if other != part]):
+        rest = [other for other in core if other != part]
+        if conflicts(rest):
             core = rest
     smaller = (subset for size in range(1, len(core)) for subset in combinations(parts, size))
     for subset in islice(smaller, MOST_SUBSETS_SEEN):
@@ -64,26 +71,31 @@ def smallest_conflict(mission: Mission, solve: Solve) -> Conflict:
 
 
 def least_deadlines(mission: Mission, solve: Solve) -> list[dict[Formula, Formula]]:
-    """For an unsatisfiable mission, each least change of deadlines that would make it possible.
+    """List each least change of deadlines that would make an unsatisfiable mission possible.
 
-    A change lengthens one bounded Until or, if no one will do, all of them by the same amount.
+    A change maps old Untils to new ones. It lengthens one bounded Until or, if no one will do, all
+    of them by the same amount.
     """
     bounded = dict.fromkeys(
         part for part in mission.formula.walk() if part.op is Op.UNTIL and part.hi is not None
     )
-    found = [change for until in bounded if (change := _least_extension(mission, solve, [until]))]
-    if (
-        not found
-        and len(bounded) > 1
-        and (change := _least_extension(mission, solve, list(bounded)))
-    ):
-        found.append(change)
+    found = []
+    for until in bounded:
+        change = _least_extension(mission, solve, [until])
+        if change:
+            found.append(change)
+    if not found and len(bounded) > 1:
+        change = _least_extension(mission, solve, list(bounded))
+        if change:
+            found.append(change)
     return found
 
 
 def _least_extension(
     mission: Mission, solve: Solve, untils: list[Formula]
 ) -> dict[Formula, Formula] | None:
+    """Lengthen these Untils alike, by as little as makes the mission possible. None if in vain."""
+
     def extended(extra: int | None) -> dict[Formula, Formula]:
         return {
             old: ltl.rebound(old, old.lo, None if extra is None else (old.hi or 0) + extra)
@@ -99,22 +111,36 @@ def _least_extension(
 
 
 def _least(holds: Callable[[int], bool | None], most: int) -> int | None:
-    """The least positive number for which it holds: by doubling, then by halving."""
+    """Find the least positive number for which something holds: by doubling, then by halving.
+
+    Gives None if the doubling passes `most`, or meets a number for which `holds` cannot tell.
+    """
     fails, works = 0, 1
-    while (answer := works <= most and holds(works)) is not True:
-        if answer is None or works > most:
+    while True:
+        if works > most:
             return None
+        answer = holds(works)
+        if answer is None:
+            return None
+        if answer is True:
+            break
         fails, works = works, 2 * works
     while works - fails > 1:
         middle = (fails + works) // 2
-        fails, works = (fails, middle) if holds(middle) else (middle, works)
+        if holds(middle):
+            works = middle
+        else:
+            fails = middle
     return works
 
 
 def empty_regions(mission: Mission) -> list[str]:
+    """List a warning for each region in the spec that has no cells, or none outside walls."""
     used = dict.fromkeys(p.name for p in mission.formula.walk() if p.op in (Op.SCORE, Op.MARGIN))
     regions, found = mission.regions, []
-    for name in filter(regions.__contains__, used):
+    for name in used:
+        if name not in regions:
+            continue
         if not regions[name].any():
             found.append(f"region '{name}' is empty: no cell of the map belongs to it.")
         elif name != WALL and WALL in regions and regions[WALL][regions[name]].all():
@@ -123,23 +149,25 @@ def empty_regions(mission: Mission) -> list[str]:
 
 
 def vacuities(mission: Mission, solve: Solve) -> Iterator[str]:
-    """The conjuncts of a satisfiable mission that ask nothing. Large missions are not checked."""
+    """Name the conjuncts of a satisfiable mission that ask nothing. Skips a large mission."""
     if prod(mission.grid.shape) ** len(mission.drones) > VACUITY_STATES:
         return
     for text, formula in mission.conjuncts:
         worst = _value(mission, solve, ltl.negate(formula))
         if worst is not None and -worst >= mission.threshold:
             yield f"'{text}' holds vacuously: no run from the start can break it."
-        elif formula.is_always and (body := formula.args[1]).op is Op.OR and body.temporal:
-            excuse = ltl.split(body)[0]
-            triggered = ltl.all_of([mission.formula, ltl.until(TRUE, ltl.negate(excuse))])
-            if not excuse.temporal and _can_be_met(mission, solve, triggered) is False:
-                trigger = ltl.negate(excuse)
-                yield f"'{text}' holds vacuously: no satisfying run reaches '{trigger}'."
+        elif formula.is_always:
+            body = formula.args[1]
+            if body.op is Op.OR and body.temporal:  # G(trigger -> response)
+                untriggered = ltl.split(body)[0]
+                trigger = ltl.negate(untriggered)
+                triggered = ltl.all_of([mission.formula, ltl.until(TRUE, trigger)])
+                if not untriggered.temporal and _can_be_met(mission, solve, triggered) is False:
+                    yield f"'{text}' holds vacuously: no satisfying run reaches '{trigger}'."
 
 
 def _value(mission: Mission, solve: Solve, formula: Formula) -> float | None:
-    """None if the variant is too large to solve."""
+    """The value from the start with this formula as the spec, or None if too large to solve."""
     try:
         return solve(mission.with_spec(formula.text)).value([mission.start])
     except LimitError:
@@ -147,6 +175,7 @@ def _value(mission: Mission, solve: Solve, formula: Formula) -> float | None:
 
 
 def _can_be_met(mission: Mission, solve: Solve, formula: Formula) -> bool | None:
+    """Whether the mission is satisfiable with this spec, or None if too large to solve."""
     try:
         return solve(mission.with_spec(formula.text)).satisfiable
     except LimitError:

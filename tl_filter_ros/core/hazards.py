@@ -1,4 +1,7 @@
-"""What a mission allows that a real drone should not do. Motion itself forbids neither."""
+"""Finding what a mission allows that a real drone should not do.
+
+The rules of motion forbid neither entering a wall nor sharing a cell, so the spec has to.
+"""
 
 from functools import reduce
 from itertools import combinations
@@ -67,6 +70,10 @@ def downwash_layers(grid: Grid) -> int:
 
 
 def neighbours(drones: str, pair: str) -> str:
+    """Word the caution that drones may fly in neighbouring cells.
+
+    `drones` names them in the sentence, as "a and b", and `pair` in the formula, as "a, b".
+    """
     return (
         f"{drones} may fly in neighbouring cells, so one can be sent into a cell that "
         f"the other is late to leave. 'G dist({pair}) >= 2' rules that out."
@@ -74,6 +81,7 @@ def neighbours(drones: str, pair: str) -> str:
 
 
 def downwash(drones: str, pair: str) -> str:
+    """Word the caution that one drone may fly above another. Arguments are as for `neighbours`."""
     return (
         f"{drones} may fly within {DOWNWASH:g} m straight above each other, in the downwash. "
         f"'G dist_xy({pair}) >= 2' rules that out."
@@ -81,6 +89,7 @@ def downwash(drones: str, pair: str) -> str:
 
 
 def _pairs_allowed(table: TeamTable, apart: int, start: State) -> list[tuple[str, str]]:
+    """List the pairs of drones that the mission lets be exactly `apart` cells from each other."""
     drones = zip(table.mission.drones, table.space.all_states(), strict=True)
     return [
         (first, second)

@@ -1,4 +1,4 @@
-"""What a filter may be given besides its table."""
+"""The filter's options: patience, fallback and reserve. `SafetyFilter` describes them."""
 
 from numbers import Integral
 from operator import ne
@@ -13,6 +13,7 @@ MOST_RESERVE = 100  # steps; each is tried at every decision
 
 
 def check_options(patience: Any, fallback: Any, reserve: Any = 0) -> None:
+    """Raise a `TLFilterError` unless each of the filter's options has a value that it can take."""
     if not (isinstance(reserve, Integral) and 0 <= int(reserve) <= MOST_RESERVE):
         raise TLFilterError(f"reserve is {reserve!r}. Give from 0 to {MOST_RESERVE} steps.")
     whole = isinstance(patience, Integral) and not isinstance(patience, bool)
@@ -25,9 +26,14 @@ def check_options(patience: Any, fallback: Any, reserve: Any = 0) -> None:
 
 
 def fallback_distance(fallback: str, state: State, wanted: State) -> int:
-    """How far a move is from the nominal one, as this fallback counts it."""
-    return sum(map(ne if fallback == "fewest" else squared_distance, state, wanted))
+    """How far a move is from the nominal one, as this fallback counts it.
+
+    "fewest" counts the drones that differ. The others add up squared distances, in cells.
+    """
+    per_drone = ne if fallback == "fewest" else squared_distance
+    return sum(map(per_drone, state, wanted))
 
 
 def squared_distance(a: tuple[int, ...], b: tuple[int, ...]) -> int:
+    """The square of the straight-line distance between two cells, measured in cells."""
     return sum((i - j) ** 2 for i, j in zip(a, b, strict=True))

@@ -5,10 +5,17 @@ from tl_filter_ros.mission.mission import Mission
 
 
 def first_goal(mission: Mission) -> str:
-    """The nominal policy of the paper's figure: head for the first goal and mind nothing else."""
-    goals = (part.args[1] for part in mission.formula.walk() if part.op is Op.UNTIL)
-    plain = (goal for goal in goals if not (goal.temporal or mission.reads_world(goal)))
-    return next((until(TRUE, goal).text for goal in plain), "hover")
+    """The spec of a nominal policy that heads for the first goal and minds nothing else.
+
+    This is the policy of the paper's figure. It is "hover" if no goal is a plain condition on the
+    drones' cells.
+    """
+    for part in mission.formula.walk():
+        if part.op is Op.UNTIL:
+            goal = part.args[1]
+            if not (goal.temporal or mission.reads_world(goal)):
+                return until(TRUE, goal).text
+    return "hover"
 
 
 def safety_spec(mission: Mission) -> str:

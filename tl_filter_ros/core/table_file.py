@@ -24,10 +24,11 @@ T = TypeVar("T")
 _PREAMBLE = struct.Struct("<8sII")  # magic, version, bytes of header
 _CHECKSUM_BYTES = 32
 _ALIGNMENT = 8
-COUNT_TYPES = ("|u1", "<u2", "<u4")
+COUNT_TYPES = ("|u1", "<u2", "<u4")  # the dtypes in which an array of counts may be stored
 
 
 def checksum(chunks: Iterable[Any]) -> bytes:
+    """The SHA-256 of these pieces of bytes, taken one after another."""
     digest = hashlib.sha256()
     for chunk in chunks:
         digest.update(chunk)
@@ -37,6 +38,10 @@ def checksum(chunks: Iterable[Any]) -> bytes:
 def pack(
     mission: Mission, about: dict[str, Any], arrays: dict[str, np.ndarray], version: int = VERSION
 ) -> list[Any]:
+    """Lay out a table's file up to its checksum, as pieces of bytes.
+
+    `about` is what the header holds besides the mission and the arrays' dtypes and shapes.
+    """
     header = {"mission": to_document(mission), **about}
     header["arrays"] = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
     text = json.dumps(header, separators=(",", ":")).encode()
@@ -61,7 +66,11 @@ def is_table(path: PathLike) -> bool:
 def unpack(
     path: PathLike, make: Callable[[Mission, Any, dict[str, np.ndarray]], T]
 ) -> tuple[T, bytes]:
-    """What `make` makes of a file's mission, header and arrays, and the file's checksum."""
+    """Read a table's file, and give the table and the file's checksum.
+
+    `make` builds the table from the mission, the header and the arrays. A file that is missing,
+    damaged, malformed or of a newer format raises a `TLFilterError`.
+    """
     mend = "Make it again with: tl-filter solve MISSION -o TABLE"
     if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
         raise TLFilterError(f"{path}: there is no such table file. Check the path.")
@@ -92,11 +101,13 @@ def unpack(
 
 
 def require(condition: Any, what: str) -> None:
+    """Raise a ValueError about `what` unless a check holds. `unpack` reports it as malformed."""
     if not condition:
         raise ValueError(f"{what} cannot be right")
 
 
 def checked_number(number: Any, end: int) -> int:
+    """Give back a number read from a file. Raises unless it is an int in `range(end)`."""
     require(type(number) is int and 0 <= number < end, f"the number {number!r}")
     return int(number)
 
@@ -107,7 +118,9 @@ def _arrays(layout: Any, data: memoryview) -> dict[str, np.ndarray]:
         require(dtype in (*COUNT_TYPES, "<f8", "|b1", "<i2", "<i4", "<i8"), f"the type of {name}")
         count = math.prod(checked_number(size, 2**31) for size in shape)
         require(count <= len(data), f"the size of {name}")
-        arrays[name] = array = np.frombuffer(data, dtype, count, offset).reshape(shape)
-        offset += array.nbytes + -array.nbytes % _ALIGNMENT
+        array = np.frombuffer(data, dtype, count, offset).reshape(shape)
+        arrays[name] = array
+        padding = -array.nbytes % _ALIGNMENT
+        offset += array.nbytes + padding
     require(offset == len(data), "its length")
     return arrays

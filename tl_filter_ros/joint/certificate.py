@@ -19,7 +19,7 @@ from tl_filter_ros.joint.values import FLOOR, Values
 from tl_filter_ros.logic.graph import FULL_CREDIT
 from tl_filter_ros.mission.space import NOWHERE, usable_cells
 
-LOST = np.iinfo(np.int32).max
+LOST = np.iinfo(np.int32).max  # the steps of a state that has no plan
 CHUNK = 2**22  # pairs of an edge and a state that are worked on at once
 
 
@@ -32,13 +32,12 @@ def verify_joint(table: Values) -> str | None:
     if graph != construction.graph(construction.labels(space)):
         return "the stored graph is not the mission's"
     scorers = (table.scores.scorer(proposition, many=True) for proposition in graph.propositions)
-    scores = [np.broadcast_to(s(space.all_states()), space.shape).ravel() for s in scorers]
-    if disorder := _disorder(table):
-        return disorder
+    scores = [np.broadcast_to(score(space.all_states()), space.shape).ravel() for score in scorers]
+    if misordered := _misordered_plans(table):
+        return misordered
     for level, steps, action in _plans_by_level(table):
-        holds = np.array([s >= table.levels[level] for s in scores], bool).reshape(
-            len(scores), space.size
-        )
+        holds = np.array([score >= table.levels[level] for score in scores], bool)
+        holds = holds.reshape(len(scores), space.size)  # [proposition, state]
         fault = _wrong_plan(table, holds, steps, action) or _missed_win(table, holds, steps)
         if fault:
             node, index, what = fault
@@ -48,26 +47,36 @@ def verify_joint(table: Values) -> str | None:
     return None
 
 
-def _disorder(table: Values) -> str | None:
-    """Look-ups rely on each place's plans falling in both level and steps."""
-    a = table.arrays
-    place = a.shortcut_place
+def _misordered_plans(table: Values) -> str | None:
+    """Give a fault unless each place's plans fall in both level and steps, as look-ups expect."""
+    arrays = table.arrays
+    place = arrays.shortcut_place
     first = np.diff(place, prepend=-1) != 0
-    in_order = (np.diff(place) >= 0).all() and ((a.steps == 0) == (a.level == FLOOR)).all()
-    for best, shortcut in ((a.level, a.shortcut_level), (a.steps, a.shortcut_steps)):
+    stepless_at_floor = (arrays.steps == 0) == (arrays.level == FLOOR)
+    in_order = (np.diff(place) >= 0).all() and stepless_at_floor.all()
+    for best, shortcut in (
+        (arrays.level, arrays.shortcut_level),
+        (arrays.steps, arrays.shortcut_steps),
+    ):
         previous = np.where(first, best.ravel()[place], np.roll(shortcut, 1))
         in_order = in_order and ((shortcut > 0) & (shortcut < previous)).all()
     return None if in_order else "the values and their timers do not agree"
 
 
 def _plans_by_level(table: Values) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    a = table.arrays
-    steps, action = np.full(a.level.shape, LOST, np.int32), a.action.astype(np.int32)
+    """Yield each level from the top, with the steps and action of its quickest plans.
+
+    Both arrays are by node and state, and are overwritten for the next level.
+    """
+    arrays = table.arrays
+    steps = np.full(arrays.level.shape, LOST, np.int32)
+    action = arrays.action.astype(np.int32)
     for level in range(table.top, FLOOR, -1):
-        np.copyto(steps, a.steps, casting="unsafe", where=a.level == level)
-        quicker = a.shortcut_level == level
-        np.put(steps, a.shortcut_place[quicker], a.shortcut_steps[quicker].astype(np.int32))
-        np.put(action, a.shortcut_place[quicker], a.shortcut_action[quicker].astype(np.int32))
+        np.copyto(steps, arrays.steps, casting="unsafe", where=arrays.level == level)
+        quicker = arrays.shortcut_level == level
+        places = arrays.shortcut_place[quicker]
+        np.put(steps, places, arrays.shortcut_steps[quicker].astype(np.int32))
+        np.put(action, places, arrays.shortcut_action[quicker].astype(np.int32))
         yield level, steps, action
 
 
@@ -85,8 +94,10 @@ def _edges(
 def _wrong_plan(
     table: Values, holds: np.ndarray, steps: np.ndarray, action: np.ndarray
 ) -> tuple[int, int, str] | None:
+    """Find a plan that its moves do not bear out. Gives its node, its state and the fault."""
+    links = table.graph.links
     # The steps to the witness by way of entering each state. The extra column is NOWHERE.
-    links, via = table.graph.links, np.full((len(steps), table.space.size + 1), LOST, np.int32)
+    via = np.full((len(steps), table.space.size + 1), LOST, np.int32)
     for edges, passes in _edges(table, holds, np.arange(len(links.source))):
         onward = steps[links.target[edges]]
         cost = np.where(
@@ -136,11 +147,12 @@ def _missed_win(table: Values, holds: np.ndarray, steps: np.ndarray) -> tuple[in
     winning &= _on_a_cycle(np.concatenate(sources), np.concatenate(targets))[: len(winning)]
     if not winning.any():
         return None
-    return *divmod(int(targets[0][winning][0]) // 2, size), "it is stored as lost, but a loop wins"
+    node, state = divmod(int(targets[0][winning][0]) // 2, size)
+    return node, state, "it is stored as lost, but a loop wins"
 
 
 def _on_a_cycle(sources: list[int] | np.ndarray, targets: list[int] | np.ndarray) -> np.ndarray:
-    """For each edge of a directed graph."""
+    """For each edge of a directed graph, whether it lies on a cycle."""
     # Here and not at the top, so that the filter node can load a table without SciPy.
     from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import connected_components
@@ -149,5 +161,5 @@ def _on_a_cycle(sources: list[int] | np.ndarray, targets: list[int] | np.ndarray
         return np.zeros(0, bool)
     count = max(np.max(sources), np.max(targets)) + 1
     links = coo_matrix((np.ones(len(sources), bool), (sources, targets)), shape=(count, count))
-    part = connected_components(links, connection="strong")[1]
-    return np.asarray(part[sources] == part[targets])
+    component = connected_components(links, connection="strong")[1]
+    return np.asarray(component[sources] == component[targets])

@@ -16,7 +16,7 @@ from tl_filter_ros.mission.space import NOWHERE
 
 
 class JointHistory(NamedTuple):
-    """An immutable summary whose size does not grow with the flight.
+    """An immutable summary of a joint mission's run, whose size does not grow with the flight.
 
     Each live branch is a way in which the formula could still come true. The policy follows one
     of them, the lead, for as long as the moves made serve it. Choosing afresh at every step could
@@ -24,7 +24,7 @@ class JointHistory(NamedTuple):
     """
 
     values: Values
-    markov: bool
+    markov: bool  # whether the policy is "markov", and not "earliest"
     step: int
     state: State
     number: int  # of the state
@@ -35,30 +35,32 @@ class JointHistory(NamedTuple):
 
     @staticmethod
     def begin(values: Values, state: State, policy: str = "earliest") -> JointHistory:
+        """Make the history of step 0 alone, which follows the policy "earliest" or "markov"."""
         if policy not in POLICIES:
             raise TLFilterError(f"There is no policy {policy!r}. {suggest(str(policy), POLICIES)}")
         top, markov = values.top, policy == "markov"
-        return JointHistory(
-            values, markov, -1, state, NOWHERE, {ROOT: top}, top, ROOT, NO_PLAN
-        ).after(state)
+        empty = JointHistory(values, markov, -1, state, NOWHERE, {ROOT: top}, top, ROOT, NO_PLAN)
+        return empty.after(state)
 
     @property
     def world(self) -> WorldState:
-        """Nothing acts in a joint mission, so this is empty."""
+        """The state of the world. Nothing acts in a joint mission, so it is empty."""
         return {}
 
     @property
     def done(self) -> bool:
         """Whether some live branch has only rules left that hold for ever, and no running bound."""
         nodes = self.values.graph.nodes
-        return any(
-            not any(is_debt(f) or f.hi is not None or f.lo for f, _ in nodes[node].obligations)
-            for node, level in self.branches.items()
-            if level >= self.values.goal
-        )
+        for node, level in self.branches.items():
+            if level >= self.values.goal:
+                owed = nodes[node].obligations
+                if not any(is_debt(part) or part.hi is not None or part.lo for part, _ in owed):
+                    return True
+        return False
 
     @property
     def value(self) -> float:
+        """V(history): the best robustness of any continuation."""
         return self.values.levels[self.level]
 
     @property
@@ -81,10 +83,11 @@ class JointHistory(NamedTuple):
 
     @property
     def memory(self) -> tuple[object, ...]:
-        """Equal for two histories that the future cannot tell apart."""
+        """A key that is equal for two histories that the future cannot tell apart."""
         nodes = self.values.graph.nodes
         timed = any(nodes[node].deadline is not None for node in self.branches)
-        return self.state, frozenset(self.branches.items()), self.lead, self.step * timed
+        step = self.step if timed else 0
+        return self.state, frozenset(self.branches.items()), self.lead, step
 
     def forbids(self, state: State) -> bool:
         """Whether being in a state would lose the mission at once, whatever time is left."""
@@ -129,10 +132,10 @@ class JointHistory(NamedTuple):
         aim = self.plan.level if self.markov else self.level
         for drone, cell in enumerate(self.state):
             if state[drone] != cell and (len(state) > 1 or self.plan.steps == 1):
-                stiller = (*state[:drone], cell, *state[drone + 1 :])
-                onward = None if trades_places(self.state, stiller) else self._onward(stiller, aim)
+                staying = (*state[:drone], cell, *state[drone + 1 :])
+                onward = None if trades_places(self.state, staying) else self._onward(staying, aim)
                 if onward and onward[0] < self.plan.steps:
-                    state = stiller
+                    state = staying
         return state
 
     def _plan(self, node: int, number: int, level: int) -> Plan:
@@ -142,17 +145,21 @@ class JointHistory(NamedTuple):
         return self.values.quickest(node, number, self.step + 1, level)
 
     def _rank(self, node: int, number: int, level: int) -> tuple[int, int, int]:
+        """The sort key of a branch that could become the lead. The least is chosen."""
         plan = self._plan(node, number, level)
         owed = len(self.values.graph.nodes[node].obligations)
-        return -plan.level * self.markov, plan.steps, owed
+        by_level = -plan.level if self.markov else 0
+        return by_level, plan.steps, owed
 
     def _lead_after(self, state: State, level: int) -> int | None:
         """Where the lead goes, unless the move has made it the wrong branch to follow."""
         if not self.markov:
             onward = self._onward(state, level)
-            first = self.lead == ROOT
-            served = onward and (first or (level == self.level and onward[0] < self.plan.steps))
-            return onward[-1] if onward and served else None
+            if onward is None:
+                return None
+            cost, _, _, target = onward
+            served = self.lead == ROOT or (level == self.level and cost < self.plan.steps)
+            return target if served else None
         values, step = self.values, self.step + 1
         number, label = values.locate(state)
         passages = () if self.lead is None else values.passages(self.lead, label)
@@ -161,7 +168,11 @@ class JointHistory(NamedTuple):
         return onward[-1] if onward else None
 
     def _onward(self, state: State, aim: int) -> tuple[int, bool, int, int] | None:
-        """The lead's best edge into a state at a level: its cost first, its target last."""
+        """The lead's best edge into a state that attains the level `aim`, or None.
+
+        Gives its cost in steps, whether a lighter edge also attains `aim`, the steps of the
+        target's plan, and the target.
+        """
         if self.lead is None:
             return None
         values, best = self.values, None

@@ -27,12 +27,14 @@ class Aim(NamedTuple):
 
 
 class Timers(NamedTuple):
+    """The witness timers of a run: the steps that each path may still waste. It is immutable."""
+
     patience: int
     spare: dict[Aim, int]  # empty once every path has run out
 
     @staticmethod
     def begin(history: JointHistory, patience: int, spare: int) -> Timers:
-        """Start timers on all of a history's live branches."""
+        """Start timers on all of a history's live branches, with `spare` steps to waste."""
         values, timers = history.values, {}
         for node, level in history.branches.items():
             if level >= values.goal:
@@ -44,6 +46,7 @@ class Timers(NamedTuple):
         return Timers(patience, timers)
 
     def after(self, before: JointHistory, after: JointHistory) -> Timers:
+        """The timers one step on, from the history `before` to the history `after`."""
         values = before.values
         label = values.locate(after.state)[1]
         timers: dict[Aim, int] = {}

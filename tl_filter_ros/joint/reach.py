@@ -15,6 +15,8 @@ CHUNK = 2**18  # pairs of a node and a state that are worked on at once
 
 
 class Reach:
+    """A forward search of a joint table, for where the mission lets the drones go."""
+
     def __init__(self, table: Values) -> None:
         self._table, self._links = table, table.graph.links
         labels = label_states(
@@ -26,9 +28,14 @@ class Reach:
         self._enabled = np.array(enabled, bool).reshape(len(enabled), holds.shape[1])
 
     def may_enter(self, wanted: np.ndarray) -> bool:
-        """Whether some edge lets a winning branch into one of these states, from any history."""
-        table, links, states = self._table, self._links, np.flatnonzero(wanted)
-        for guard in np.flatnonzero(self._enabled[:, np.unique(self._label[states])].any(axis=1)):
+        """Whether some edge lets a winning branch into one of these states, from any history.
+
+        `wanted` is a mask by state number.
+        """
+        table, links = self._table, self._links
+        states = np.flatnonzero(wanted)
+        labels = np.unique(self._label[states])
+        for guard in np.flatnonzero(self._enabled[:, labels].any(axis=1)):
             entered = states[self._enabled[guard, self._label[states]]]
             for target in np.unique(links.target[links.guard == guard]):
                 if (table.arrays.level[target, entered] >= table.goal).any():
@@ -46,16 +53,19 @@ class Reach:
         places = np.array(live, np.int64) * size + history.number
         seen = np.zeros(table.arrays.level.size, bool)
         asked = np.zeros_like(seen)  # entering this state, with this node owed
-        seen[places], step = True, 0
+        seen[places] = True
+        step = 0
         while len(places):
             yield places % size
-            step, found = step + 1, []
+            step += 1
+            found = []
             for first in range(0, len(places), CHUNK):
                 nodes, states = np.divmod(places[first : first + CHUNK], size)
                 cells = table.space.states(np.unravel_index(states, table.space.shape))
                 for _, ends in joint_moves(table.space, table.mission.motion, cells):
                     entering = (nodes * size + ends)[ends != NOWHERE]
-                    found.append(entering := entering[~asked[entering]])
+                    entering = entering[~asked[entering]]
+                    found.append(entering)
                     asked[entering] = True
             places = np.unique(self._entered(*np.divmod(np.concatenate(found), size), step))
             places = places[~seen[places]]
@@ -63,16 +73,19 @@ class Reach:
 
     def _entered(self, nodes: np.ndarray, states: np.ndarray, step: int) -> np.ndarray:
         """The places that edges lead to, where the mission can still be met in time."""
-        table, links, a = self._table, self._links, self._table.arrays
+        table, links, arrays = self._table, self._links, self._table.arrays
         owner, edges = spread(links.starts, nodes)
         states = states[owner]
         usable = self._enabled[links.guard[edges], self._label[states]]
         targets = links.target[edges[usable]].astype(np.int64)
         places = targets * table.space.size + states[usable]
-        steps = a.steps.take(places).astype(np.int64)
-        if len(quicker := np.flatnonzero(a.shortcut_level >= table.goal)):
-            last = quicker[np.searchsorted(a.shortcut_place[quicker], places, "right") - 1]
-            steps = np.where(a.shortcut_place[last] == places, a.shortcut_steps[last], steps)
-        return places[
-            (a.level.take(places) >= table.goal) & (step + steps <= links.deadline[targets])
-        ]
+        steps = arrays.steps.take(places).astype(np.int64)
+        quicker = np.flatnonzero(arrays.shortcut_level >= table.goal)
+        if len(quicker):
+            # A place's last shortcut that reaches the goal is its quickest.
+            last = quicker[np.searchsorted(arrays.shortcut_place[quicker], places, "right") - 1]
+            has_shortcut = arrays.shortcut_place[last] == places
+            steps = np.where(has_shortcut, arrays.shortcut_steps[last], steps)
+        winning = arrays.level.take(places) >= table.goal
+        in_time = step + steps <= links.deadline[targets]
+        return places[winning & in_time]

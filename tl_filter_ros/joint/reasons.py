@@ -1,4 +1,4 @@
-"""Putting a history's standing into words: what it owes, and why a move would lose the mission."""
+"""Putting a history into words: what it owes, and why a move would lose the mission."""
 
 from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
@@ -18,19 +18,21 @@ from tl_filter_ros.mission.grid import State
 
 
 class JointReasons:
+    """The wording of a joint mission's decisions. Its answers are cached."""
+
     def __init__(self, values: Values) -> None:
         self._values = values
         self._threshold = values.mission.threshold
         self._scorer = cache(values.scores.scorer)
+        # For each part of the formula, without its bounds: the conjuncts in which it occurs.
         self._origins: dict[object, list[str]] = {}
         for text, formula in values.mission.conjuncts:
-            for kind in dict.fromkeys(
-                map(without_bounds, (*formula.walk(), *rewritten(formula).walk()))
-            ):
-                self._origins.setdefault(kind, []).append(text)
+            parts = (*formula.walk(), *rewritten(formula).walk())
+            for part in dict.fromkeys(map(without_bounds, parts)):
+                self._origins.setdefault(part, []).append(text)
         self._flags = lru_cache(REMEMBERED)(self._flags_of)
         self._awaited = lru_cache(REMEMBERED)(self._awaited_of)
-        self._now = lru_cache(REMEMBERED)(self._now_of)
+        self._score_now = lru_cache(REMEMBERED)(self._score_now_of)
         self._loss = lru_cache(REMEMBERED)(self._loss_of)
 
     def flags(self, history: JointHistory) -> Mapping[str, str]:
@@ -49,9 +51,9 @@ class JointReasons:
     def _loss_of(self, node: int, state: State, slack: int | None) -> Loss:
         owed = self._values.graph[node].obligations
         for obligation in owed:
-            if self._now(obligation.formula, state) < self._threshold:
+            if self._score_now(obligation.formula, state) < self._threshold:
                 conjuncts = self._conjuncts([obligation])
-                return Loss(self._broken(obligation.formula, state, conjuncts), conjuncts)
+                return Loss(self._describe_breach(obligation.formula, state, conjuncts), conjuncts)
         deadlines = [o for o in owed if o.role is Role.DEADLINE]
         if deadlines and self._only_late(node, state):
             spare = "too far away" if slack is None else f"{plural(slack, 'step')} to spare"
@@ -63,41 +65,43 @@ class JointReasons:
             return Loss(f"{_goals(bounded)} deadline: out of reach", self._conjuncts(bounded))
         goals = untils + [Obligation(f.args[1]) for f, _ in owed if f.is_recurrence]
         conjuncts = self._conjuncts(goals or owed)
-        rest = " along with the rest" * (conjuncts != self._conjuncts(owed))
+        rest = " along with the rest" if conjuncts != self._conjuncts(owed) else ""
         return Loss(f"no way left to meet {' & '.join(conjuncts)}{rest}", conjuncts)
 
-    def _now_of(self, formula: Formula, state: State) -> float:
+    def _score_now_of(self, formula: Formula, state: State) -> float:
         """The most that a formula could score, given only the present state."""
         if not formula.temporal:
             return float(self._scorer(formula)(state))
         if formula.op is Op.NEXT:
             return inf
-        scores = [self._now(arg, state) for arg in formula.args]
+        scores = [self._score_now(arg, state) for arg in formula.args]
         if formula.op in (Op.AND, Op.OR):
             return min(scores) if formula.op is Op.AND else max(scores)
-        q, r = scores
+        left, right = scores
         if formula.op is Op.RELEASE:
-            return inf if formula.lo else r
-        return q if formula.lo else r if formula.hi == 0 else max(q, r)
+            return inf if formula.lo else right
+        if formula.lo:
+            return left
+        return right if formula.hi == 0 else max(left, right)
 
-    def _broken(self, formula: Formula, state: State, conjuncts: tuple[str, ...]) -> str:
+    def _describe_breach(self, formula: Formula, state: State, conjuncts: tuple[str, ...]) -> str:
         if formula.op is Op.UNTIL:
-            q, r = formula.args
+            held, goal = formula.args
             if formula.hi == 0:
-                return f"{bracketed(r)} deadline: 0 steps to spare"
-            if q.op is Op.NOT:
-                return f"{bracketed(q.args[0])} before {bracketed(r)}"
-            return f"{bracketed(q)} must hold until {bracketed(r)}"
+                return f"{bracketed(goal)} deadline: 0 steps to spare"
+            if held.op is Op.NOT:
+                return f"{bracketed(held.args[0])} before {bracketed(goal)}"
+            return f"{bracketed(held)} must hold until {bracketed(goal)}"
         part = formula.args[1] if formula.op is Op.RELEASE else formula
         while part.op is Op.AND:
-            part = min(part.args, key=lambda arg: self._now(arg, state))
+            part = min(part.args, key=lambda arg: self._score_now(arg, state))
         atom = part.args[0] if part.op is Op.NOT else part
         if atom.op is Op.SCORE and atom.name in self._values.mission.regions:
             what = f"{'outside' if atom is part else 'inside'} {atom}"
         elif part.temporal or part.op in (Op.COMPARE, Op.OR) or part is FALSE:
             what = f"needs {part}"
         else:
-            what = f"{part} is {self._now(part, state):g}, below {self._threshold:g}"
+            what = f"{part} is {self._score_now(part, state):g}, below {self._threshold:g}"
         return f"{what} ({' & '.join(conjuncts)})"
 
     def _only_late(self, node: int, state: State) -> bool:
@@ -111,9 +115,10 @@ class JointReasons:
         )
 
     def _conjuncts(self, obligations: Iterable[Obligation]) -> tuple[str, ...]:
-        found = {
-            text for o in obligations for text in self._origins.get(without_bounds(o.formula), ())
-        }
+        """The texts of the conjuncts that these obligations come from, or all if none is known."""
+        found: set[str] = set()
+        for obligation in obligations:
+            found.update(self._origins.get(without_bounds(obligation.formula), ()))
         texts = [text for text, _ in self._values.mission.conjuncts]
         return tuple([text for text in texts if text in found] or texts)
 

@@ -84,7 +84,8 @@ class JointRule(Rule[JointFilterState]):
     def memory(self, filter_state: JointFilterState) -> Hashable:
         """A key made of the history's memory and the timers."""
         history, timers, _ = filter_state
-        return history.memory, timers and frozenset(timers.spare.items())
+        spare = None if timers is None else frozenset(timers.spare.items())
+        return history.memory, spare
 
     def _first(self, start: State) -> JointFilterState:
         history = self.table.first_history(start)
@@ -92,7 +93,7 @@ class JointRule(Rule[JointFilterState]):
         return JointFilterState(history, self._new_timers(history, self.patience or 0), loss)
 
     def _accept(self, before: JointFilterState, state: State) -> JointFilterState:
-        """If no timer outlasts the state, the timers restart with no step to spare."""
+        """Take a state as it is. If no timer outlasts it, they restart with no step to spare."""
         after = self._after(before, state)
         if after.allowed or after.loss:
             return after
@@ -146,11 +147,13 @@ class JointRule(Rule[JointFilterState]):
         if loss:
             return self._accept(before, advised)
         found = None if self.fallback == "policy" else self._nearest(before, wanted, advised)
-        found = found or self._after(before, advised)
+        if found is None:
+            found = self._after(before, advised)
         if found.allowed:
             return found
         # The policy's own branch has used up its patience, and another has not.
-        for plan in timers.plans(history) if timers else ():
+        plans = [] if timers is None else timers.plans(history)
+        for plan in plans:
             state = self.table.act(history.state, plan.action)
             if state in self._motion.successors(history.state):
                 other = self._after(before, state)

@@ -96,7 +96,8 @@ class JointTable(Values, Table):
             return True
         if not where.any():
             return False
-        wanted, reach = np.broadcast_to(where, self.space.shape).ravel(), Reach(self)
+        wanted = np.broadcast_to(where, self.space.shape).ravel()
+        reach = Reach(self)
         reached = reach.states(start)
         first = next(reached, None)
         if first is None:
@@ -119,7 +120,7 @@ class JointTable(Values, Table):
         return verdict.judge_flown(self, [turn.state for turn in turns], patience)
 
     def unfiltered_step(self, state: State, nominal: State) -> State:
-        """Drones that would trade places block each other, and any other move is flown."""
+        """Fly the nominal move, unless two drones would trade places. Then all stay."""
         return state if trades_places(state, nominal) else nominal
 
     def weaker_filters(self, patience: int | None, fallback: str) -> dict[str, SafetyFilter]:

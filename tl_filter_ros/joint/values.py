@@ -1,4 +1,8 @@
-"""The value and policy arrays, and looking things up in them."""
+"""The value and policy arrays of a joint table, and look-ups in them.
+
+A *level* is a position in the rising list of every robustness that a run could have. A *place* is a
+node of the obligation graph together with a state: node * states + state.
+"""
 
 from bisect import bisect_left
 from dataclasses import dataclass
@@ -22,7 +26,7 @@ _CACHES = ("_scorers", "_places", "locate", "passages", "plans")  # which cannot
 
 @dataclass(frozen=True)
 class Arrays:
-    """docs/table-format.md describes each."""
+    """What the solver found, as a joint table stores it. docs/table-format.md describes each."""
 
     levels: np.ndarray  # the robustness of each level, rising
     usable: np.ndarray  # [drone, *cell]
@@ -38,21 +42,23 @@ class Arrays:
 
 
 class Plan(NamedTuple):
+    """A way on from one node and state: the level that it attains, how soon, and its first move."""
+
     level: int
     steps: int  # to the next witness
-    action: int
+    action: int  # the first joint move, which `Values.act` decodes
 
 
 NO_PLAN = Plan(FLOOR, 0, 0)
 
 
 class Passage(NamedTuple):
-    """An edge, as it stands in one state."""
+    """An edge of the obligation graph, with its guard scored in one state."""
 
     level: int  # of its guard
     lighter_level: int  # the best of the edges that leave no more owed
     target: int
-    credit: int
+    credit: int  # the target's steps to its witness that do not count toward the source's
     witness: bool
 
     def cost(self, plan: Plan) -> int:
@@ -61,6 +67,12 @@ class Passage(NamedTuple):
 
 
 class Values:
+    """A joint mission's graph and solved arrays, with the look-ups that a history needs.
+
+    `locate`, `passages` and `plans` are cached forms of the private methods with those names. An
+    `index` is a state's number in `space`.
+    """
+
     def __init__(self, mission: Mission, graph: Graph, arrays: Arrays) -> None:
         self.mission, self.graph, self.arrays = mission, graph, arrays
         self.levels: list[float] = arrays.levels.tolist()
@@ -106,19 +118,25 @@ class Values:
         )
 
     def _plans(self, node: int, index: int) -> tuple[Plan, ...]:
-        """Best level first, and each quicker than the one before. Deadlines are not applied."""
-        a = self.arrays
-        if index == NOWHERE or (level := a.level.item(node, index)) == FLOOR:
+        """The plans of a node and state: best level first, and each quicker than the last.
+
+        Deadlines are not applied.
+        """
+        arrays = self.arrays
+        if index == NOWHERE:
             return ()
-        plans = [Plan(level, a.steps.item(node, index), a.action.item(node, index))]
+        level = arrays.level.item(node, index)
+        if level == FLOOR:
+            return ()
+        plans = [Plan(level, arrays.steps.item(node, index), arrays.action.item(node, index))]
         place = node * self.space.size + index
         for i in range(bisect_left(self._places, place), bisect_left(self._places, place + 1)):
-            columns = (a.shortcut_level, a.shortcut_steps, a.shortcut_action)
+            columns = (arrays.shortcut_level, arrays.shortcut_steps, arrays.shortcut_action)
             plans.append(Plan(*[column.item(i) for column in columns]))
         return tuple(plans)
 
     def best(self, node: int, index: int, step: int) -> Plan:
-        """The plan of the highest level that is still in time."""
+        """The plan of the highest level that is still in time at this step, or NO_PLAN."""
         deadline = self.graph.nodes[node].deadline
         for plan in self.plans(node, index):
             if deadline is None or step + plan.steps <= deadline:
@@ -126,7 +144,7 @@ class Values:
         return NO_PLAN
 
     def quickest(self, node: int, index: int, step: int, level: int) -> Plan:
-        """The plan with the earliest witness at this level or above, if that is in time."""
+        """The plan with the earliest witness at this level or above, if in time, or NO_PLAN."""
         deadline = self.graph.nodes[node].deadline
         for plan in reversed(self.plans(node, index)):
             if plan.level >= level:
@@ -134,6 +152,10 @@ class Values:
         return NO_PLAN
 
     def act(self, state: State, action: int) -> State:
+        """The state that an action leads to. Whether the move is legal is not checked.
+
+        An action has one digit for each drone's move, the first drone's least significant.
+        """
         moves = self.mission.motion.moves
         cells = []
         for cell in state:

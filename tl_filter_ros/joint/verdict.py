@@ -42,7 +42,7 @@ def judge(table: JointTable, states: Sequence[State]) -> tuple[Verdict, list[Dec
 
 
 def still_owed(history: JointHistory) -> tuple[str, ...]:
-    """The debts of the live branch that has the fewest."""
+    """List what a run has yet to bring about, on the live branch that owes the least."""
     values = history.values
     debts = [
         _debts(values.graph.nodes[node])
@@ -53,8 +53,10 @@ def still_owed(history: JointHistory) -> tuple[str, ...]:
 
 
 def _debts(node: Node) -> tuple[str, ...]:
-    turns = {f.args[1] for f, _ in node.obligations if f.is_recurrence}
-    return tuple(f.text for f, _ in node.obligations if is_debt(f) and f not in turns)
+    recurring = {part.args[1] for part, _ in node.obligations if part.is_recurrence}
+    return tuple(
+        part.text for part, _ in node.obligations if is_debt(part) and part not in recurring
+    )
 
 
 def judge_loop(table: JointTable, states: Sequence[State], loop_start: int) -> Verdict:
@@ -70,15 +72,19 @@ def judge_loop(table: JointTable, states: Sequence[State], loop_start: int) -> V
         return _robustness(formula, list(map(robustness, formula.args)), loop_start)
 
     scores = {text: float(robustness(formula)[0]) for text, formula in table.mission.conjuncts}
-    value, habit = min(scores.values()), _habit(list(states), loop_start)
+    value = min(scores.values())
+    loop = _describe_loop(list(states), loop_start)
     unmet = tuple(text for text, score in scores.items() if score < table.mission.threshold)
     if unmet:
-        return Verdict(VIOLATED, value, f"{habit} and never meets {' & '.join(unmet)}", None, unmet)
-    return Verdict(SATISFIED, value, habit)
+        return Verdict(VIOLATED, value, f"{loop} and never meets {' & '.join(unmet)}", None, unmet)
+    return Verdict(SATISFIED, value, loop)
 
 
-def _habit(states: list[State], start: int) -> str:
-    """By the cells alone, which may repeat sooner than the policies' memory does."""
+def _describe_loop(states: list[State], start: int) -> str:
+    """Say how long a run's loop is, and where it begins.
+
+    This goes by the cells alone, which may repeat sooner than the policies' memory does.
+    """
     loop = states[start:]
     period = next(n for n in range(1, len(loop) + 1) if loop[n:] + loop[:n] == loop)
     while start and states[start - 1] == states[start - 1 + period]:
@@ -88,7 +94,10 @@ def _habit(states: list[State], start: int) -> str:
 
 
 def _robustness(formula: Formula, parts: Sequence[np.ndarray], loop: int) -> np.ndarray:
-    """At every position of the run, from its operands', by the definition and without the table."""
+    """A formula's robustness at every position of a looping run, from that of its operands.
+
+    It is worked out by the definition, and without the table.
+    """
     length = len(parts[0])
     following = np.append(np.arange(1, length), loop)
     if formula.op is Op.NEXT:
@@ -98,7 +107,8 @@ def _robustness(formula: Formula, parts: Sequence[np.ndarray], loop: int) -> np.
     sign = 1 if formula.op is Op.UNTIL else -1  # q R r is !(!q U !r)
     q, r = sign * parts[0], sign * parts[1]
     best = r
-    for _ in range(length if formula.hi is None else min(length, formula.hi - formula.lo)):
+    window = length if formula.hi is None else min(length, formula.hi - formula.lo)
+    for _ in range(window):
         best = np.maximum(r, np.minimum(q, best[following]))
     for _ in range(formula.lo):
         best = np.minimum(q, best[following])
@@ -108,7 +118,8 @@ def _robustness(formula: Formula, parts: Sequence[np.ndarray], loop: int) -> np.
 def judge_flown(table: JointTable, states: Sequence[State], patience: int | None) -> Verdict:
     """Judge a flight as if it went on round its last loop, if the filter came full circle."""
     safety_filter = SafetyFilter(table, states[0], patience)
-    seen, loop = {safety_filter.memory: 0}, None
+    seen = {safety_filter.memory: 0}  # the last step at which the filter had each memory
+    loop = None
     for step, state in enumerate(states[1:], start=1):
         safety_filter.observe(state)
         if safety_filter.memory in seen:
@@ -116,4 +127,5 @@ def judge_flown(table: JointTable, states: Sequence[State], patience: int | None
         seen[safety_filter.memory] = step
     if loop is None or safety_filter.loss:
         return judge(table, states)[0]
-    return judge_loop(table, states[: loop[1]], loop[0])
+    loop_start, loop_end = loop
+    return judge_loop(table, states[:loop_end], loop_start)

@@ -78,28 +78,29 @@ def _check_pads(mission: Mission, spacing: Spacing) -> None:
 
 
 def _check_drone(table: SwarmTable, drone: int, solve: Solve) -> bool:
-    """Whether it can meet its own spec. Raises if it could, but not in a swarm."""
+    """Whether a drone can meet its own spec. Raises if it could, but not in a swarm."""
     mission, solo, spacing = table.mission, table.solos[drone], table.spacing
-    pad = mission.pad(name := list(mission.drones)[drone])
+    name = list(mission.drones)[drone]
+    pad = mission.pad(name)
     if not solo.satisfiable:
-        _check_ways(table, drone, lambda own: solve(own).satisfiable, "meet its spec")
+        _check_others_pads(table, drone, lambda own: solve(own).satisfiable, "meet its spec")
     elif not _can_rest(solo, spacing, pad):
-        _check_ways(table, drone, lambda own: _can_rest(solve(own), spacing, pad), "get to its pad")
-        raise _restless(mission, spacing, name, solve)
+        _check_others_pads(
+            table, drone, lambda own: _can_rest(solve(own), spacing, pad), "get to its pad"
+        )
+        raise _cannot_rest_error(mission, spacing, name, solve)
     return solo.satisfiable
 
 
-def _check_ways(table: SwarmTable, drone: int, can: Callable[[Mission], bool], what: str) -> None:
+def _check_others_pads(
+    table: SwarmTable, drone: int, can: Callable[[Mission], bool], what: str
+) -> None:
     """Raise if it is the others' pads that keep this drone from what it `can` do alone."""
-    mission, decomposition, names = (
-        table.mission,
-        decompose(table.mission),
-        list(table.mission.drones),
-    )
-    zones, blocking = (
-        pad_zones(mission, table.spacing),
-        [n for n in range(len(names)) if n != drone],
-    )
+    mission = table.mission
+    decomposition = decompose(mission)
+    names = list(mission.drones)
+    zones = pad_zones(mission, table.spacing)
+    blocking = [n for n in range(len(names)) if n != drone]
     if not can(alone(mission, decomposition, names[drone])):
         return
     for other in list(blocking):
@@ -120,8 +121,13 @@ def _can_rest(solo: JointTable, spacing: Spacing, pad: Cell) -> bool:
     return any(heuristic.to_rest[node * len(spacing.cells) + here] < FAR for node in nodes)
 
 
-def _restless(mission: Mission, spacing: Spacing, name: str, solve: Solve) -> TLFilterError:
-    """Names the one or two conjuncts that are at fault, if that is all it takes."""
+def _cannot_rest_error(
+    mission: Mission, spacing: Spacing, name: str, solve: Solve
+) -> TLFilterError:
+    """Make the error for a drone that cannot get to its pad and wait there.
+
+    It names the one or two conjuncts that are at fault, if that is all it takes.
+    """
     solo = alone(mission, decompose(mission), name)
     texts = [text for text, _ in solo.conjuncts]
     for chosen in (*combinations(texts, 1), *combinations(texts[:12], 2), texts):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from tl_filter_ros.joint.certificate import verify_joint
 
 if TYPE_CHECKING:
+    from tl_filter_ros.swarm.heuristic import Heuristic
     from tl_filter_ros.swarm.table import SwarmTable
 
 
@@ -19,27 +20,33 @@ def verify_swarm(table: SwarmTable) -> str | None:
     if not table.first:
         return None
     for name, heuristic, spots in zip(names, table.heuristics, table.first, strict=True):
-        way = spots.tolist()
-        onward = (
-            [end for end, _ in heuristic.onward(spot, after % len(cells))]
-            for spot, after in zip(way, way[1:], strict=False)
-        )
-        if heuristic.to_rest[way[-1]] or not all(map(list.__contains__, onward, way[1:])):
+        if not _leads_to_rest(heuristic, spots.tolist(), len(cells)):
             return f"the first backup of {name} does not follow its graph to rest on its pad"
-    states = [
-        tuple(cells[spots[min(step, len(spots) - 1)] % len(cells)] for spots in table.first)
-        for step in range(max(map(len, table.first)))
-    ]
-    swarm_history = table.first_history(mission.start)
-    begun = (
-        spots[0] in live for spots, live in zip(table.first, swarm_history.spots(), strict=True)
-    )
+    states = []
+    for step in range(max(map(len, table.first))):
+        # A drone whose backup is over waits at its last spot.
+        at = (spots[min(step, len(spots) - 1)] for spots in table.first)
+        states.append(tuple(cells[spot % len(cells)] for spot in at))
+    history = table.first_history(mission.start)
+    begun = (spots[0] in live for spots, live in zip(table.first, history.spots(), strict=True))
     if not all(begun) or not all(map(mission.motion.is_step, states, states[1:])):
         return "the first backups are no moves from the start"
     for state in states[1:]:
-        swarm_history = swarm_history.after(state)
-    if swarm_history.breach:
-        pair = " and ".join(names[drone] for drone in swarm_history.breach)
+        history = history.after(state)
+    if history.breach:
+        pair = " and ".join(names[drone] for drone in history.breach)
         return f"the first backups of {pair} come too near"
-    lost = (name for name, own in zip(names, swarm_history.histories, strict=True) if own.lost)
-    return next((f"the first backup of {name} loses its mission" for name in lost), None)
+    for name, own in zip(names, history.histories, strict=True):
+        if own.lost:
+            return f"the first backup of {name} loses its mission"
+    return None
+
+
+def _leads_to_rest(heuristic: Heuristic, way: list[int], cells: int) -> bool:
+    """Whether a list of spots follows a drone's graph, and ends at rest on its pad."""
+    if heuristic.to_rest[way[-1]]:
+        return False
+    for spot, after in zip(way, way[1:], strict=False):
+        if after not in [end for end, _ in heuristic.onward(spot, after % cells)]:
+            return False
+    return True

@@ -13,7 +13,10 @@ from tl_filter_ros.swarm.spacing import Spacing
 
 
 class SwarmHistory(NamedTuple):
-    """It stands where a `JointHistory` does for a joint mission, and knows nothing of backups."""
+    """An immutable summary of a swarm's run, made of one `JointHistory` for each drone.
+
+    It serves as a `JointHistory` does for a joint mission, and knows nothing of backups.
+    """
 
     spacing: Spacing
     state: State
@@ -22,11 +25,12 @@ class SwarmHistory(NamedTuple):
 
     @property
     def step(self) -> int:
+        """The number of the last step, counted from 0."""
         return self.histories[0].step
 
     @property
     def world(self) -> WorldState:
-        """Nothing acts around a swarm, so this is empty."""
+        """The state of the world. Nothing acts around a swarm, so it is empty."""
         return {}
 
     @property
@@ -36,26 +40,31 @@ class SwarmHistory(NamedTuple):
 
     @property
     def lost(self) -> bool:
+        """Whether two drones have come too near, or one can no longer meet its own spec."""
         return self.breach is not None or any(history.lost for history in self.histories)
 
     @property
     def value(self) -> float:
+        """The least value of any drone. It is at most 1, and at most -1 after a breach."""
         return min(-1.0 if self.breach else 1.0, *(history.value for history in self.histories))
 
     @property
     def slack(self) -> int | None:
-        """The least of any drone, if it flew alone."""
+        """The fewest steps that any drone could waste if it flew alone. None with no deadline."""
         slacks = (history.slack for history in self.histories)
         return min((slack for slack in slacks if slack is not None), default=None)
 
     @property
     def memory(self) -> tuple[object, ...]:
+        """A key made of each drone's own memory."""
         return tuple(history.memory for history in self.histories)
 
     def forbids(self, state: State) -> bool:
+        """Whether a step to this state would lose a mission that is not yet lost."""
         return not self.lost and self.after(state).lost
 
     def after(self, state: State) -> SwarmHistory:
+        """This history and one more state, which the caller has checked."""
         histories = tuple(map(self._after, self.histories, state))
         return SwarmHistory(
             self.spacing, state, histories, self.breach or self.spacing.breach(state)
@@ -66,33 +75,36 @@ class SwarmHistory(NamedTuple):
         return self.after(turn.state)
 
     def _after(self, history: JointHistory, cell: Cell) -> JointHistory:
-        """A drone's table is closed near others' pads. To its own spec, a stray there is a stay,
-        if the spec cannot tell the two cells apart.
+        """One drone's history and one more cell.
+
+        A drone's table is closed near others' pads. To its own spec, a stray there is a stay, if
+        the spec cannot tell the two cells apart.
         """
         after, values = history.after((cell,)), history.values
         if not after.lost or history.lost:
             return after
-        unlike = {
+        differing = {
             atom.name
             for atom in values.mission.formula.walk()
             if atom.op in (Op.SCORE, Op.MARGIN)
             and values.scores.array(atom)[cell] != values.scores.array(atom)[history.state[0]]
         }
-        own = {*self.spacing.mission.regions, *self.spacing.mission.fields}
-        return history.after(history.state) if unlike and not unlike & own else after
+        declared = {*self.spacing.mission.regions, *self.spacing.mission.fields}
+        only_pads_differ = differing and not differing & declared
+        return history.after(history.state) if only_pads_differ else after
 
     def next_state(self) -> State:
-        """Each drone's own policy, which takes no heed of the others."""
+        """The next move of each drone's own policy, which takes no heed of the others."""
         return tuple(history.next_state()[0] for history in self.histories)
 
     def spots(self) -> list[list[int]]:
-        """Of each drone's live branches, the one that its policy follows first."""
+        """List, by drone, the spots of its live branches. The one its policy follows is first."""
         cells = len(self.spacing.cells)
-        return [
-            [
-                node * cells + self.spacing.number(cell)
-                for node in dict.fromkeys((h.lead, *sorted(h.branches)))
-                if node is not None and h.branches[node] >= h.values.goal
-            ]
-            for h, cell in zip(self.histories, self.state, strict=True)
-        ]
+        spots = []
+        for history, cell in zip(self.histories, self.state, strict=True):
+            own = []
+            for node in dict.fromkeys((history.lead, *sorted(history.branches))):
+                if node is not None and history.branches[node] >= history.values.goal:
+                    own.append(node * cells + self.spacing.number(cell))
+            spots.append(own)
+        return spots

@@ -1,6 +1,6 @@
-"""One drone's witness timers, measured on its chart.
+"""One drone's witness timers, measured by its heuristic's distances.
 
-As in `filter/patience.py`, a timer belongs to a path through the graph, and is dropped when it runs
+As in `joint/patience.py`, a timer belongs to a path through the graph, and is dropped when it runs
 out. A backup may go on from any spot that has one. Its own spot can be without, but only while it
 heads for a witness, so some path takes witnesses for ever however often the drone changes branch.
 """
@@ -14,11 +14,16 @@ Timers = Mapping[int, int]  # by spot: the steps that may still be wasted
 
 
 class Patience:
+    """The rule by which one drone's timers run down and are renewed. It holds no timers itself.
+
+    `steps` is the filter's patience, or None if that is off.
+    """
+
     def __init__(self, heuristic: Heuristic, steps: int | None) -> None:
         self._heuristic, self._steps, self._cells = heuristic, steps, len(heuristic.letter)
 
     def after(self, timers: Timers, cell: int, now: int) -> Timers:
-        """Once the drone is in this cell, at step `now`."""
+        """The timers once the drone has moved to the cell with this number, at step `now`."""
         heuristic, after = self._heuristic, dict[int, int]()
         for spot, spare in timers.items():
             for end, witness in heuristic.onward(spot, cell):
@@ -30,7 +35,7 @@ class Patience:
         return after
 
     def waste(self, spot: int, end: int) -> int:
-        """0 for a witness or a step toward one, and otherwise more."""
+        """The steps that a move between two spots wastes: 0 for a witness or a step toward one."""
         return 0 if self._heuristic.is_witness(spot, end) else self._detour(spot, end)
 
     def _detour(self, spot: int, end: int) -> int:

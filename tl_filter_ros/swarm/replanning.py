@@ -17,22 +17,27 @@ if TYPE_CHECKING:
 
 
 class Refusal(NamedTuple):
+    """Why a drone may not make a move: another's reservation, patience, or no way to its pad."""
+
     holder: int | None  # the drone whose reservation was in the way
     ahead: int  # steps until then. With no holder: 1 if it is for patience, and otherwise 0
 
 
 class Replanner:
+    """The keeper of a swarm's backups and timers from step to step. It holds no run itself."""
+
     def __init__(self, table: SwarmTable, patience: int | None) -> None:
         self._table, self._heuristics, self._patience = table, table.heuristics, patience
-        self._clocks = [Patience(heuristic, patience) for heuristic in table.heuristics]
-        self._reservations, self._cells = (
-            ReservationTable(table.heuristics, table.spacing),
-            len(table.spacing.cells),
-        )
+        self._patience_of = [Patience(heuristic, patience) for heuristic in table.heuristics]
+        self._reservations = ReservationTable(table.heuristics, table.spacing)
+        self._cells = len(table.spacing.cells)
         self._number, self._grid = table.spacing.number, table.mission.grid
 
     def first(self, swarm_history: SwarmHistory) -> tuple[list[Backup | None], tuple[Timers, ...]]:
-        """The table's backups, for the drones that start where it has them; and full timers."""
+        """Give the backups and the full timers of step 0.
+
+        The backups are the table's, with None for a drone that does not start where it has it.
+        """
         timers = tuple(dict.fromkeys(live, self._patience or 0) for live in swarm_history.spots())
         if not self._table.first:
             return [None] * len(swarm_history.state), timers
@@ -45,26 +50,28 @@ class Replanner:
     def carried(
         self, backups: Sequence[Backup], timers: Sequence[Timers], after: SwarmHistory
     ) -> tuple[list[Backup | None], tuple[Timers, ...]]:
-        """What is left of both after a step that was only observed.
+        """Give what is left of the backups and timers after a step that was only observed.
 
-        A backup is kept by a drone that has followed it, or has stayed where it was.
+        A backup is kept by a drone that has followed it, or has stayed where it was. Any other
+        drone has None.
         """
         left: list[Backup | None] = [None] * len(after.state)
-        cells, aged = list(map(self._number, after.state)), list(timers)
+        cells = list(map(self._number, after.state))
+        timers_before = list(timers)
         for drone, backup in enumerate(backups):
-            spot, onward = int(backup.spots[0]), self._padded(drone, backup)
-            aged[drone] = {spot: 0, **timers[drone]}
+            spot, onward = int(backup.spots[0]), self._with_next_step(drone, backup)
+            timers_before[drone] = {spot: 0, **timers[drone]}
             if onward.spots[1] % self._cells == cells[drone]:
-                left[drone] = self._flown(drone, onward, {}, after.step)[0]
+                left[drone] = self._after_first_move(drone, onward, {}, after.step)[0]
             elif spot in dict(self._heuristics[drone].onward(spot, cells[drone])):
                 left[drone] = backup
-        steps = zip(self._clocks, aged, cells, strict=True)
-        return left, tuple(clock.after(own, cell, after.step) for clock, own, cell in steps)
+        steps = zip(self._patience_of, timers_before, cells, strict=True)
+        return left, tuple(patience.after(own, cell, after.step) for patience, own, cell in steps)
 
     def admit(
         self, swarm_history: SwarmHistory, kept: Sequence[Backup | None]
     ) -> tuple[Backup, ...] | int:
-        """Backups for all, or the drone for which none was found."""
+        """Find backups for all the drones, or give the drone for which none was found."""
         found = self._reservations.admit(swarm_history.spots(), swarm_history.step, kept)
         return found.drone if isinstance(found, Blocked) else tuple(found)
 
@@ -76,66 +83,88 @@ class Replanner:
         wanted: State,
         instead: Callable[[int, Cell], list[Cell]],
     ) -> tuple[tuple[Backup, ...], tuple[Timers, ...], dict[int, Refusal]]:
-        """The backups and the timers after the step, and the drones that were overridden."""
-        reservations, now, count, refusals = self._reservations, swarm_history.step, len(wanted), {}
-        with reservations.holding([self._padded(*each) for each in enumerate(backups)]) as held:
-            for drone in (turn % count for turn in range(now, now + count)):
-                old, cell, own = reservations.release(drone), wanted[drone], timers[drone]
+        """Decide one step, by asking for each drone in turn whether its wanted cell has a backup.
+
+        Gives the backups and the timers after the step, and a refusal for each drone that was
+        overridden. `instead` lists the cells to try for a drone whose wanted cell is refused.
+        """
+        reservations, now, count = self._reservations, swarm_history.step, len(wanted)
+        refusals = {}
+        onward = [self._with_next_step(drone, backup) for drone, backup in enumerate(backups)]
+        with reservations.holding(onward) as held:
+            for turn in range(now, now + count):
+                drone = turn % count
+                old = reservations.release(drone)
+                cell, own = wanted[drone], timers[drone]
                 found = self._with_move(drone, old, own, cell, now)
                 # A backup's own move can waste two steps.
                 spent = self._patience is not None and own.get(int(old.spots[0]), 0) < 2
                 if isinstance(found, Refusal) and spent and not old.due:
-                    old = self._padded(drone, reservations.insist(drone, old, now))
+                    old = self._with_next_step(drone, reservations.insist(drone, old, now))
                     found = self._with_move(drone, old, own, cell, now)
                 if isinstance(found, Refusal):
-                    refusal, others = found, () if old.due else instead(drone, cell)
+                    refusal = found
+                    others = [] if old.due else instead(drone, cell)
                     tries = (self._with_move(drone, old, own, c, now) for c in others if c != cell)
                     found = next((each for each in tries if isinstance(each, Backup)), old)
                     if self._table.spacing.cells[found.spots[1] % self._cells] != cell:
                         refusals[drone] = refusal
                 reservations.hold(drone, found)
-            after = [self._flown(n, held[n], timers[n], now + 1) for n in range(count)]
+            after = [self._after_first_move(n, held[n], timers[n], now + 1) for n in range(count)]
         return tuple(backup for backup, _ in after), tuple(own for _, own in after), refusals
 
     def _with_move(
         self, drone: int, old: Backup, timers: Timers, cell: Cell, now: int
     ) -> Backup | Refusal:
-        """On the backup's own branch or, unless a witness is due there, on another."""
+        """Find a backup that begins with a move to this cell.
+
+        It is on the old backup's own branch or, unless a witness is due there, on another.
+        """
         if not self._grid.contains(cell):
             return Refusal(None, 0)
         spot, first = int(old.spots[0]), self._number(cell)
-        found = self._from(drone, spot, old, timers, first, now)
-        for other in sorted(timers) if isinstance(found, Refusal) and not old.due else ():
+        found = self._from_spot(drone, spot, old, timers, first, now)
+        if isinstance(found, Backup) or old.due:
+            return found
+        for other in sorted(timers):
             if other != spot:
-                switched = self._from(drone, other, None, timers, first, now)
+                switched = self._from_spot(drone, other, None, timers, first, now)
                 if isinstance(switched, Backup):
                     return switched
-                found = switched if found == Refusal(None, 0) else found
+                if found == Refusal(None, 0):  # any other refusal says more
+                    found = switched
         return found
 
-    def _from(
+    def _from_spot(
         self, drone: int, spot: int, old: Backup | None, timers: Timers, first: int, now: int
     ) -> Backup | Refusal:
-        found, due = old, old.due if old else None
+        """Find a backup from one spot whose next cell is `first`. The old one serves if it can."""
+        found = old
+        due = old.due if old else None
         if found is None or found.spots[1] % self._cells != first:
             new = self._reservations.find(drone, spot, now, due, first)
             if isinstance(new, Blocked):
                 holder = self._reservations.holder(new)
-                return Refusal(holder, int(bool(due)) if holder is None else new.step)
+                if holder is None:
+                    return Refusal(None, 1 if due else 0)
+                return Refusal(holder, new.step)
             found = new
-        wasteful = self._clocks[drone].waste(spot, int(found.spots[1])) > timers.get(spot, 0)
+        wasteful = self._patience_of[drone].waste(spot, int(found.spots[1])) > timers.get(spot, 0)
         return Refusal(None, 1) if wasteful and not due else found
 
-    def _flown(self, drone: int, backup: Backup, timers: Timers, now: int) -> tuple[Backup, Timers]:
+    def _after_first_move(
+        self, drone: int, backup: Backup, timers: Timers, now: int
+    ) -> tuple[Backup, Timers]:
         """A backup and the timers, once its first move is made."""
         spot, end = backup.spots[:2].tolist()
-        after = self._clocks[drone].after(timers, end % self._cells, now)
+        after = self._patience_of[drone].after(timers, end % self._cells, now)
         if self._heuristics[drone].is_witness(spot, end):
             return Backup(backup.spots[1:]), {**after, end: self._patience or 0}
-        return Backup(backup.spots[1:], backup.due and backup.due - 1), after
+        due = backup.due - 1 if backup.due else backup.due
+        return Backup(backup.spots[1:], due), after
 
-    def _padded(self, drone: int, backup: Backup) -> Backup:
-        """With a next step, also if it is at rest."""
+    def _with_next_step(self, drone: int, backup: Backup) -> Backup:
+        """A backup with at least one move. One that is already at rest is given a wait."""
         if len(backup.spots) > 1:
             return backup
         spot = int(backup.spots[0])

@@ -16,18 +16,20 @@ from tl_filter_ros.swarm.heuristic import Heuristic
 from tl_filter_ros.swarm.search import FAR
 from tl_filter_ros.swarm.spacing import Spacing
 
-# In expansions and not in seconds, so that an audit decides alike.
+# A search's budget, in expansions and not in seconds, so that an audit decides alike.
 QUICK, THOROUGH = 1_500, 30_000
-ORDERS = 40  # in which the drones are tried, to find backups for all
+ORDERS = 40  # the most orders in which the drones are tried, to find backups for all
 
 
 class Backup(NamedTuple):
+    """One drone's way through its deadlines to its pad, which it can always fall back on."""
+
     spots: np.ndarray  # from the present step on; it ends at rest
     due: int | None = None  # steps within which it takes a witness, if it must
 
 
 class Blocked(NamedTuple):
-    """Why no backup was found."""
+    """Why no backup was found for a drone: the step and cell at which another was in the way."""
 
     drone: int
     step: int = -1  # from now; negative if nobody was in the way
@@ -35,7 +37,10 @@ class Blocked(NamedTuple):
 
 
 class ReservationTable:
-    """Its reservations are empty between calls of `holding`."""
+    """The cells that the drones' backups take up at each step from now, and the search among them.
+
+    It is scratch space: its reservations are empty between calls of `holding`.
+    """
 
     def __init__(self, heuristics: Sequence[Heuristic], spacing: Spacing) -> None:
         self._heuristics, self._spacing, self._cells = heuristics, spacing, len(spacing.around)
@@ -44,6 +49,10 @@ class ReservationTable:
 
     @contextmanager
     def holding(self, backups: Sequence[Backup] = ()) -> Iterator[dict[int, Backup]]:
+        """Reserve these backups for a `with` block, and release all that is held at its end.
+
+        The block is given the backups by drone, which `hold` and `release` keep up to date.
+        """
         try:
             for drone, backup in enumerate(backups):
                 self.hold(drone, backup)
@@ -53,70 +62,84 @@ class ReservationTable:
                 self.release(drone)
 
     def hold(self, drone: int, backup: Backup) -> None:
+        """Reserve a backup for a drone that holds none."""
         if len(backup.spots) > len(self._grids[0]):
             self._allocate(2 * len(backup.spots))
         self._held[drone] = backup
         search.reserve(self._grids, backup.spots, drone, 1)
 
     def release(self, drone: int) -> Backup:
+        """Take a drone's backup out of the reservations, and give it back."""
         search.reserve(self._grids, self._held[drone].spots, drone, -1)
         return self._held.pop(drone)
 
     def find(
         self, drone: int, spot: int, now: int, due: int | None, first: int = -1, budget: int = QUICK
     ) -> Backup | Blocked:
-        """For a drone that holds nothing. A `due` of FAR asks for a witness at any time."""
-        heuristic, limit = self._heuristics[drone], -1 if due is None else due
+        """Search for a backup from `spot` at step `now`, for a drone that holds nothing.
+
+        It takes a witness within `due` steps, unless that is None. A `due` of FAR asks for a
+        witness at any time. `first` is the number of its next cell, or -1 for any.
+        """
+        heuristic = self._heuristics[drone]
+        limit = -1 if due is None else due
         arrays = (*heuristic.arrays, *heuristic.distances)
-        spots, met, step, cell = search.search(
+        spots, witness_step, step, cell = search.search(
             arrays, self._grids, self._spacing.beside, spot, first, now, limit, budget
         )
         if not len(spots):
             return Blocked(drone, step, cell)
-        return Backup(spots, met if due == FAR else due)
+        return Backup(spots, witness_step if due == FAR else due)
 
     def insist(self, drone: int, backup: Backup, now: int) -> Backup:
-        """One that takes a witness. At worst it waits on its pad until the way is clear."""
+        """Find a backup that takes a witness, in place of this one, for a drone that holds none.
+
+        It cannot fail: at worst the drone waits on its pad until the way is clear.
+        """
         found = self.find(drone, int(backup.spots[0]), now, FAR, budget=THOROUGH)
         if isinstance(found, Backup):
             return found
-        heuristic, tour = self._heuristics[drone], cache(self._heuristics[drone].tour)
-        spots = backup.spots[
-            : 1 + heuristic.to_rest[backup.spots].argmin()
-        ].tolist()  # until it rests
+        heuristic = self._heuristics[drone]
+        tour = cache(heuristic.tour)
+        first_at_rest = heuristic.to_rest[backup.spots].argmin()
+        spots = backup.spots[: first_at_rest + 1].tolist()
         all_home = max((len(each.spots) for each in self._held.values()), default=0)
         while True:
-            way, met = tour(spots[-1])
+            way, to_witness = tour(spots[-1])
             whole = np.array(spots + way, np.int32)
             if len(spots) >= all_home or search.is_clear(self._grids, whole):
-                return Backup(whole, len(spots) - 1 + met)
+                return Backup(whole, len(spots) - 1 + to_witness)
             spots.append(heuristic.wait(spots[-1]))
 
     def holder(self, blocked: Blocked) -> int | None:
-        """The drone whose reservation was in the way."""
-        cells, near = self._spacing.cells, self._spacing.too_near
-        for step in (blocked.step, blocked.step - 1) if blocked.step >= 0 else ():
+        """The drone whose reservation was in the way, or None if nobody's was."""
+        if blocked.step < 0:
+            return None
+        cells, too_near = self._spacing.cells, self._spacing.too_near
+        for step in (blocked.step, blocked.step - 1):
             for drone, (spots, _) in sorted(self._held.items()):
-                if step < len(spots) and near(
-                    cells[spots[step] % self._cells], cells[blocked.cell]
-                ):
-                    return drone
+                if step < len(spots):
+                    reserved = cells[spots[step] % self._cells]
+                    if too_near(reserved, cells[blocked.cell]):
+                        return drone
         return None
 
     def admit(
         self, starts: Sequence[Sequence[int]], now: int, kept: Sequence[Backup | None] = ()
     ) -> list[Backup] | Blocked:
-        """Backups for all, each from one of its `starts`. Those in `kept` are tried first.
+        """Find backups for all the drones that fit together, each from one of its `starts`.
 
-        A drone for which none is found goes first in the next try.
+        Those in `kept` are tried first. A drone for which none is found goes first in the next try.
         """
-        order = sorted(range(len(starts)), key=lambda drone: self._urgency(drone, starts[drone]))
-        order.sort(key=lambda drone: bool(kept) and kept[drone] is None)
+        order = sorted(range(len(starts)), key=lambda drone: self._slack(drone, starts[drone]))
+        if kept:
+            order.sort(key=lambda drone: kept[drone] is None)
         for _ in range(ORDERS):
             with self.holding() as held:
                 for drone in order:
                     old = kept[drone] if kept else None
-                    if isinstance(found := self._place(drone, starts[drone], now, old), Blocked):
+                    found = self._keep_or_find(drone, starts[drone], now, old)
+                    if isinstance(found, Blocked):
                         break
                     self.hold(drone, found)
                 else:
@@ -126,7 +149,7 @@ class ReservationTable:
             order.insert(0, order.pop(order.index(drone)))
         return Blocked(drone)
 
-    def _place(
+    def _keep_or_find(
         self, drone: int, starts: Sequence[int], now: int, old: Backup | None
     ) -> Backup | Blocked:
         if (
@@ -135,10 +158,13 @@ class ReservationTable:
             and search.is_clear(self._grids, old.spots)
         ):
             return old
-        tries = (self.find(drone, spot, now, None, budget=THOROUGH) for spot in starts)
-        return next((found for found in tries if isinstance(found, Backup)), Blocked(drone))
+        for spot in starts:
+            found = self.find(drone, spot, now, None, budget=THOROUGH)
+            if isinstance(found, Backup):
+                return found
+        return Blocked(drone)
 
-    def _urgency(self, drone: int, starts: Sequence[int]) -> int:
+    def _slack(self, drone: int, starts: Sequence[int]) -> int:
         heuristic = self._heuristics[drone]
         slacks = (
             heuristic.deadline[spot // self._cells] - heuristic.steps[spot] for spot in starts

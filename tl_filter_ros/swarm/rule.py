@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from tl_filter_ros.swarm.reservations import Backup
     from tl_filter_ros.swarm.table import SwarmTable
 
-MOST_LISTED = 4  # drones, for `allowed`
+MOST_LISTED = 4  # the most drones for which `allowed` lists the next states
 
 
 class SwarmFilterState(NamedTuple):
@@ -91,11 +91,10 @@ class SwarmRule(Rule[SwarmFilterState]):
         for drone, backup in enumerate(planned.backups):
             if backup.spots[0] in live[drone]:
                 kept[drone] = backup
-        timers = tuple(
-            {spot: own[spot] for spot in spots if spot in own}
-            for own, spots in zip(planned.timers, live, strict=True)
-        )
-        return self._observed(self._replan(before, history, kept, timers))
+        timers = []
+        for own, spots in zip(planned.timers, live, strict=True):
+            timers.append({spot: own[spot] for spot in spots if spot in own})
+        return self._observed(self._replan(before, history, kept, tuple(timers)))
 
     def allowed(self, before: SwarmFilterState) -> list[State]:
         """List the next states that `step` would pass. Raises for more than a few drones."""
@@ -141,7 +140,7 @@ class SwarmRule(Rule[SwarmFilterState]):
         return self._replan(None, history, *self._replanner.first(history))
 
     def _accept(self, before: SwarmFilterState, state: State) -> SwarmFilterState:
-        """Backups that still fit are kept, and the rest are looked for afresh."""
+        """Take a state as it is. Backups that still fit are kept, and the rest sought afresh."""
         history = before.history.after(state)
         kept, timers = self._replanner.carried(before.backups, before.timers, history)
         return self._replan(before, history, kept, timers)

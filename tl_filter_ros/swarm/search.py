@@ -1,4 +1,9 @@
-"""The compiled searches of a swarm. A *spot* is a graph node and a cell: node * cells + cell."""
+"""The compiled searches of a swarm. A *spot* is a graph node and a cell: node * cells + cell.
+
+`reservations` is three arrays. By step from now and by cell, `near` counts the drones that are too
+near, and `holder` is one more than the index of the drone that is there, or 0. The third is
+`Spacing.around`.
+"""
 
 import heapq
 from typing import Any
@@ -59,6 +64,7 @@ def is_taken(reservations: Any, step: int, before: int, cell: int) -> bool:
 
 @compiled
 def is_clear(reservations: Any, spots: ndarray) -> bool:
+    """Whether a way through these spots, one a step from now, keeps clear of every reservation."""
     cells, clear = spots % len(reservations[2]), True
     for step in range(1, len(cells)):  # where the drones are now is not for planning
         clear = clear and not is_taken(reservations, step, cells[step - 1], cells[step])

@@ -11,7 +11,7 @@ from tl_filter_ros.swarm.spacing import Spacing
 
 
 def solo_missions(mission: Mission) -> Iterator[Mission]:
-    """Each drone alone, keeping out of the surroundings of the others' pads."""
+    """Yield each drone's mission alone, with the cells near the others' pads closed to it."""
     decomposition = decompose(mission)
     zones = pad_zones(mission, Spacing(mission, decomposition))
     covered = zones.sum(axis=0)
@@ -20,7 +20,8 @@ def solo_missions(mission: Mission) -> Iterator[Mission]:
 
 
 def pad_zones(mission: Mission, spacing: Spacing) -> np.ndarray:
-    """[drone, *cell]: too near its pad."""
+    """A mask, by drone and then by cell, of the cells that are too near that drone's pad."""
+    # The extra column takes the -1 of cells off the map.
     zones = np.zeros((len(mission.drones), len(spacing.around) + 1), bool)
     for zone, name in zip(zones, mission.drones, strict=True):
         zone[spacing.around[spacing.number(mission.pad(name))]] = True
@@ -30,10 +31,12 @@ def pad_zones(mission: Mission, spacing: Spacing) -> np.ndarray:
 def alone(
     mission: Mission, decomposition: Decomposition, drone: str, closed: np.ndarray | None = None
 ) -> Mission:
-    """With only its own share of the spec, and out of any `closed` cells."""
-    solo = mission.solo(
-        drone, " & ".join(f"({text})" for text in decomposition.own[drone]) or "true"
-    )
+    """Make the mission of one drone alone, with only its own conjuncts of the spec.
+
+    `closed` is a mask of cells that it must also keep out of.
+    """
+    spec = " & ".join(f"({text})" for text in decomposition.own[drone]) or "true"
+    solo = mission.solo(drone, spec)
     if closed is None:
         return solo
     name = "other_pads"

@@ -15,30 +15,36 @@ from tl_filter_ros.mission.motion import MOVES, moved
 
 
 class Spacing:
-    """A cell's number is its place in the map, in C order."""
+    """The distance that a swarm's drones must keep, as look-ups over the map's cells.
+
+    `apart` is the least `dist` and `apart_flat` the least `dist_xy`, both in cells. `offsets` leads
+    from a cell to each that is too near it.
+    """
 
     def __init__(self, mission: Mission, decomposition: Decomposition) -> None:
         self.mission = mission
         self.shape = shape = mission.grid.shape
         self.apart, self.apart_flat = decomposition.apart, decomposition.apart_flat
         reach = [min(size, max(self.apart, self.apart_flat)) - 1 for size in shape]
-        reach[2:] = [size - 1 if self.apart_flat else reach[2] for size in shape[2:]]
+        if self.apart_flat and len(shape) > 2:  # `dist_xy` holds across all the layers
+            reach[2] = shape[2] - 1
         if prod(2 * r + 1 for r in reach) * prod(shape) > limits.SWARM_SPACING:
             raise LimitError(f"{mission.source}: the distance is too many cells. Use larger cells.")
-        box = (
-            moved(at, tuple(-r for r in reach)) for at in np.ndindex(*(2 * r + 1 for r in reach))
-        )
+        corner = tuple(-r for r in reach)
+        box = (moved(at, corner) for at in np.ndindex(*(2 * r + 1 for r in reach)))
         self.offsets = [offset for offset in box if self.too_near(offset, (0,) * len(shape))]
 
     def too_near(self, a: Cell, b: Cell) -> bool:
+        """Whether drones in these two cells would be nearer than the swarm's distance."""
         gaps = [abs(i - j) for i, j in zip(a, b, strict=True)]
         return sum(gaps) < self.apart or sum(gaps[:2]) < self.apart_flat
 
     def breach(self, state: State) -> tuple[int, int] | None:
-        """The first two drones that are too near each other."""
+        """The first two drones that are too near each other, or None if no two are."""
         return next(self.breaches(state), None)
 
     def breaches(self, state: State) -> Iterator[tuple[int, int]]:
+        """Yield every pair of drones that are too near each other, the lower index first."""
         taken: dict[Cell, list[int]] = {}
         for drone, cell in enumerate(state):
             yield from ((other, drone) for other in taken.get(cell, ()))
@@ -46,20 +52,22 @@ class Spacing:
                 taken.setdefault(moved(cell, offset), []).append(drone)
 
     def number(self, cell: Cell) -> int:
+        """A cell's number, which is its position in the map in C order."""
         return int(self._numbers.item(cell))
 
     @cached_property
     def cells(self) -> list[Cell]:
+        """Every cell of the map, by number."""
         return list(np.ndindex(*self.shape))
 
     @cached_property
     def around(self) -> np.ndarray:
-        """[cell, offset]: the cells that are too near it, or -1 off the map."""
+        """The numbers of the cells too near each cell, as [cell, offset]. Off the map is -1."""
         return self._shifted(self.offsets)
 
     @cached_property
     def beside(self) -> np.ndarray:
-        """Likewise, where each move leads."""
+        """The number of the cell that each move leads to, as [cell, move]. Off the map is -1."""
         return self._shifted(list(MOVES[len(self.shape)]))
 
     @cached_property

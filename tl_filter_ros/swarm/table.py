@@ -37,7 +37,8 @@ if TYPE_CHECKING:
 class SwarmTable(Table):
     """A solved swarm: each drone's table in `solos`, and the spots of its first backup in `first`.
 
-    If the swarm is not admitted, `first` is empty and `refusal` says why.
+    A spot is a graph node and a cell in one number, and a backup is a reserved way to the drone's
+    pad. If the swarm is not admitted, `first` is empty and `refusal` says why.
     """
 
     kind = "swarm"
@@ -90,22 +91,27 @@ class SwarmTable(Table):
         for key, array in arrays.items():
             group, _, name = key.partition("/")
             groups.setdefault(group, {})[name] = array
-        parts = enumerate(zip(solo_missions(mission), header["tables"], strict=True))
-        solos = [JointTable.from_contents(own, about, groups[str(n)]) for n, (own, about) in parts]
+        solos = []
+        parts = zip(solo_missions(mission), header["tables"], strict=True)
+        for number, (own_mission, own_header) in enumerate(parts):
+            solos.append(JointTable.from_contents(own_mission, own_header, groups[str(number)]))
         first = [spots.astype(np.int32) for spots in groups["first"].values()]
-        for spots, solo in zip(first, solos if first else (), strict=True):
-            size = len(solo.graph.nodes) * solo.space.usable.size
-            if spots.ndim != 1 or not 0 <= spots.min() <= spots.max() < size:
-                raise TLFilterError("a first backup is out of range")
-        return cls(mission, solos, first, "".join(filter(str.isprintable, str(header["refusal"]))))
+        if first:
+            for spots, solo in zip(first, solos, strict=True):
+                size = len(solo.graph.nodes) * solo.space.usable.size
+                if spots.ndim != 1 or not 0 <= spots.min() <= spots.max() < size:
+                    raise TLFilterError("a first backup is out of range")
+        refusal = "".join(filter(str.isprintable, str(header["refusal"])))
+        return cls(mission, solos, first, refusal)
 
     def encode(self) -> list[Any]:
         """The bytes of the table's file up to its checksum, in pieces."""
-        abouts, arrays = [], {f"first/{n}": spots for n, spots in enumerate(self.first)}
-        for number, (about, own) in enumerate(map(storage.contents, self.solos)):
-            abouts.append(about)
-            arrays |= {f"{number}/{name}": array for name, array in own.items()}
-        header = {"kind": self.kind, "tables": abouts, "refusal": self.refusal}
+        headers = []
+        arrays = {f"first/{n}": spots for n, spots in enumerate(self.first)}
+        for number, (own_header, own_arrays) in enumerate(map(storage.contents, self.solos)):
+            headers.append(own_header)
+            arrays |= {f"{number}/{name}": array for name, array in own_arrays.items()}
+        header = {"kind": self.kind, "tables": headers, "refusal": self.refusal}
         return table_file.pack(self.mission, header, arrays)
 
     def first_history(

@@ -53,13 +53,15 @@ def _merged(own: Sequence[Decision], spacing: Sequence[str], breached: bool) -> 
 def _together(verdicts: dict[str, Verdict]) -> Verdict:
     """The swarm's verdict, from each drone's. The earliest violation stands for all."""
     lost = {name: v.violated_at for name, v in verdicts.items() if v.violated_at is not None}
-    value, drones = min(verdict.value for verdict in verdicts.values()), tuple(verdicts.items())
+    value = min(verdict.value for verdict in verdicts.values())
+    drones = tuple(verdicts.items())
     if lost:
         name = min(lost, key=lost.__getitem__)
         first = verdicts[name]
         return replace(first, value=value, reason=f"{name}: {first.reason}", drones=drones)
     owed = tuple(f"{name}: {debt}" for name, verdict in drones for debt in verdict.owed)
-    if owing := sum(verdict.name == PENDING for verdict in verdicts.values()):
-        reason = f"still owes goals of {plural(owing, 'drone')}"
+    owing = [verdict for verdict in verdicts.values() if verdict.name == PENDING]
+    if owing:
+        reason = f"still owes goals of {plural(len(owing), 'drone')}"
         return Verdict(PENDING, value, reason, owed=owed, drones=drones)
     return Verdict(SATISFIED, value, "nothing is left to do", drones=drones)

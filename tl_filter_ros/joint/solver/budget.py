@@ -11,12 +11,16 @@ from tl_filter_ros.mission.space import StateSpace
 _PER_STATE = 48  # scores, codes and labels
 _PER_PLAN = 12  # steps and action, as worked on and as stored
 _PER_PLAN_WITH_LEVELS = 26  # also the best so far, and the previous level's steps
-_PER_SEARCHED_PLAN = 22  # queue, seeds and marks, for the components being searched
+_PER_SEARCHED_PLAN = 22  # queue, seeds and flags, for the components being searched
 _ALWAYS_FITS = 2**26
 
 
 def check(mission: Mission, space: StateSpace, nodes: int, levels: int, searched: int = 1) -> None:
-    """`searched` is the most graph nodes that are worked on at once."""
+    """Raise a `LimitError` if solving would pass a limit, or need more memory than is free.
+
+    `nodes` and `levels` count the graph's nodes and the levels to search. `searched` is the most
+    graph nodes that are worked on at once.
+    """
     per_plan = _PER_PLAN if levels == 1 else _PER_PLAN_WITH_LEVELS
     needed = space.size * (_PER_STATE + nodes * per_plan + searched * _PER_SEARCHED_PLAN)
     size = f"{space.size:,} joint states ({' x '.join(f'{n:,}' for n in space.shape)} cells)"
@@ -31,12 +35,14 @@ def check(mission: Mission, space: StateSpace, nodes: int, levels: int, searched
     else:
         return
     mends = ["a larger cell_size or a smaller map"]
-    mends += ["fewer drones, or 'swarm: true' with a spec for each"] * (len(mission.drones) > 1)
-    nested = [
-        p
-        for p in mission.formula.walk()
-        if p.lo or (p.hi and p not in operands(mission.formula, Op.AND))
-    ]
-    mends += ["fewer goals" + " or shorter nested bounds" * bool(nested)] * (nodes > 1)
-    mends += ["fields rounded to fewer values, or compared as in 'signal > 0.5'"] * (levels > 1)
+    if len(mission.drones) > 1:
+        mends.append("fewer drones, or 'swarm: true' with a spec for each")
+    if nodes > 1:
+        has_nested_bounds = any(
+            part.lo or (part.hi and part not in operands(mission.formula, Op.AND))
+            for part in mission.formula.walk()
+        )
+        mends.append("fewer goals or shorter nested bounds" if has_nested_bounds else "fewer goals")
+    if levels > 1:
+        mends.append("fields rounded to fewer values, or compared as in 'signal > 0.5'")
     raise LimitError(f"the mission is too large: {problem}. Use {'; or '.join(mends)}.")

@@ -15,7 +15,7 @@ from tl_filter_ros.joint.solver.problem import Problem
 from tl_filter_ros.joint.values import FLOOR, Arrays
 
 _WORKERS = min(4, os.cpu_count() or 1)
-_BATCH = 60_000  # plans that small components are solved together up to
+_BATCH = 60_000  # small components are solved together, up to about this many plans
 _THREADED_STATES = 40_000  # below this, handing a component to a thread costs more than it saves
 
 
@@ -27,19 +27,15 @@ def solve_levels(problem: Problem, progress: Progress) -> Arrays:
     budget.check(problem.mission, problem.space, len(graph.nodes), len(levels))
 
     extras.require("solver")
-    from tl_filter_ros.joint.solver.search import (
-        Search,  # loads Numba, so only once the mission fits
-    )
+    # This loads Numba, so it waits until the mission is known to fit.
+    from tl_filter_ros.joint.solver.search import Search
 
     order = waves(graph, batch=max(1, _BATCH // max(1, size)))
-    at_once = (sorted(len(component.members) for component in wave)[-_WORKERS:] for wave in order)
-    budget.check(
-        problem.mission,
-        problem.space,
-        len(graph.nodes),
-        len(levels),
-        max(map(sum, at_once), default=0),
-    )
+    most_at_once = 0  # graph nodes, when each worker has one of a wave's largest components
+    for wave in order:
+        sizes = sorted(len(component.members) for component in wave)
+        most_at_once = max(most_at_once, sum(sizes[-_WORKERS:]))
+    budget.check(problem.mission, problem.space, len(graph.nodes), len(levels), most_at_once)
     guards = graph.links.guards
     guard_levels = np.empty((len(guards), problem.label_levels.shape[1]), np.min_scalar_type(top))
     for i, guard in enumerate(guards):
@@ -48,14 +44,14 @@ def solve_levels(problem: Problem, progress: Progress) -> Arrays:
     done, total = 0, len(levels) * sum(map(len, order))
     with ThreadPoolExecutor(_WORKERS) as pool:
         # Threads also leave this one free to notice Ctrl-C during a long search.
-        each = pool.map if size >= _THREADED_STATES else map
+        apply = pool.map if size >= _THREADED_STATES else map
         try:
             for level in levels:
                 if level != top:
                     search.steps.fill(0)
                 solve_one = partial(search.solve, enabled=guard_levels >= level)
                 for wave in order:
-                    for _ in each(solve_one, wave):
+                    for _ in apply(solve_one, wave):
                         done += 1
                         progress(done, total)
                 plans.add(level, search.steps, search.action, last=level == levels[-1])
@@ -65,7 +61,7 @@ def solve_levels(problem: Problem, progress: Progress) -> Arrays:
 
 
 class _Plans:
-    """Keeps the first plan found for each node and state, and each later one that is quicker."""
+    """The plans found so far: the first for each node and state, and each later, quicker one."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -73,10 +69,12 @@ class _Plans:
         size = (len(problem.graph.nodes), problem.space.size)
         self._level = np.zeros(size, np.min_scalar_type(self._top))
         self._steps = self._action = self._previous = self._level
-        self._shortcuts = [[np.zeros(0, kind)] for kind in (np.int64, np.uint8, np.uint8, np.uint8)]
+        dtypes = (np.int64, np.uint8, np.uint8, np.uint8)  # place, level, steps and action
+        self._shortcuts = [[np.zeros(0, dtype)] for dtype in dtypes]
         self._room: int | None = None  # bytes left for shortcuts
 
     def add(self, level: int, steps: np.ndarray, action: np.ndarray, last: bool) -> None:
+        """Take in the search of one level. Levels come from the top down, until the `last`."""
         if level == self._top:
             np.multiply(
                 steps > 0, level, out=self._level, casting="unsafe", dtype=self._level.dtype
@@ -97,7 +95,9 @@ class _Plans:
             self._previous = steps.copy()
 
     def _reserve(self, shortcuts: int) -> None:
-        self._room = (budget.free_memory() if self._room is None else self._room) - 48 * shortcuts
+        if self._room is None:
+            self._room = budget.free_memory()
+        self._room -= 48 * shortcuts
         if self._room < 0:
             raise LimitError(
                 "the plans for all its levels do not fit in memory. Round its fields to fewer "
@@ -105,6 +105,7 @@ class _Plans:
             )
 
     def arrays(self) -> Arrays:
+        """Give all the plans as a table stores them, with the shortcuts sorted by place."""
         columns = [np.concatenate(parts) for parts in self._shortcuts]
         order = np.argsort(columns[0], kind="stable")
         return Arrays(
@@ -118,5 +119,5 @@ class _Plans:
 
 
 def _narrow(array: np.ndarray) -> np.ndarray:
-    """In the smallest unsigned type that holds it."""
+    """Convert an array to the smallest unsigned dtype that holds its values."""
     return array.astype(np.min_scalar_type(int(array.max(initial=0))), copy=False)

@@ -21,10 +21,13 @@ MANY_LABELS = 200  # beyond which format 1's way to build the graph may be the q
 
 @dataclass(frozen=True)
 class Problem:
-    """States in which every proposition has the same level share a label."""
+    """All that the solver needs of a mission: its levels, states, labels and graph.
+
+    States in which every proposition has the same level share a label.
+    """
 
     mission: Mission
-    levels: np.ndarray
+    levels: np.ndarray  # the robustness of each level, rising
     space: StateSpace
     label: np.ndarray  # [state]
     label_levels: np.ndarray  # [proposition, label]
@@ -32,7 +35,10 @@ class Problem:
 
 
 def prepare_problem(mission: Mission, version: int = VERSION) -> Problem:
-    """Raises LimitError if the mission is too large, before its states are allocated."""
+    """Number and label a mission's states, and build its graph for this table format.
+
+    Raises LimitError if the mission is too large, before its states are allocated.
+    """
     scores = Scores(mission)
     construction = GraphConstruction(mission, scores, version)
     space = StateSpace(usable_cells(mission, scores, construction.levels[0]))

@@ -10,7 +10,10 @@ from tl_filter_ros.mission.space import NOWHERE, StateSpace
 
 
 class Search:
-    """Fills `steps` (0 is lost) and `action`, by node and state, a component at a time."""
+    """The backward search of one level, which is run a component at a time.
+
+    It fills `steps` (0 is lost) and `action`, by node and state.
+    """
 
     def __init__(self, problem: Problem) -> None:
         size = (len(problem.graph.nodes), problem.space.size)
@@ -19,10 +22,12 @@ class Search:
         self.stop = np.zeros(1, bool)  # set it from another thread to abandon the work
         self._label = problem.label
         self._by_label = kernel.sort_by_key(problem.label, problem.label_levels.shape[1] - 1)
-        self._motion = _motion(problem.space, problem.mission.motion)
+        self._motion_arrays = _motion_arrays(problem.space, problem.mission.motion)
 
     def solve(self, component: Component, enabled: np.ndarray) -> None:
-        """`enabled` is indexed by guard and label. The component's targets must be solved.
+        """Fill in the plans of one component, whose targets must already be solved.
+
+        `enabled` says, by guard and label, whether the guard reaches the level.
 
         Avoid and recurrence are greatest fixed points: assume that every witness edge leads to a
         win, search, and withdraw the assumptions that failed until none does. Reach-avoid assumes
@@ -37,14 +42,14 @@ class Search:
             del cost
             graph = (entries, entry_starts, enabled, self._label)
             results = (self.steps, self.action, self.stop)
-            kernel.search(members, *seeds, *graph, *self._motion, *results)
+            kernel.search(members, *seeds, *graph, *self._motion_arrays, *results)
             if not kernel.withdraw(*edges):
                 return
             self.steps[members] = 0
             self.action[members] = 0
 
 
-def _motion(space: StateSpace, motion: Motion) -> tuple[np.ndarray, ...]:
+def _motion_arrays(space: StateSpace, motion: Motion) -> tuple[np.ndarray, ...]:
     """The kernel's `cells`, `jumps`, `strides` and `shifts`."""
     moves = np.array(motion.moves)
     # A rim of unusable cells stops moves at the map's edge.
