@@ -5,11 +5,11 @@ from difflib import get_close_matches
 
 
 class TLFilterError(Exception):
-    """Bad input. The message names the file, the place and the mend."""
+    """An error caused by bad input. The message names the file, the place and the mend."""
 
 
 class LimitError(TLFilterError):
-    """The input is past one of the limits in `tl_filter_ros.limits`."""
+    """An error caused by input that is past one of the limits in `tl_filter_ros.limits`."""
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -24,5 +24,5 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 
 def plural(count: int, noun: str) -> str:
-    """'1 step', '2 steps'."""
+    """Write a count with its noun, as in '1 step' and '2 steps'."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 from tl_filter_ros.errors import TLFilterError
 
-MODULES = {
+MODULES = {  # by extra: the modules that it brings
     "ros": ("rclpy",),
     "sim": ("rotorpy",),
     "replay": ("rosbags", "mcap"),
@@ -34,7 +34,7 @@ def require(*extras: str) -> None:
         raise TLFilterError(f"{needs} In your workspace run this, and source it again: {WITH_ROS}")
     named = [extra for extra in dict.fromkeys(missing.values()) if extra != "solver"]
     wanted = f"[{','.join(named)}]" if named else ""
-    ros = " (for rclpy, sourcing your ROS 2 installation also does)" * ("rclpy" in missing)
+    ros = " (for rclpy, sourcing your ROS 2 installation also does)" if "rclpy" in missing else ""
     raise TLFilterError(
         f'{needs} Install tl_filter_ros{wanted}: in its checkout, run pip install ".{wanted}"{ros}.'
     )

@@ -13,6 +13,7 @@ PathLike = str | os.PathLike[str]
 
 
 def check_path(path: Any) -> PathLike:
+    """Give back a path that a caller has passed in. Raises if it is not text or a path object."""
     if not isinstance(path, str | os.PathLike):
         raise TLFilterError(f"a {type(path).__name__} is no path. Give the file's name.")
     return path
@@ -47,7 +48,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
 
 
 def write_text(path: PathLike, text: str) -> None:
-    """Write UTF-8 atomically."""
+    """Write text as UTF-8. An existing file is replaced only once the new one is whole."""
     with atomic_write(path) as stream:
         stream.write(text.encode(errors="replace"))
 

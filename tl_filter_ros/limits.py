@@ -28,14 +28,14 @@ GRAPH_NODES = 100_000
 GRAPH_EDGES = 1_000_000
 GRAPH_STEPS = 8_000_000  # ways combined and compared while unrolling
 OBLIGATIONS = 25_000  # different ones; a bound that is counted down makes one for each step
-GRAPH_WORK = 3_000_000  # as GRAPH_STEPS, for a graph of table format 1
+GRAPH_WORK = 3_000_000  # the same count as GRAPH_STEPS, for a graph of table format 1
 
 EVENTS = 10
 MOVERS = 4
 GUSTS_APART = 1_000  # steps; the game grows with each
-GOALS = 60  # in a game: conjuncts that are no safety formulas; likewise in its assumption
+GOALS = 60  # in a game: conjuncts that are no safety formulas; as many in its assumption
 LETTERS = 4_096  # in a game: sets of propositions that hold together
-MONITOR_STATES = 20_000  # in a game: of one monitor, and of all but the longest bound together
+MONITOR_STATES = 20_000  # in a game: of one automaton, and of all but the longest bound together
 
 JOINT_STATES = 2**31 - 1
 SOLVER_WORK = 20_000_000_000  # levels x nodes x joint states

@@ -1,4 +1,4 @@
-"""From a file, however it was saved, to clean text: the only place that decodes."""
+"""Reading a file, however it was saved, into clean text. This is the only place that decodes."""
 
 import codecs
 import os
@@ -11,7 +11,8 @@ from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.files import PathLike
 
-_MARKS = {  # UTF-32 comes first, because its little-endian mark begins with UTF-16's
+# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32-LE",
     codecs.BOM_UTF32_BE: "UTF-32-BE",
     codecs.BOM_UTF16_LE: "UTF-16-LE",
@@ -27,12 +28,12 @@ _CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe
 
 
 def at_line(source: str, line: int, message: str) -> str:
-    """Say where a problem is. Lines count from 1."""
+    """Put the file's name and the line before a message. Lines count from 1."""
     return f"{source}, line {line}: {message}"
 
 
 def quoted(text: str) -> str:
-    """A user's word, short and printable enough for a message."""
+    """Put a user's word in quotes, short and printable enough for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
@@ -40,8 +41,8 @@ def open_ordinary(path: PathLike) -> BinaryIO:
     """Open a file to read. Devices and pipes are refused, because they may never end."""
     try:
         if not stat.S_ISREG(mode := os.stat(path).st_mode):
-            kind = "a folder" if stat.S_ISDIR(mode) else "a device or a pipe"
-            raise TLFilterError(f"{path}: this is {kind}. Name an ordinary file.")
+            what = "a folder" if stat.S_ISDIR(mode) else "a device or a pipe"
+            raise TLFilterError(f"{path}: this is {what}. Name an ordinary file.")
         return open(path, "rb")
     except OSError as error:
         raise _unreadable(path, error) from None
@@ -50,7 +51,7 @@ def open_ordinary(path: PathLike) -> BinaryIO:
 
 
 def read_text(path: PathLike) -> tuple[str, list[str]]:
-    """A file's tidied text, and warnings of what had to be assumed to decode it."""
+    """Read a file. Gives its tidied text, and warnings of what had to be assumed to decode it."""
     with open_ordinary(path) as stream:
         try:
             data = stream.read(min(os.fstat(stream.fileno()).st_size, limits.FILE_BYTES) + 1)
@@ -101,12 +102,16 @@ def _decode(data: bytes, source: str) -> tuple[str, list[str]]:
 
 
 def wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, told by a byte-order mark or by the zeros in a first, ASCII, character."""
-    for mark, encoding in _MARKS.items():
+    """Name the UTF-16 or UTF-32 encoding of a file's first bytes. None if it is neither.
+
+    It is told by a byte-order mark, or by the zeros in a first character that is ASCII.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
-    for encoding in _MARKS.values():
-        if "\t" <= data[:4].decode(encoding, "replace")[:1] <= "~":
+    for encoding in _BYTE_ORDER_MARKS.values():
+        first_character = data[:4].decode(encoding, "replace")[:1]
+        if "\t" <= first_character <= "~":
             return encoding
     return None
 

@@ -12,30 +12,34 @@ import numpy as np
 
 from tl_filter_ros import limits
 from tl_filter_ros.logic.formula import TRUE, Formula, Op
-from tl_filter_ros.logic.graph import ROOT
+from tl_filter_ros.logic.graph import ROOT, Node
 from tl_filter_ros.logic.obligations import Obligation
 from tl_filter_ros.logic.tableau import Overflow, Tableau
 from tl_filter_ros.logic.unrolling import unroll
 
-DEAD = -1
+DEAD = -1  # the next state once the formula is broken
+# A state's status: it owes nothing, it has only rules to keep, or it has a goal to bring about.
 DONE, HOLDING, PENDING = range(3)
 
 
 class Automaton(NamedTuple):
-    """It begins in state 0. A run is accepted if it never dies, and takes good steps for ever."""
+    """A formula's automaton, as arrays. A deterministic one has a single option for each letter.
 
-    next: np.ndarray  # [state, letter, option]; options beyond the last are DEAD
-    good: np.ndarray | None  # likewise; None if every step is good
+    It begins in state 0. A run is accepted if it never dies, and takes good steps for ever.
+    """
+
+    next: np.ndarray  # [state, letter, option]: the next state; options beyond the last are DEAD
+    good: np.ndarray | None  # indexed as `next`: whether that step is good; None if every step is
     status: np.ndarray  # [state]: DONE, HOLDING or PENDING
 
 
 def is_exact(formula: Formula) -> bool:
-    """Whether it has a deterministic monitor."""
+    """Whether a formula gets a deterministic automaton, which never gives up too soon."""
     return _is_safety(formula) or _is_guarantee(formula) or _is_response(formula)
 
 
 def has_goal(formula: Formula) -> bool:
-    """Whether its monitor has steps that are not good."""
+    """Whether a formula is more than a safety formula, so that not all of its steps are good."""
     return not _is_safety(formula)
 
 
@@ -48,11 +52,12 @@ def _is_guarantee(formula: Formula) -> bool:
 
 
 def _is_response(formula: Formula) -> bool:
-    """`G(p -> F q)` or `GF q`."""
+    """Whether it is `G(p -> F q)` or `GF q`, where p and q look only at the present."""
     if not formula.is_always:
         return False
     body = formula.args[1]
-    goal, *others = [part for part in body.args if part.temporal] if body.op is Op.OR else [body]
+    temporal = [part for part in body.args if part.temporal] if body.op is Op.OR else [body]
+    goal, *others = temporal
     plain = goal.is_open_until and goal.args[0] is TRUE and not goal.lo
     return plain and not others and not goal.args[1].temporal
 
@@ -60,7 +65,10 @@ def _is_response(formula: Formula) -> bool:
 def build_automaton(
     formula: Formula, propositions: Sequence[Formula], letters: Sequence[int]
 ) -> Automaton:
-    """Raises Overflow."""
+    """Build a formula's automaton over these letters. Raises Overflow if it is past a limit.
+
+    A letter has a bit for each of the `propositions` that holds in it.
+    """
     if is_exact(formula) and not formula.is_recurrence:
         return _all_branches(formula, Tableau([formula], propositions, letters))
     if is_exact(formula):
@@ -71,8 +79,10 @@ def build_automaton(
 
 
 def _all_branches(formula: Formula, tableau: Tableau) -> Automaton:
+    """Build the deterministic automaton whose states are sets of branches of the tableau."""
     states = [frozenset([tableau.bit(Obligation(formula))])]
-    numbers, rows = {frozenset[int](): DEAD, states[0]: 0}, []
+    numbers = {frozenset[int](): DEAD, states[0]: 0}
+    rows = []
     for branches in states:  # grows as new ones are found
         row = []
         for ways in zip(*map(tableau.by_letter, branches), strict=True):
@@ -85,7 +95,8 @@ def _all_branches(formula: Formula, tableau: Tableau) -> Automaton:
         if len(states) > limits.MONITOR_STATES:
             raise Overflow(f"a monitor of more than {limits.MONITOR_STATES:,} states")
     owes = [all(owed & tableau.untils for owed in branches) for branches in states]
-    status = np.where([0 in branches for branches in states], DONE, HOLDING + np.array(owes))
+    done = [0 in branches for branches in states]
+    status = np.where(done, DONE, np.where(owes, PENDING, HOLDING))
     onward = np.array(rows, np.int32)[:, :, None]
     if _is_safety(formula):
         return Automaton(onward, None, status)
@@ -96,47 +107,49 @@ def _all_branches(formula: Formula, tableau: Tableau) -> Automaton:
 def _one_branch(
     formula: Formula, propositions: Sequence[Formula], letters: Sequence[int]
 ) -> Automaton:
+    """Build the automaton whose options, for the drones to pick, are the graph's edges."""
     graph = unroll(formula, propositions, letters, deadlines=False)
     nodes = [graph[number] for number in range(ROOT, len(graph.nodes))]
-    options = [
-        [
-            list(
-                dict.fromkeys(
-                    (e.target + 1, e.witness)
-                    for e in node.edges
-                    if all(letter >> i & 1 for i in e.guard)
-                )
-            )
-            for letter in letters
-        ]
-        for node in nodes
-    ]
+    options = [[_options(node, letter) for letter in letters] for node in nodes]
     most = max([1, *(len(each) for row in options for each in row)])
     padded = np.array(
         [[each + [(DEAD, False)] * (most - len(each)) for each in row] for row in options], np.int32
     )
-    owes = (any(f.op is Op.UNTIL or f.is_recurrence for f, _ in node.obligations) for node in nodes)
-    status = [
-        PENDING if debt else HOLDING if n.obligations else DONE
-        for n, debt in zip(nodes, owes, strict=True)
-    ]
+    status = [_status(node) for node in nodes]
     return Automaton(padded[..., 0], padded[..., 1] > 0, np.array(status))
 
 
-def as_chain(safety: Automaton) -> tuple[Automaton, int] | None:
-    """Its states from the easiest to the hardest, and the first, if each letter keeps that order.
+def _options(node: Node, letter: int) -> list[tuple[int, bool]]:
+    """The next state and witness flag of each edge that a letter allows. The root is state 0."""
+    allowed = (edge for edge in node.edges if all(letter >> i & 1 for i in edge.guard))
+    return list(dict.fromkeys((edge.target + 1, edge.witness) for edge in allowed))
 
-    A bound that counts down does. One number then says from which of the states a game is won.
+
+def _status(node: Node) -> int:
+    if any(formula.op is Op.UNTIL or formula.is_recurrence for formula, _ in node.obligations):
+        return PENDING
+    return HOLDING if node.obligations else DONE
+
+
+def as_chain(safety: Automaton) -> tuple[Automaton, int] | None:
+    """Renumber a safety automaton's states from the easiest to the hardest.
+
+    Gives the new automaton and its first state, or None unless each letter keeps that order. A
+    bound that counts down does. One number then says from which of the states a game is won.
+
+    The new `next` is indexed [state, letter], and has the number of states in place of DEAD.
     """
     onward, count = safety.next[:, :, 0], len(safety.status)
-    life, dying = np.full(count + 1, count + 1), np.array([DEAD])  # the fewest steps to DEAD
+    life = np.full(count + 1, count + 1)  # by state: the fewest steps to DEAD
+    dying = np.array([DEAD])  # the frontier of a search backward from DEAD
     sources = np.argsort(onward, axis=None) // onward.shape[1]
     starts = np.searchsorted(np.sort(onward, axis=None), np.arange(DEAD, count + 1))
     for steps in range(count + 1):
         life[dying] = steps
         found = [sources[starts[state + 1] : starts[state + 2]] for state in dying]
         dying = np.unique(np.concatenate(found))
-        if not len(dying := dying[life[dying] > count]):
+        dying = dying[life[dying] > count]
+        if not len(dying):
             break
     order = np.lexsort((safety.status, -life[:count]))
     place = np.append(np.argsort(order), count)  # DEAD is hardest of all

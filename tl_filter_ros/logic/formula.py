@@ -1,7 +1,10 @@
-"""Formulas in negation normal form.
+"""Temporal-logic formulas, in negation normal form.
 
 The functions here are the only way to make one. Equal formulas are the same object, and their
 `text` parses back to it. Every rewrite keeps the robustness, so `a | !a` is not `true`.
+
+Throughout, `q` and `r` are the two sides of `q U r` or `q R r`, and `lo` and `hi` its bounds in
+steps. An *open* Until is one with no upper bound.
 """
 
 from __future__ import annotations
@@ -28,6 +31,8 @@ RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
 
 
 class Op(Enum):
+    """The operator at the top of a formula, or the sort of atom that it is."""
+
     TRUE = auto()
     FALSE = auto()
     SCORE = auto()  # a region or a field
@@ -45,16 +50,21 @@ class Op(Enum):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Formula:
+    """An immutable formula: an operator with its operands, or an atom.
+
+    Make one with the functions of this module, and compare two with `is`.
+    """
+
     op: Op
     text: str
-    args: tuple[Formula, ...]
-    depth: int
-    temporal: bool
-    name: str = ""
+    args: tuple[Formula, ...]  # the operands
+    depth: int  # levels of nesting; 1 for an atom
+    temporal: bool  # whether it has a Next, an Until or a Release anywhere in it
+    name: str = ""  # a region, a field or an event; in a DIST, the first of the two
     who: str = ""  # a drone, "all" or "any"; empty means "any" until all() or cf1. binds it
-    relation: str = ""
-    number: float = 0.0
-    lo: int = 0
+    relation: str = ""  # of a COMPARE: a key of RELATIONS
+    number: float = 0.0  # of a COMPARE: its right side
+    lo: int = 0  # the lower bound of an Until or a Release, in steps
     hi: int | None = None  # inclusive, in steps; None is no bound
     flat: bool = False  # a DIST along x and y alone
 
@@ -98,7 +108,8 @@ _made: WeakValueDictionary[tuple[Op, str, tuple[Formula, ...]], Formula] = WeakV
 
 
 def _make(op: Op, text: str, args: tuple[Formula, ...] = (), **details: Any) -> Formula:
-    if (known := _made.get(key := (op, text, args))) is not None:
+    key = (op, text, args)
+    if (known := _made.get(key)) is not None:
         return known
     depth = 1 + max((arg.depth for arg in args), default=0)
     most = limits.FORMULA_TEXT if op is Op.AND else limits.FORMULA_LENGTH
@@ -116,14 +127,14 @@ FALSE = _make(Op.FALSE, "false")
 
 
 def bracketed(formula: Formula) -> str:
-    """The text, in brackets where an operator beside it would otherwise take it apart."""
+    """A formula's text, in brackets where an operator beside it would otherwise take it apart."""
     infix = formula.op in (Op.UNTIL, Op.RELEASE) and formula.args[0] not in (TRUE, FALSE)
     loose = infix or formula.op in (Op.AND, Op.OR, Op.COMPARE)
     return f"({formula.text})" if loose else formula.text
 
 
 def atom(op: Op, name: str, who: str = "") -> Formula:
-    """A SCORE, a MARGIN or an EVENT."""
+    """Make a SCORE, a MARGIN or an EVENT. `who` is a drone, a mover, "all", "any" or empty."""
     text = f"margin({name})" if op is Op.MARGIN else name
     if who:
         text = f"{who}({text})" if who in ("all", "any") else f"{who}.{text}"
@@ -131,34 +142,41 @@ def atom(op: Op, name: str, who: str = "") -> Formula:
 
 
 def distance(first: str, second: str, flat: bool = False) -> Formula:
-    """Between "all" and "all", it is the least between any two drones."""
-    text = f"dist{'_xy' * flat}({first if first == 'all' else f'{first}, {second}'})"
-    return _make(Op.DIST, text, name=first, who=second, flat=flat)
+    """Make the distance in cells between two drones or movers. If `flat`, it ignores height.
+
+    Between "all" and "all", it is the least between any two drones.
+    """
+    function = "dist_xy" if flat else "dist"
+    between = "all" if first == "all" else f"{first}, {second}"
+    return _make(Op.DIST, f"{function}({between})", name=first, who=second, flat=flat)
 
 
 def compare(term: Formula, relation: str, number: float) -> Formula:
+    """Make the comparison of a score with a number, such as `signal >= 0.5`."""
     text = f"{bracketed(term)} {relation} {repr(number).removesuffix('.0')}"
     return _make(Op.COMPARE, text, (term,), relation=relation, number=number)
 
 
 def all_of(parts: Iterable[Formula]) -> Formula:
+    """Make the AND of some formulas, flattened and without repeats. With none, it is TRUE."""
     return _join(Op.AND, " & ", parts, neutral=TRUE, absorbing=FALSE)
 
 
 def any_of(parts: Iterable[Formula]) -> Formula:
+    """Make the OR of some formulas, flattened and without repeats. With none, it is FALSE."""
     return _join(Op.OR, " | ", parts, neutral=FALSE, absorbing=TRUE)
 
 
 def _join(
     op: Op, sign: str, parts: Iterable[Formula], neutral: Formula, absorbing: Formula
 ) -> Formula:
-    flat = dict.fromkeys(each for part in parts for each in operands(part, op))
-    flat.pop(neutral, None)
-    if absorbing in flat:
+    distinct = dict.fromkeys(each for part in parts for each in operands(part, op))
+    distinct.pop(neutral, None)
+    if absorbing in distinct:
         return absorbing
-    if len(flat) < 2:
-        return next(iter(flat), neutral)
-    return _make(op, sign.join(map(bracketed, flat)), tuple(flat))
+    if len(distinct) < 2:
+        return next(iter(distinct), neutral)
+    return _make(op, sign.join(map(bracketed, distinct)), tuple(distinct))
 
 
 def operands(formula: Formula, op: Op) -> tuple[Formula, ...]:
@@ -167,7 +185,10 @@ def operands(formula: Formula, op: Op) -> tuple[Formula, ...]:
 
 
 def next_step(formula: Formula) -> Formula:
-    """`X formula`, moved into the bounds of F and G so that their witnesses are seen early."""
+    """Make `X formula`.
+
+    The step is moved into the bounds of F and G, so that their witnesses are seen early.
+    """
     if formula in (TRUE, FALSE):
         return formula
     if formula.op in (Op.UNTIL, Op.RELEASE) and formula.args[0] in (TRUE, FALSE):
@@ -178,6 +199,7 @@ def next_step(formula: Formula) -> Formula:
 
 
 def until(q: Formula, r: Formula, lo: int = 0, hi: int | None = None) -> Formula:
+    """Make `q U[lo,hi] r`, simplified: `r` holds at a step in the bounds, and `q` until then."""
     if r is FALSE or hi == 0 or (r is TRUE and (lo == 0 or q is TRUE)):
         return r
     if q is FALSE:
@@ -186,6 +208,10 @@ def until(q: Formula, r: Formula, lo: int = 0, hi: int | None = None) -> Formula
 
 
 def release(q: Formula, r: Formula, lo: int = 0, hi: int | None = None) -> Formula:
+    """Make `q R[lo,hi] r`, simplified: at each step in the bounds, `r` holds unless `q` has held.
+
+    It is the same as `!(!q U[lo,hi] !r)`, so `q` counts only at an earlier step.
+    """
     if r is TRUE or hi == 0 or (r is FALSE and (lo == 0 or q is FALSE)):
         return r
     if q is TRUE:
@@ -196,7 +222,7 @@ def release(q: Formula, r: Formula, lo: int = 0, hi: int | None = None) -> Formu
 
 
 def always(r: Formula) -> Formula:
-    """`G r`, split so that every Until directly inside it becomes a `GF`."""
+    """Make `G r`, split so that every open Until directly inside it becomes a `GF`."""
     if r in (TRUE, FALSE) or r.is_always:
         return r
     if r.op is Op.AND and r.temporal:
@@ -214,27 +240,35 @@ def rebound(formula: Formula, lo: int, hi: int | None) -> Formula:
 
 
 def binary(op: Op, q: Formula, r: Formula, lo: int, hi: int | None) -> Formula:
-    """An Until or a Release just as given. Its text may parse to a simpler formula."""
+    """Make an Until or a Release just as given. Its text may parse to a simpler formula."""
     bound = "" if (lo, hi) == (0, None) else f"[{lo},{'inf' if hi is None else hi}]"
-    prefix, infix = "FU" if op is Op.UNTIL else "GR"
+    if op is Op.UNTIL:
+        prefix, infix, shorthand = "F", "U", "M"  # `a M q` is `q U (a & q)`
+        trivial, connective = TRUE, Op.AND
+    else:
+        prefix, infix, shorthand = "G", "R", "W"  # `a W q` is `q R (a | q)`
+        trivial, connective = FALSE, Op.OR
     # W and M hold their right side twice, so a chain of them would double in length each time.
-    both, sign = (Op.AND, "M") if op is Op.UNTIL else (Op.OR, "W")
-    if q.temporal and not bound and r.op is both:
-        own = operands(q, both)
-        if r.args[-len(own) :] == own and (rest := r.args[: -len(own)]):
-            left = (all_of if both is Op.AND else any_of)(rest)
-            return _make(op, f"{bracketed(left)} {sign} {bracketed(q)}", (q, r))
-    head = prefix if q is (TRUE if op is Op.UNTIL else FALSE) else f"{bracketed(q)} {infix}"
+    if q.temporal and not bound and r.op is connective:
+        repeated = operands(q, connective)
+        if r.args[-len(repeated) :] == repeated and (rest := r.args[: -len(repeated)]):
+            left = all_of(rest) if connective is Op.AND else any_of(rest)
+            return _make(op, f"{bracketed(left)} {shorthand} {bracketed(q)}", (q, r))
+    head = prefix if q is trivial else f"{bracketed(q)} {infix}"
     return _make(op, f"{head}{bound} {bracketed(r)}", (q, r), lo=lo, hi=hi)
 
 
 def without_bounds(formula: Formula) -> object:
-    """What stays the same while an obligation's bounds count down."""
+    """A key that is equal for formulas that differ only in their outermost bounds.
+
+    It stays the same while an obligation's bounds count down.
+    """
     return (formula.op, formula.args) if formula.op in (Op.UNTIL, Op.RELEASE) else formula
 
 
 @lru_cache(4096)  # since parts are shared
 def negate(formula: Formula) -> Formula:
+    """Make `!formula`, with the negation pushed inward to the atoms and comparisons."""
     op, args = formula.op, formula.args
     if op in (Op.TRUE, Op.FALSE):
         return FALSE if op is Op.TRUE else TRUE
@@ -257,6 +291,8 @@ def bind(formula: Formula, who: str) -> Formula:
 
 
 def substitute(formula: Formula, changes: Mapping[Formula, Formula]) -> Formula:
+    """Replace parts of a formula as `changes` maps them, and simplify what is around them."""
+
     @cache
     def visit(part: Formula) -> Formula:
         if part in changes or not part.args:
@@ -267,6 +303,7 @@ def substitute(formula: Formula, changes: Mapping[Formula, Formula]) -> Formula:
 
 
 def with_args(formula: Formula, new: Iterable[Formula]) -> Formula:
+    """Make a formula with the same operator as this one and new operands, simplified."""
     op, args = formula.op, tuple(new)
     if op in (Op.AND, Op.OR):
         return (all_of if op is Op.AND else any_of)(args)
@@ -285,7 +322,9 @@ def invariant(formula: Formula) -> Formula:
 
 def split(formula: Formula) -> tuple[Formula, ...]:
     """A temporal formula's operands. Those of an OR that look only at the present become one."""
-    present = any_of(arg for arg in formula.args if formula.op is Op.OR and not arg.temporal)
+    if formula.op is not Op.OR:
+        return formula.args
+    present = any_of(arg for arg in formula.args if not arg.temporal)
     later = (arg for arg in formula.args if arg.temporal)
     return formula.args if present is FALSE else (present, *later)
 

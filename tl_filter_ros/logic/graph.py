@@ -25,26 +25,30 @@ from tl_filter_ros.logic.obligations import (
 )
 
 ROOT = -1  # the node that reads step 0; no edge returns to it
-FULL_CREDIT = 2**31 - 1
+FULL_CREDIT = 2**31 - 1  # as a `Graph.credit`: none of the target's steps count
 MOST_NODES, MOST_EDGES = 20_000, 200_000  # in table format 1
 
 
 class Edge(NamedTuple):
+    """One way through a step from a node: what must hold now, and the node that is then owed."""
+
     guard: tuple[int, ...]  # positions in `Graph.propositions`; the edge scores the least of them
     target: int
-    witness: bool
+    witness: bool  # whether it ends the node's wait
     lighter: tuple[int, ...]  # earlier edges of the same node that leave no more owed
 
 
 @dataclass(frozen=True)
 class Node:
+    """A set of obligations, with the edges by which a run can get through the next step."""
+
     obligations: tuple[Obligation, ...]
     edges: tuple[Edge, ...]
     relaxed: int | None = None  # the same without its deadlines, if it also awaits an open Until
 
     @cached_property
     def deadline(self) -> int | None:
-        """The step by which its most urgent deadline must be met."""
+        """The step by which its most urgent deadline must be met, or None if it has none."""
         due = (o.formula.hi or 0 for o in self.obligations if o.role is Role.DEADLINE)
         return min(due, default=None)
 
@@ -61,12 +65,12 @@ class Links:
     NEVER = 2**40  # the deadline of a node that has none
 
     guards: Sequence[tuple[int, ...]]
-    starts: np.ndarray  # of each node's edges
+    starts: np.ndarray  # where each node's edges begin, and last where they all end
     deadline: np.ndarray  # by node
     source: np.ndarray
     guard: np.ndarray  # a position in `guards`
     target: np.ndarray
-    credit: np.ndarray
+    credit: np.ndarray  # as `Graph.credit` gives it
 
     @staticmethod
     def of(
@@ -75,7 +79,10 @@ class Links:
         *edges: np.ndarray,
         deadline: np.ndarray,
     ) -> "Links":
-        """From how many edges each node has, and their guards, targets and witness flags."""
+        """Make the arrays from each node's count of edges, and from three columns by edge.
+
+        The columns are the guards, the targets and the witness flags. `deadline` is by node.
+        """
         guard, target, witness = (column.astype(np.int32) for column in edges)
         source = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
         gap = np.minimum(deadline[target] - deadline[source], FULL_CREDIT)
@@ -86,6 +93,8 @@ class Links:
 
 @dataclass(frozen=True)
 class Graph:
+    """A formula's obligation graph. `graph[n]` is node n, and `graph[ROOT]` is the root."""
+
     propositions: tuple[Formula, ...]
     nodes: tuple[Node, ...]
     root: Node
@@ -95,6 +104,7 @@ class Graph:
 
     @cached_property
     def links(self) -> Links:
+        """All the edges but the root's, as arrays."""
         numbers: dict[tuple[int, ...], int] = {}
         edges = [
             (numbers.setdefault(edge.guard, len(numbers)), edge.target, edge.witness)
@@ -119,14 +129,17 @@ class Graph:
 
 
 def build_graph(formula: Formula, where: Mapping[Formula, int]) -> Graph:
-    """The graph of table format 1, from every combination of ways. `unrolling` is far quicker.
+    """Build the graph of table format 1, from every combination of ways.
 
-    `where` gives each of its propositions a bit set of the places where that can hold.
+    `unrolling` is far quicker. `where` gives each of the formula's propositions a bit set of the
+    places where that can hold.
     """
     return _Builder(formula, where).build()
 
 
 class _Key(NamedTuple):
+    """What tells one node from another while the graph is built."""
+
     obligations: frozenset[Obligation]
     turn: int  # the reading-order position of the `F r` of the last `GF r` served
 
@@ -136,6 +149,8 @@ def _has(obligations: Iterable[Obligation], role: Role) -> bool:
 
 
 class _Builder:
+    """A breadth-first search for the nodes and edges of a graph of table format 1."""
+
     def __init__(self, formula: Formula, where: Mapping[Formula, int]) -> None:
         self.formula = formula
         self.unroller = Unroller(where)
@@ -155,6 +170,7 @@ class _Builder:
         self.edge_count = 0
 
     def build(self) -> Graph:
+        """Find the root, and every node that it leads to."""
         conjuncts = operands(self.formula, Op.AND) if self.formula.temporal else [self.formula]
         root = self.node(self.settle(frozenset(map(opening, conjuncts)), -1))
         nodes = []
@@ -167,6 +183,7 @@ class _Builder:
         return Graph(tuple(self.positions), tuple(nodes), root)
 
     def number(self, key: _Key) -> int:
+        """The number of the node with this key. A new one joins those that are yet to be built."""
         if key not in self.numbers:
             if len(self.keys) == MOST_NODES:
                 raise too_intricate(f"more than {MOST_NODES:,} graph nodes")
@@ -175,7 +192,7 @@ class _Builder:
         return self.numbers[key]
 
     def settle(self, owed: frozenset[Obligation], turn: int) -> _Key:
-        """Begin a new round if the last one is over."""
+        """The key of the node that owes this much, with a new round begun if the last is over."""
         if _has(owed, Role.AWAITED):
             return _Key(owed, turn)
         pending = {o.formula for o in owed if o.formula.is_open_until}
@@ -188,6 +205,7 @@ class _Builder:
         return _Key(frozenset([*others, *(Obligation(f, Role.AWAITED) for f in pending)]), turn)
 
     def node(self, key: _Key) -> Node:
+        """Make a node with its edges, and number the nodes that they lead to."""
         obligations = tuple(sorted(key.obligations, key=lambda o: (o.formula.text, o.role)))
         ways, lighter = self.useful(self.unroller.ways(obligations))
         self.edge_count += len(ways)

@@ -1,4 +1,4 @@
-"""Unrolling one step: what must hold now, and what is then still owed."""
+"""Obligations, and unrolling them by one step: what must hold now, and what is then still owed."""
 
 from collections.abc import Iterable, Mapping
 from enum import Enum
@@ -12,20 +12,26 @@ from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op, rebound, split
 
 
 class Role(str, Enum):
+    """How the graph keeps track of an obligation."""
+
     PLAIN = "plain"
     AWAITED = "awaited"  # an open Until whose witness the current round waits for
-    DEADLINE = (
-        "deadline"  # an Until from step 0: its `hi` is a step number, and is not counted down
-    )
+    DEADLINE = "deadline"  # an Until from step 0: its `hi` is a step number, not counted down
     OPENING = "opening"  # an AND or an OR at step 0, whose Untils take one of the two roles above
 
 
 class Obligation(NamedTuple):
+    """A formula that the rest of the run has to satisfy, with its role."""
+
     formula: Formula
     role: Role = Role.PLAIN
 
     def implies(self, other: "Obligation") -> bool:
-        """By bounds alone, as F[0,3] a implies F[0,5] a. Only the awaited may stand in for it."""
+        """Whether meeting this obligation also meets the other.
+
+        It is judged by bounds alone, as F[0,3] a implies F[0,5] a. The roles must be the same,
+        except that an awaited obligation may stand in for a plain one.
+        """
         a, b = self.formula, other.formula
         if a.args != b.args or a.op is not b.op or a.op not in (Op.UNTIL, Op.RELEASE):
             return self == other
@@ -47,7 +53,7 @@ def _end(formula: Formula) -> float:
 
 
 def opening(formula: Formula) -> Obligation:
-    """A formula that is owed from step 0."""
+    """Make the obligation for a formula that is owed from step 0, with the role that suits it."""
     if formula.op is Op.UNTIL:
         return Obligation(formula, Role.AWAITED if formula.hi is None else Role.DEADLINE)
     nested = formula.op in (Op.AND, Op.OR) and formula.temporal
@@ -65,6 +71,7 @@ _FREE = Way(frozenset(), frozenset())
 
 
 def too_intricate(what: str) -> LimitError:
+    """Make the error for a spec whose graph is too large. `what` says what it unrolls into."""
     return LimitError(
         f"the spec unrolls into {what}. Shorten bounds that stand inside other operators, "
         "lower bounds and bounds on G, or use fewer independent goals."
@@ -72,7 +79,11 @@ def too_intricate(what: str) -> LimitError:
 
 
 class Unroller:
-    """`where` gives each proposition a bit set of the places where it can hold."""
+    """Finds every way through a step, for the graph of table format 1.
+
+    `where` gives each proposition a bit set of the places where it can hold. The private methods
+    give each way with such a set, in which -1 is everywhere.
+    """
 
     def __init__(self, where: Mapping[Formula, int]) -> None:
         self._where = where
@@ -80,6 +91,7 @@ class Unroller:
         self._work = 0
 
     def spend(self, work: int) -> None:
+        """Count some work as done. Raises once the total is past `limits.GRAPH_WORK`."""
         self._work += work
         if self._work > limits.GRAPH_WORK:
             raise too_intricate(f"more than {limits.GRAPH_WORK:,} combinations")
@@ -137,7 +149,7 @@ def _later(obligation: Obligation) -> dict[Way, int]:
 
 
 def _strongest(owed: frozenset[Obligation]) -> frozenset[Obligation]:
-    """Without the obligations that others imply."""
+    """The same obligations, without those that others imply."""
     by_operands: dict[tuple[Formula, ...], list[Obligation]] = {}
     for obligation in owed:
         by_operands.setdefault(obligation.formula.args, []).append(obligation)
@@ -151,6 +163,7 @@ def _strongest(owed: frozenset[Obligation]) -> frozenset[Obligation]:
 
 
 def owes_no_more(a: Way, b: Way) -> bool:
+    """Whether all that way `a` leaves owed is also owed after `b`, or is implied by what is."""
     return all(any(strong.implies(weak) for strong in b.owed) for weak in a.owed - b.owed)
 
 

@@ -16,7 +16,10 @@ KEPT = 4096  # nodes; a graph with no more than these keeps them all
 
 @dataclass(frozen=True)
 class Packing:
-    """Row 0 of the node arrays is the root. docs/table-format.md describes each."""
+    """The arrays that hold an obligation graph. docs/table-format.md describes each.
+
+    Row 0 of the node arrays is the root, and row n + 1 is node n.
+    """
 
     set_start: np.ndarray
     set_member: np.ndarray
@@ -30,10 +33,16 @@ class Packing:
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
+        """The arrays by name, in the order in which a table's file has them."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
 class PackedGraph(Graph):
+    """An obligation graph whose nodes and edges are views of a `Packing`.
+
+    The arrays refer to `obligations` and `guards` by position.
+    """
+
     obligations: tuple[Obligation, ...]
     guards: tuple[tuple[int, ...], ...]
     packing: Packing
@@ -67,24 +76,29 @@ class PackedGraph(Graph):
         return hash((self.propositions, self.obligations))
 
     def owed(self, number: int) -> list[Obligation]:
-        """One of the sets of obligations."""
+        """List the obligations in one set, by the number that `node_set` or `edge_set` has."""
         first, last = self.packing.set_start[number : number + 2].tolist()
         return [self.obligations[i] for i in self.packing.set_member[first:last].tolist()]
 
     @cached_property
     def links(self) -> Links:
-        p = self.packing
+        """All the edges but the root's, as arrays. No node is made for this."""
+        packing = self.packing
         due = [o.formula.hi if o.role is Role.DEADLINE else Links.NEVER for o in self.obligations]
-        by_set = np.full(len(p.set_start) - 1, Links.NEVER, np.int64)
+        by_set = np.full(len(packing.set_start) - 1, Links.NEVER, np.int64)
         if any(when != Links.NEVER for when in due):
-            sets = np.repeat(np.arange(len(by_set)), np.diff(p.set_start).astype(np.int64))
-            np.minimum.at(by_set, sets, np.array(due, np.int64)[p.set_member])
-        start = p.edge_start.astype(np.int64)
-        edges = (column[start[1] :] for column in (p.edge_guard, p.edge_target, p.edge_witness))
-        return Links.of(self.guards, np.diff(start[1:]), *edges, deadline=by_set[p.node_set[1:]])
+            sets = np.repeat(np.arange(len(by_set)), np.diff(packing.set_start).astype(np.int64))
+            np.minimum.at(by_set, sets, np.array(due, np.int64)[packing.set_member])
+        start = packing.edge_start.astype(np.int64)
+        columns = (packing.edge_guard, packing.edge_target, packing.edge_witness)
+        edges = (column[start[1] :] for column in columns)
+        deadlines = by_set[packing.node_set[1:]]
+        return Links.of(self.guards, np.diff(start[1:]), *edges, deadline=deadlines)
 
 
 class _Nodes(Sequence[Node]):
+    """A packed graph's nodes, each made when it is asked for. The most recently used are kept."""
+
     def __init__(self, graph: PackedGraph) -> None:
         self._count = len(graph.packing.node_set) - 1
         self._node = lru_cache(KEPT)(lambda number: _Node(graph, range(self._count)[number] + 1))
@@ -97,13 +111,15 @@ class _Nodes(Sequence[Node]):
 
 
 class _Node(Node):
+    """One row of a packed graph, as a `Node`."""
+
     def __init__(self, graph: PackedGraph, row: int) -> None:
         vars(self).update(_graph=graph, _row=row, relaxed=None)
         if relaxed := graph.packing.node_relaxed.item(row):
             vars(self)["relaxed"] = relaxed - 1
 
     def __getattr__(self, name: str) -> Any:
-        """The obligations and the edges, once they are asked for."""
+        """Unpack the obligations or the edges, the first time that they are asked for."""
         if name not in ("obligations", "edges"):
             raise AttributeError(name)
         make = _obligations if name == "obligations" else _edges
@@ -116,20 +132,16 @@ def _obligations(graph: PackedGraph, row: int) -> tuple[Obligation, ...]:
 
 
 def _edges(graph: PackedGraph, row: int) -> tuple[Edge, ...]:
-    """Lightest first."""
-    p = graph.packing
-    span = slice(*p.edge_start[row : row + 2].tolist())
-    guards = [graph.guards[number] for number in p.edge_guard[span].tolist()]
-    targets, witnesses = p.edge_target[span].tolist(), p.edge_witness[span].tolist()
-    ways = [Way(frozenset(), frozenset(graph.owed(n))) for n in p.edge_set[span].tolist()]
+    """Unpack a row's edges, with the lightest first: those that leave the least owed."""
+    packing = graph.packing
+    span = slice(*packing.edge_start[row : row + 2].tolist())
+    guards = [graph.guards[number] for number in packing.edge_guard[span].tolist()]
+    targets, witnesses = packing.edge_target[span].tolist(), packing.edge_witness[span].tolist()
+    ways = [Way(frozenset(), frozenset(graph.owed(n))) for n in packing.edge_set[span].tolist()]
     lighter = [{i for i, a in enumerate(ways) if owes_no_more(a, b)} for b in ways]
     order = sorted(range(len(ways)), key=lambda i: (len(lighter[i]), len(guards[i])))
-    return tuple(
-        Edge(
-            guards[i],
-            targets[i],
-            bool(witnesses[i]),
-            tuple(n for n in range(at) if order[n] in lighter[i]),
-        )
-        for at, i in enumerate(order)
-    )
+    edges = []
+    for position, i in enumerate(order):
+        earlier_and_lighter = tuple(n for n in range(position) if order[n] in lighter[i])
+        edges.append(Edge(guards[i], targets[i], bool(witnesses[i]), earlier_and_lighter))
+    return tuple(edges)

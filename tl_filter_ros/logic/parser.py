@@ -40,7 +40,8 @@ def parse(
 ) -> Formula:
     """Read a spec, or the body of `definition`. Raises FormulaError.
 
-    A mission is harder for a weaker `promise`, so its times are rounded the other way.
+    Bounds in seconds are rounded to the steps that make a spec harder. A mission is harder for a
+    weaker `promise`, so its times are rounded the other way.
     """
     formula = _Parser(text, names, (definition,) if definition else (), 0).whole()
     if not names.step_time:
@@ -49,7 +50,7 @@ def parse(
 
 
 def _rounded(formula: Formula) -> Formula:
-    """Bounds in seconds become whole steps, each the way that makes the formula harder.
+    """Turn bounds in seconds into whole steps, each the way that makes the formula harder.
 
     Negations have been pushed inward by now, so an Until's window shrinks and a Release's grows.
     """
@@ -61,8 +62,12 @@ def _rounded(formula: Formula) -> Formula:
         args = list(map(visit, part.args))
         if part.op not in (Op.UNTIL, Op.RELEASE):
             return ltl.with_args(part, args)
-        first, last = (math.ceil, math.floor) if part.op is Op.UNTIL else (math.floor, math.ceil)
-        lo, hi = first(part.lo), None if part.hi is None else last(part.hi)
+        if part.op is Op.UNTIL:
+            lo = math.ceil(part.lo)
+            hi = None if part.hi is None else math.floor(part.hi)
+        else:
+            lo = math.floor(part.lo)
+            hi = None if part.hi is None else math.ceil(part.hi)
         if hi is not None and hi < lo:
             return FALSE
         return (ltl.until if part.op is Op.UNTIL else ltl.release)(args[0], args[1], lo, hi)
@@ -71,6 +76,12 @@ def _rounded(formula: Formula) -> Formula:
 
 
 class _Parser:
+    """A recursive-descent parser of one formula's text.
+
+    `within` names the definitions that are being read, outermost first. `tokens` holds those that
+    are still to be read, with the next one last.
+    """
+
     def __init__(self, text: str, names: Vocabulary, within: tuple[str, ...], depth: int) -> None:
         self.text, self.names, self.within, self.depth = text, names, within, depth
         self.definition = within[-1] if within else None
@@ -78,23 +89,33 @@ class _Parser:
 
     @property
     def ahead(self) -> Token:
+        """The next token, which has not been taken yet."""
         return self.tokens[-1]
 
     def fail(self, problem: str, token: Token) -> FormulaError:
+        """Make an error that points at a token."""
         return FormulaError(problem, self.text, token.start, self.definition)
 
     def unexpected(self, wanted: str) -> FormulaError:
+        """Make the error that says that the next token is not what was `wanted`."""
         found = f"'{self.ahead.text}'" if self.ahead.text else "the end"
         sign = _WORDS.get(self.ahead.text.lower())
-        mend = f" Write '{sign}' for it." if sign else f" {NO_PAST}" * (self.ahead.text in _PAST)
+        if sign:
+            mend = f" Write '{sign}' for it."
+        elif self.ahead.text in _PAST:
+            mend = f" {NO_PAST}"
+        else:
+            mend = ""
         return self.fail(f"expected {wanted}, but found {found}.{mend}", self.ahead)
 
     def take(self, kind: str, wanted: str = "") -> Token:
+        """Take the next token, which must be of this kind. `wanted` describes it in the error."""
         if self.ahead.kind != kind:
             raise self.unexpected(wanted or f"'{kind}'")
         return self.tokens.pop()
 
     def whole(self) -> Formula:
+        """Read all of the text as one formula."""
         try:
             formula = self.binary()
         except LimitError as error:
@@ -107,12 +128,14 @@ class _Parser:
         return formula
 
     def descend(self) -> None:
+        """Count one more level of nesting. Raises if that is past the limit."""
         self.depth += 1
         if self.depth > limits.FORMULA_DEPTH:
             problem = f"the formula nests deeper than {limits.FORMULA_DEPTH} levels. Flatten it."
             raise self.fail(problem, self.ahead)
 
     def binary(self, loosest: int = 1) -> Formula:
+        """Read operands joined by infix operators that bind at least as tightly as `loosest`."""
         left, sign = self.unary(), ""
         while (binding := _BINDING.get(self.ahead.kind, 0)) >= loosest:
             if (sign, self.ahead.kind) == ("->", "<->"):
@@ -123,12 +146,14 @@ class _Parser:
             sign = self.tokens.pop().kind
             lo, hi = self.bound() if sign in ("U", "R") else (0, None)
             self.descend()
-            right = self.binary(binding + (sign in ("&", "|", "xor", "<->")))
+            groups_left = sign in ("&", "|", "xor", "<->")
+            right = self.binary(binding + 1 if groups_left else binding)
             self.depth -= 1
             left = _combine(sign, left, right, lo, hi)
         return left
 
     def unary(self) -> Formula:
+        """Read an operand with any of !, X, F and G before it."""
         self.descend()
         sign = self.ahead.kind
         if sign == "X" and self.tokens[-2].kind == "[":
@@ -154,6 +179,7 @@ class _Parser:
         return formula
 
     def bound(self) -> tuple[int, int | None]:
+        """Read a bound such as [0,50], if one comes next. With none, it is (0, None)."""
         if self.ahead.kind != "[":
             if "number" in [token.kind for token in self.tokens[-2:]]:
                 raise self.fail("a bound goes in square brackets. Write it as [0,20].", self.ahead)
@@ -161,7 +187,11 @@ class _Parser:
         opening = self.tokens.pop()
         lo = self.steps()
         self.take(",", "',' as in [0,50]")
-        hi = None if self.ahead.kind == "inf" and self.tokens.pop() else self.steps()
+        if self.ahead.kind == "inf":
+            self.tokens.pop()
+            hi = None
+        else:
+            hi = self.steps()
         self.take("]")
         if hi is not None and hi < lo:
             raise self.fail(f"the bound ends before it begins. Write [{hi},{lo}].", opening)
@@ -170,7 +200,7 @@ class _Parser:
         return lo, hi
 
     def steps(self) -> Any:
-        """A whole number, unless it is given as a time."""
+        """Read one end of a bound, in steps. It is a whole number, unless it is given as a time."""
         token = self.take("number", "a whole number of steps")
         if self.ahead.kind == "name":
             return self.time(token, self.tokens.pop())
@@ -179,6 +209,7 @@ class _Parser:
         return int(float(token.text))
 
     def time(self, number: Token, unit: Token) -> float:
+        """Turn a time such as 90s into steps. The result is an int if it is whole."""
         if unit.text not in _SECONDS:
             raise self.fail("a bound is in steps, or in s or min, as in [0,90s].", unit)
         if not self.names.step_time:
@@ -195,6 +226,7 @@ class _Parser:
         return int(steps) if steps.denominator == 1 else float(steps)
 
     def comparison(self) -> Formula:
+        """Read a primary or a distance, and any comparison with a number that follows it."""
         first = self.ahead
         flat = first.text == "dist_xy" and self.tokens[-2].kind == "("  # or else it is a name
         term = self.distance(flat) if flat or first.kind == "dist" else self.primary()
@@ -211,6 +243,7 @@ class _Parser:
         return ltl.compare(term, relation, number)
 
     def distance(self, flat: bool = False) -> Formula:
+        """Read `dist(all)` or `dist(a, b)`, or the same of `dist_xy` if `flat`."""
         self.tokens.pop()
         self.take("(")
         if self.ahead.kind == "all":
@@ -224,19 +257,21 @@ class _Parser:
         return ltl.distance(first, second, flat)
 
     def drone(self, token: Token) -> str:
-        """Or a mover."""
+        """The name of the drone or mover that a token stands for. Raises if there is none."""
         if token.text not in self.names.drones and token.text not in self.names.movers:
             mend = suggest(token.text, [*self.names.drones, *self.names.movers])
             raise self.fail(f"there is no drone '{token.text}'. {mend}", token)
         return token.text
 
     def bracketed(self) -> Formula:
+        """Read a formula in round brackets."""
         self.take("(")
         formula = self.binary()
         self.take(")", "an operator or ')'")
         return formula
 
     def primary(self) -> Formula:
+        """Read a name, a constant, a bracket, `all()`, `any()`, `margin()` or `drone.primary`."""
         if self.ahead.kind == "(":
             return self.bracketed()
         if self.ahead.kind not in ("true", "false", "all", "any", "margin", "name"):
@@ -255,13 +290,12 @@ class _Parser:
         self.descend()
         formula = self.primary()
         self.depth -= 1
-        return (
-            ltl.bind(formula, drone)
-            if len(self.names.drones) > 1 or drone in self.names.movers
-            else formula
-        )
+        if len(self.names.drones) > 1 or drone in self.names.movers:
+            return ltl.bind(formula, drone)
+        return formula
 
     def quantified(self, who: str, formula: Formula) -> Formula:
+        """Make `all(formula)` or `any(formula)` over the drones, as `who` says."""
         if len(self.names.drones) == 1:
             return formula
         if formula.op in (Op.SCORE, Op.MARGIN):
@@ -270,6 +304,7 @@ class _Parser:
         return ltl.all_of(each) if who == "all" else ltl.any_of(each)
 
     def margin(self) -> Formula:
+        """Read the bracket that follows `margin`."""
         opening = self.ahead
         region = self.bracketed()
         if region.op is not Op.SCORE or region.name not in self.names.regions:
@@ -277,6 +312,7 @@ class _Parser:
         return ltl.atom(Op.MARGIN, region.name, region.who)
 
     def named(self, token: Token) -> Formula:
+        """The region, field, event or definition that a name stands for, as a formula."""
         name, names = token.text, self.names
         if name in names.regions or name in names.fields:
             return ltl.atom(Op.SCORE, name)
@@ -293,6 +329,7 @@ class _Parser:
         return names.parsed[name]
 
     def mend(self, name: str) -> str:
+        """Suggest what to write in place of a name that is unknown."""
         known = [
             *self.names.regions,
             *self.names.fields,

@@ -15,7 +15,7 @@ from tl_filter_ros.logic.formula import (
 
 
 def rewritten(formula: Formula) -> Formula:
-    """With each `GF` taken apart, as `GF(a & F b)` into `GF a & GF b`."""
+    """The same formula with each `GF` taken apart, as `GF(a & F b)` into `GF a & GF b`."""
 
     @cache
     def visit(part: Formula) -> Formula:
@@ -30,7 +30,7 @@ def rewritten(formula: Formula) -> Formula:
 
 
 def _recurring(goal: Formula) -> Formula:
-    """`GF goal`. What happens again and again does not depend on any one step."""
+    """Make `GF goal`, taken apart. What happens again and again does not depend on any one step."""
     if goal.op is Op.NEXT:
         return _recurring(goal.args[0])
     if goal.op is Op.UNTIL and (goal.args[0] is TRUE or goal.lo == 0):

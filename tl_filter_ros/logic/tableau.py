@@ -2,7 +2,7 @@
 
 A *letter* is a set of propositions that hold together somewhere on the map. There are few, and
 under one letter most obligations have just one best way through a step. So this never meets the
-combinations that no state could tell apart, and a safety conjunct is one deterministic monitor.
+combinations that no state could tell apart, and a safety conjunct is a deterministic automaton.
 """
 
 from __future__ import annotations
@@ -21,7 +21,10 @@ Ways = Sequence[int]
 
 
 class Overflow(LimitError):
-    """The unrolling is past a limit. `shares` says how much each conjunct has added to it."""
+    """The error of an unrolling that is past a limit.
+
+    `shares` says how much each conjunct has added to it.
+    """
 
     def __init__(self, what: str) -> None:
         super().__init__(what)
@@ -30,10 +33,10 @@ class Overflow(LimitError):
 
 @dataclass(eq=False)
 class _Part:
-    """Conjuncts that share no obligation with the others, or two such parts together."""
+    """A group of conjuncts that share no obligation with the others, or two such parts together."""
 
     halves: tuple[_Part, _Part] | None = None
-    whole: _Part | None = None
+    whole: _Part | None = None  # the part of which this is a half
     mask: int = 0  # its obligations
     known: dict[int, list[Ways]] = field(default_factory=dict)  # by what is owed, and by letter
 
@@ -47,7 +50,12 @@ def bits(mask: int) -> Iterator[int]:
 
 
 class Tableau:
-    """A letter has a bit for each of the `propositions` that holds in it."""
+    """Numbers a formula's obligations as bits, and finds their ways through a step by letter.
+
+    A letter has a bit for each of the `propositions` that holds in it. The obligations' bits lie
+    above those, from `shift` on. `by_role`, `open_untils`, `recurrences` and `untils` are masks of
+    the obligations that have been met with so far.
+    """
 
     def __init__(
         self, conjuncts: Sequence[Formula], propositions: Sequence[Formula], letters: Sequence[int]
@@ -60,49 +68,56 @@ class Tableau:
         self._propositions = {each: 1 << i for i, each in enumerate(propositions)}
         self._bits: dict[Obligation, int] = {}
         self._families: dict[object, int] = {}  # obligations that differ only in bounds and role
-        self._related = 0  # those that have such kin
+        self._related = 0  # the obligations whose family has more than one member
         self._reads: dict[object, int] = {}
         self._ways: dict[tuple[Obligation, int], Ways] = {}
         self._strongest: dict[int, int] = {}
-        self._implies: dict[
-            int, tuple[int, int]
-        ] = {}  # by position: those tried, and those implied
+        # By an obligation's position: those that have been tried, and those that it implies.
+        self._implies: dict[int, tuple[int, int]] = {}
         self._work = 0
         self._parts = _independent(conjuncts)
         self._root = _join(list(dict.fromkeys(self._parts.values())))
 
     def bit(self, obligation: Obligation) -> int:
+        """The mask of one obligation. A new obligation is given the next free bit."""
         if (bit := self._bits.get(obligation)) is None:
             bit = self._enter(obligation)
         return bit
 
     def mask(self, obligations: Iterable[Obligation]) -> int:
+        """The mask of some obligations together."""
         return sum(set(map(self.bit, obligations)))
 
     def listed(self, owed: int) -> list[Obligation]:
+        """List the obligations in a mask, which must have no guard bits."""
         return [self.obligations[i - self.shift] for i in bits(owed)]
 
     def of_conjunct(self, conjunct: Formula) -> int:
-        """The obligations so far that it can give rise to."""
+        """The mask of the obligations so far that a conjunct can give rise to."""
         return sum({self._families.get(without_bounds(part), 0) for part in conjunct.walk()})
 
     def spend(self, work: int) -> None:
+        """Count some work as done. Raises Overflow once the total is past `limits.GRAPH_STEPS`."""
         self._work += work
         if self._work > limits.GRAPH_STEPS:
             raise Overflow(f"more than {limits.GRAPH_STEPS:,} combinations")
 
     def by_letter(self, owed: int) -> list[Ways]:
-        """For each letter, the ways through a step than which no other leaves less owed."""
+        """For each letter, the best ways to get what is owed through a step.
+
+        A way is left out if another leaves less owed.
+        """
         return self._of_part(self._root, owed)
 
     def owes_no_more(self, a: int, b: int) -> bool:
+        """Whether all that way `a` leaves owed is also owed after `b`, or implied by what is."""
         extra = a & ~b & ~self.guards
         if not extra or extra & ~self._related:
             return not extra
         return self._implied(extra, by=b & self._related) == extra
 
     def _implied(self, among: int, by: int) -> int:
-        """Those obligations that a different one implies."""
+        """The obligations in the mask `among` that a different one in the mask `by` implies."""
         implied = 0
         for position in bits(by):
             tried, found = self._implies.get(position) or (1 << position, 0)
@@ -120,17 +135,20 @@ class Tableau:
         self._bits[obligation] = bit = 1 << (self.shift + len(self.obligations))
         self.obligations.append(obligation)
         self.by_role[obligation.role] |= bit
-        self.open_untils |= bit * formula.is_open_until
-        self.recurrences |= bit * formula.is_recurrence
-        self.untils |= bit * (formula.op is Op.UNTIL)
-        family = self._families[without_bounds(formula)] = (
-            self._families.get(without_bounds(formula), 0) | bit
-        )
+        if formula.is_open_until:
+            self.open_untils |= bit
+        if formula.is_recurrence:
+            self.recurrences |= bit
+        if formula.op is Op.UNTIL:
+            self.untils |= bit
+        key = without_bounds(formula)
+        family = self._families[key] = self._families.get(key, 0) | bit
         if family != bit:
             self._related |= family
-        part: _Part | None = self._parts[without_bounds(formula)]
+        part: _Part | None = self._parts[key]
         while part:
-            part.mask, part = part.mask | bit, part.whole
+            part.mask |= bit
+            part = part.whole
         return bit
 
     def _of_part(self, part: _Part, owed: int) -> list[Ways]:
@@ -155,7 +173,7 @@ class Tableau:
         return ways
 
     def least(self, ways: Sequence[int]) -> Ways:
-        """Those than which no other leaves less owed."""
+        """Keep the best of some ways: those than which no other leaves less owed."""
         if len(ways) < 2:
             return list(map(self._without_implied, ways))
         self.spend(len(ways) ** 2)
@@ -167,7 +185,7 @@ class Tableau:
 
     def _without_implied(self, way: int) -> int:
         related = way & self._related
-        if not related & (related - 1):
+        if not related & (related - 1):  # at most one bit is set
             return way
         if (implied := self._strongest.get(related)) is None:
             implied = self._strongest[related] = self._implied(related, by=related)
@@ -180,11 +198,13 @@ class Tableau:
         return ways
 
     def _read_by(self, formula: Formula) -> int:
-        """The propositions that bear on its present step."""
-        if (mask := self._reads.get(key := without_bounds(formula))) is None:
+        """The mask of the propositions that bear on a formula's present step."""
+        key = without_bounds(formula)
+        if (mask := self._reads.get(key)) is None:
             mask = self._propositions.get(formula, 0)
-            for part in split(formula) if formula.temporal and formula.op is not Op.NEXT else ():
-                mask |= self._read_by(part)
+            if formula.temporal and formula.op is not Op.NEXT:
+                for part in split(formula):
+                    mask |= self._read_by(part)
             self._reads[key] = mask
         return mask
 
@@ -209,29 +229,33 @@ class Tableau:
             return r
         later = self.bit(obligation.put_off())
         if formula.op is Op.UNTIL:
-            return self.least([*(() if formula.lo else r), *(way | later for way in q)])
+            met_now = () if formula.lo else r
+            return self.least([*met_now, *(way | later for way in q)])
         released = self.least([*q, later])
         return released if formula.lo else self._all([r, released])
 
 
 def _independent(conjuncts: Sequence[Formula]) -> dict[object, _Part]:
-    """The part that each kind of obligation belongs to."""
+    """The part that each family of obligations belongs to, by its `without_bounds` key."""
     parts: dict[object, _Part] = {}
     for conjunct in conjuncts:
         inner = [each for each in conjunct.walk() if each.temporal]
         inner += [each.args[0] for each in inner if each.op is Op.NEXT]
-        kinds, own = list(map(without_bounds, (conjunct, *inner))), _Part()
-        shared = {parts[kind] for kind in kinds if kind in parts}
-        parts = {kind: own if part in shared else part for kind, part in parts.items()}
-        parts |= dict.fromkeys(kinds, own)
+        families = list(map(without_bounds, (conjunct, *inner)))
+        own = _Part()
+        shared = {parts[family] for family in families if family in parts}
+        parts = {family: own if part in shared else part for family, part in parts.items()}
+        parts |= dict.fromkeys(families, own)
     return parts
 
 
 def _join(parts: Sequence[_Part]) -> _Part:
-    """A balanced tree, so that the ways of each half of a node are mostly known already."""
+    """Join parts in a balanced tree, so that the ways of each half of a node are mostly known."""
     if len(parts) == 1:
         return parts[0]
-    whole = _Part((_join(parts[: len(parts) // 2]), _join(parts[len(parts) // 2 :])))
-    for half in whole.halves or ():
+    middle = len(parts) // 2
+    halves = _join(parts[:middle]), _join(parts[middle:])
+    whole = _Part(halves)
+    for half in halves:
         half.whole = whole
     return whole

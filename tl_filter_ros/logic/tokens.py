@@ -1,4 +1,4 @@
-"""The words of a formula, and errors that point at one."""
+"""Splitting a formula's text into tokens, and errors that point at a place in it."""
 
 import re
 import unicodedata
@@ -44,9 +44,11 @@ NO_PAST = (
 
 
 class Token(NamedTuple):
+    """One name, number, operator or keyword of a formula."""
+
     kind: str  # "name", "number", "end", or the operator or keyword itself
-    text: str
-    start: int
+    text: str  # as the user spelt it
+    start: int  # its offset in the formula, in characters
 
 
 class FormulaError(TLFilterError):
@@ -61,7 +63,10 @@ class FormulaError(TLFilterError):
 
 
 def name_problem(name: str) -> str | None:
-    """Why a formula could not use this name for a region, field, drone or definition, if so."""
+    """Say why a formula could not use this name, or give None if it could.
+
+    The name is that of a region, a field, a drone or a definition.
+    """
     if not re.fullmatch(_NAME, name):
         return "a name has only letters, digits and underscores, and starts with no digit"
     if name in _KEYWORDS or not name.strip("FGX"):
@@ -70,29 +75,38 @@ def name_problem(name: str) -> str | None:
 
 
 def tokenize(text: str, definition: str | None = None, most: int = 0) -> Iterator[Token]:
-    if len(text) > (most := most or limits.FORMULA_LENGTH):
+    """Give the tokens of a formula, and last an "end" token. Raises FormulaError.
+
+    `definition` names the text in errors. `most` is the greatest length in characters, and 0 stands
+    for `limits.FORMULA_LENGTH`.
+    """
+    most = most or limits.FORMULA_LENGTH
+    if len(text) > most:
         problem = f"the formula is longer than {most:,} characters. Shorten it."
         raise FormulaError(problem, text, most, definition)
-    last = ""
+    previous = ""
     for match in _TOKEN.finditer(text.rstrip()):
-        kind = str(match.lastgroup)
-        word, start = match[kind], match.start(kind)
-        if kind == "other":
+        group = str(match.lastgroup)
+        word, start = match[group], match.start(group)
+        if group == "other":
             raise FormulaError(_unknown_sign(word), text, start, definition)
-        if kind == "name" and not word.strip("FGX"):
+        if group == "name" and not word.strip("FGX"):
             tokens = [Token(letter, letter, start + i) for i, letter in enumerate(word)]
-        elif kind == "sign" or word in _KEYWORDS:
+        elif group == "sign" or word in _KEYWORDS:
             tokens = [Token(_SPELLINGS.get(word, word), word, start)]
         else:
-            infix = word in _INFIX and last in _ENDS_OPERAND
-            tokens = [Token(_INFIX[word] if infix else kind, word, start)]
-        last = tokens[-1].kind
+            infix = word in _INFIX and previous in _ENDS_OPERAND
+            tokens = [Token(_INFIX[word] if infix else group, word, start)]
+        previous = tokens[-1].kind
         yield from tokens
     yield Token("end", "", len(text.rstrip()))
 
 
 def _unknown_sign(sign: str) -> str:
-    """Only what cannot be seen is safe to remove: any other sign may be an operator."""
+    """Say what to do about a character that no formula has.
+
+    Only what cannot be seen is safe to remove: any other sign may be an operator.
+    """
     if sign in _PAST_SIGNS:
         return (
             f"{sign!r} is a past-time operator in most books. {NO_PAST} For G, F or X, write that."
@@ -108,14 +122,16 @@ def split_conjuncts(text: str) -> list[str]:
     tokens = list(tokenize(text, most=limits.FORMULA_TEXT))[:-1]
     depth, outermost = 0, []
     for token in tokens:
-        depth -= token.kind == ")"
+        if token.kind == ")":
+            depth -= 1
         if depth == 0:
             outermost.append(token)
-        depth += token.kind == "("
-    kinds = [token.kind for token in outermost]
-    if kinds == ["(", ")"]:
+        if token.kind == "(":
+            depth += 1
+    token_kinds = [token.kind for token in outermost]
+    if token_kinds == ["(", ")"]:
         return split_conjuncts(text[tokens[0].start + 1 : tokens[-1].start])
-    if "&" not in kinds or {"|", "xor", "->", "<->"} & set(kinds):
+    if "&" not in token_kinds or {"|", "xor", "->", "<->"} & set(token_kinds):
         return [" ".join(text.split())]
     signs = [token for token in outermost if token.kind == "&"]
     starts = [0, *(sign.start + len(sign.text) for sign in signs)]

@@ -11,7 +11,7 @@ from tl_filter_ros.logic.obligations import Obligation, Role, opening
 from tl_filter_ros.logic.packed import PackedGraph, Packing
 from tl_filter_ros.logic.tableau import Overflow, Tableau, bits
 
-SAMPLE = 5_000  # nodes from which the costly conjuncts are told
+SAMPLE = 5_000  # nodes that are looked at to find the costly conjuncts after an Overflow
 _Key = tuple[int, int]  # what is owed, and the reading-order position of the last `GF r` served
 
 
@@ -21,9 +21,10 @@ def unroll(
     letters: Sequence[int],
     deadlines: bool = True,
 ) -> PackedGraph:
-    """A letter has a bit for each proposition that holds in it. Raises Overflow.
+    """Build a formula's obligation graph. Raises Overflow if it is past a limit.
 
-    Without `deadlines`, bounds from step 0 are counted down like any other.
+    A letter has a bit for each proposition that holds in it. Without `deadlines`, bounds from step
+    0 are counted down like any other.
     """
     builder = _Builder(formula, propositions, letters)
     try:
@@ -34,6 +35,12 @@ def unroll(
 
 
 class _Builder:
+    """A breadth-first search for a graph's nodes and edges.
+
+    Sets of obligations are bit masks, as `Tableau` has them. Nodes, sets and guards are numbered in
+    the order in which they are found.
+    """
+
     def __init__(
         self, formula: Formula, propositions: Sequence[Formula], letters: Sequence[int]
     ) -> None:
@@ -52,16 +59,20 @@ class _Builder:
         self.arrivals: dict[_Key, tuple[int, int]] = {}  # the target, and the set that is left
 
     def build(self, owe: Callable[[Formula], Obligation]) -> PackedGraph:
+        """Find the whole graph and pack it. `owe` makes a conjunct into an obligation of step 0."""
         tableau, roles = self.tableau, self.tableau.by_role
         root = self.settle(tableau.mask(map(owe, self.conjuncts)), -1)
-        nodes, edges = list[tuple[int, int, int]](), list[int]()
+        nodes: list[tuple[int, int, int]] = []  # each one's set, relaxed row and first edge
+        edges: list[int] = []
         for owed, turn in chain([root], self.keys):  # the keys grow as new targets are found
-            first = len(edges) // 4
+            first_edge = len(edges) // 4
             self.add_edges(owed, turn, edges)
-            timed = nodes and owed & roles[Role.DEADLINE] and owed & roles[Role.AWAITED]
-            relaxed = 1 + self.number((owed & ~roles[Role.DEADLINE], turn)) if timed else 0
-            nodes.append((self.sets.setdefault(owed, len(self.sets)), relaxed, first))
-            if first > limits.GRAPH_EDGES:
+            is_root = not nodes
+            relaxed = 0
+            if not is_root and owed & roles[Role.DEADLINE] and owed & roles[Role.AWAITED]:
+                relaxed = 1 + self.number((owed & ~roles[Role.DEADLINE], turn))
+            nodes.append((self.sets.setdefault(owed, len(self.sets)), relaxed, first_edge))
+            if first_edge > limits.GRAPH_EDGES:
                 raise Overflow(f"more than {limits.GRAPH_EDGES:,} graph edges")
         members = [list(bits(owed >> tableau.shift)) for owed in self.sets]
         node_set, node_relaxed, edge_start = zip(*nodes, strict=True)
@@ -80,12 +91,17 @@ class _Builder:
         return PackedGraph(self.propositions, tableau.obligations, guards, packing)
 
     def add_edges(self, owed: int, turn: int, edges: list[int]) -> None:
-        """Four numbers for each: its guard, its target, its witness flag, and what is left."""
+        """Append a node's edges to `edges`.
+
+        Each is four numbers: its guard, its target, its witness flag, and the set that is left
+        owed.
+        """
         ways = dict.fromkeys(chain.from_iterable(self.tableau.by_letter(owed)))
         is_witness, guard_bits = self.witness_test(owed), self.tableau.guards
         guards, arrivals = self.guards, self.arrivals
         for way in ways:
-            left = way ^ (guard := way & guard_bits)
+            guard = way & guard_bits
+            left = way ^ guard
             if (arrival := arrivals.get((left, turn))) is None:
                 arrival = (
                     self.number(self.settle(left, turn)),
@@ -95,6 +111,7 @@ class _Builder:
             edges += guards.setdefault(guard, len(guards)), arrival[0], is_witness(left), arrival[1]
 
     def number(self, key: _Key) -> int:
+        """The number of the node with this key. A new one joins those that are yet to be built."""
         if (number := self.numbers.get(key)) is None:
             if len(self.keys) == limits.GRAPH_NODES:
                 raise Overflow(f"more than {limits.GRAPH_NODES:,} graph nodes")
@@ -103,7 +120,7 @@ class _Builder:
         return number
 
     def settle(self, owed: int, turn: int) -> _Key:
-        """Begin a new round if the last one is over."""
+        """The key of the node that owes this much, with a new round begun if the last is over."""
         tableau = self.tableau
         if owed & tableau.by_role[Role.AWAITED]:
             return owed, turn
@@ -121,7 +138,7 @@ class _Builder:
         return owed & ~tableau.open_untils | awaited, turn
 
     def witness_test(self, owed: int) -> Callable[[int], bool]:
-        """Whether an edge that leaves so much owed ends the node's wait."""
+        """Make the test of whether an edge ends this node's wait, given what it leaves owed."""
         tableau = self.tableau
         awaited, deadlines = tableau.by_role[Role.AWAITED], tableau.by_role[Role.DEADLINE]
         if owed & tableau.by_role[Role.OPENING]:
@@ -138,11 +155,16 @@ class _Builder:
         urgent = min(bounded, key=lambda o: (o.formula.hi or 0, o.formula.text), default=None)
         if urgent is None or urgent.formula.hi == 0:
             return lambda _: True
-        put_off, goals = tableau.bit(urgent.put_off()), tableau.open_untils | tableau.recurrences
+        put_off = tableau.bit(urgent.put_off())
+        goals = tableau.open_untils | tableau.recurrences
         return lambda left: not left & put_off or bool(left & goals)
 
     def shares(self) -> dict[Formula, int]:
-        """In how many ways each conjunct stands, among the nodes that were found."""
+        """Estimate how much each conjunct has added to the graph so far.
+
+        That is the number of ways in which it stands among the nodes that were found, or the number
+        of its obligations if that is more.
+        """
         sample = [owed for owed, _ in self.keys[:: 1 + len(self.keys) // SAMPLE]]
         masks = {conjunct: self.tableau.of_conjunct(conjunct) for conjunct in self.conjuncts}
         return {

@@ -20,7 +20,10 @@ _ROS_NAME = re.compile(r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*")
 
 
 class Flaw(TLFilterError):
-    """A problem that the caller places in its file. `keys` lead to it, as in a mission file."""
+    """A problem with a mission, for the caller to place in its file.
+
+    `keys` lead to it, as in a mission file. `kind` is the class of the error to raise for it.
+    """
 
     def __init__(self, problem: str, *keys: str, kind: type[TLFilterError] = TLFilterError) -> None:
         super().__init__(problem)
@@ -28,7 +31,10 @@ class Flaw(TLFilterError):
 
 
 def check_size(shape: Sequence[int], regions: int = 0, fields: int = 0) -> None:
-    """Call this before making arrays."""
+    """Raise a Flaw if a map with this many regions and fields would be too large.
+
+    Call this before making arrays.
+    """
     cells, size = math.prod(shape), " x ".join(map(str, shape))
     if cells > limits.MAP_CELLS:
         problem = f"the map has {size} cells, more than {limits.MAP_CELLS:,}."
@@ -40,6 +46,7 @@ def check_size(shape: Sequence[int], regions: int = 0, fields: int = 0) -> None:
 
 
 def check_placement(cell_size: float, origin: Sequence[float], altitude: float) -> None:
+    """Raise a Flaw if the map's cell size, origin or altitude, in metres, is out of range."""
     if not limits.LEAST_CELL_SIZE <= cell_size <= limits.METRES:
         problem = f"cell_size must be from {limits.LEAST_CELL_SIZE} to {limits.METRES:,} metres."
         raise Flaw(f"{problem} A usual size is 0.25.", "map", "cell_size")
@@ -57,8 +64,9 @@ def off_map(cell: Cell, grid: Grid) -> str:
 
 
 def check_mission(mission: Mission) -> None:
-    """Raises Flaw or FormulaError."""
-    if not re.fullmatch(r"\S{1,200}", frame := mission.grid.frame) or not frame.isprintable():
+    """Check a mission's names, drones, world and formulas. Raises Flaw or FormulaError."""
+    frame = mission.grid.frame
+    if not re.fullmatch(r"\S{1,200}", frame) or not frame.isprintable():
         raise Flaw(
             f"{quoted(frame)} cannot name a frame. Use one word, like world.", "map", "frame"
         )
@@ -73,7 +81,7 @@ def check_mission(mission: Mission) -> None:
         problem = f"the definitions have more than {limits.FORMULA_TEXT:,} characters. Use fewer."
         raise Flaw(problem, "define", kind=LimitError)
     _check_world(mission)
-    _ = mission.formula
+    _ = mission.formula  # parses the spec
     for name, text in mission.definitions.items():
         if name not in mission.vocabulary.parsed:
             parse(text, mission.vocabulary, name)
@@ -107,10 +115,12 @@ def _check_name(name: str, noun: str, key: str) -> None:
         problem = "a ROS name, such as cf1, has only the letters A to Z, digits and single "
         problem += "underscores, and starts with no digit"
     if problem:
-        raise Flaw(f"{quoted(name)} cannot name {_a(noun)}: {problem}. Rename it.", key, name)
+        raise Flaw(
+            f"{quoted(name)} cannot name {_with_article(noun)}: {problem}. Rename it.", key, name
+        )
 
 
-def _a(noun: str) -> str:
+def _with_article(noun: str) -> str:
     return f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
 
 
@@ -127,19 +137,21 @@ def _check_names(mission: Mission) -> None:
         for name in names:
             _check_name(name, noun, key)
             if taken.setdefault(name, noun) != noun:
-                problem = f"{quoted(name)} is both {_a(taken[name])} and {_a(noun)}. Rename one."
-                raise Flaw(problem, key, name)
+                both = f"{_with_article(taken[name])} and {_with_article(noun)}"
+                raise Flaw(f"{quoted(name)} is both {both}. Rename one.", key, name)
 
 
 def _check_drones(mission: Mission) -> None:
     if not mission.drones:
         raise Flaw("there is no drone. Add one, like cf1: {start: [1, 1]}.", "drones")
-    if len(mission.drones) > (most := limits.SWARM_DRONES if mission.swarm else limits.DRONES):
+    most = limits.SWARM_DRONES if mission.swarm else limits.DRONES
+    if len(mission.drones) > most:
         mend = "Split" if mission.swarm else "Add 'swarm: true', or split"
         problem = f"there are more than {most} drones. {mend} the team between missions."
         raise Flaw(problem, "drones", kind=LimitError)
-    places = [(name, "start", cell) for name, cell in mission.drones.items()]
-    for name, what, cell in places + [(name, "pad", cell) for name, cell in mission.pads.items()]:
+    starts = [(name, "start", cell) for name, cell in mission.drones.items()]
+    pads = [(name, "pad", cell) for name, cell in mission.pads.items()]
+    for name, what, cell in starts + pads:
         _check_name(name, "drone", "drones")
         keys = ("drones", name, what)
         if not mission.grid.contains(cell):
@@ -172,8 +184,11 @@ def _check_world(mission: Mission) -> None:
             raise Flaw(f"{quoted(name)} is also a drone or an event. Rename one.", "movers", name)
         if not mission.grid.contains(start):
             raise Flaw(f"{name}'s start {off_map(start, mission.grid)}", "movers", name, "start")
-        walled = WALL in mission.regions and mission.regions[WALL][start]
-        if not mission.regions[within][start] if within else walled:
+        if within:
+            misplaced = not mission.regions[within][start]
+        else:
+            misplaced = WALL in mission.regions and mission.regions[WALL][start]
+        if misplaced:
             where = f"outside {within}" if within else "in a wall"
             raise Flaw(f"{name} starts {where}. Move its start.", "movers", name, "start")
         if not 0 <= speed <= 20:
@@ -181,7 +196,8 @@ def _check_world(mission: Mission) -> None:
     if world.gusts and not 1 <= world.gusts.apart <= limits.GUSTS_APART:
         mend = f"Give from 1 to {limits.GUSTS_APART:,}; fewer than the truth is safe."
         raise Flaw(f"apart is in steps. {mend}", "gusts", "apart")
-    for name in world.events.keys() & mission.drones.keys():
+    if clashes := world.events.keys() & mission.drones.keys():
+        name = next(iter(clashes))
         raise Flaw(f"{quoted(name)} is also a drone. Rename one.", "events", name)
     _check_promises(mission)
 
@@ -200,7 +216,9 @@ def _check_promises(mission: Mission) -> None:
                 "drone. Name a mover, as in cart.park, or put it in the spec.",
                 "assume",
             )
-    for promise in mission.promises if mission.threshold else ():
+    if not mission.threshold:
+        return
+    for promise in mission.promises:
         if graded := _graded(promise.formula, mission):
             raise Flaw(
                 f"the threshold would make a stronger promise of {quoted(graded.text)}. "
@@ -210,17 +228,20 @@ def _check_promises(mission: Mission) -> None:
 
 
 def _graded(formula: Formula, mission: Mission) -> Formula | None:
-    """A margin or a field whose score counts as it is."""
+    """Find a margin or a field whose score counts as it is, outside any comparison."""
     if formula.op is Op.MARGIN or (formula.op is Op.SCORE and formula.name in mission.fields):
         return formula
-    inner = (_graded(arg, mission) for arg in formula.args if formula.op is not Op.COMPARE)
+    if formula.op is Op.COMPARE:
+        return None
+    inner = (_graded(arg, mission) for arg in formula.args)
     return next(filter(None, inner), None)
 
 
 def _free_cell_near(cell: Cell, wall: np.ndarray, reach: int = 50) -> str:
     window = tuple(slice(max(0, i - reach), i + reach) for i in cell)
     free = np.argwhere(~wall[window]) + [axis.start for axis in window]
-    example = (
-        f", such as {free[abs(free - cell).sum(axis=1).argmin()].tolist()}" if len(free) else ""
-    )
+    example = ""
+    if len(free):
+        nearest = free[abs(free - cell).sum(axis=1).argmin()]
+        example = f", such as {nearest.tolist()}"
     return f"Choose a free cell{example}: x counts from the left and y from the bottom, from 0."

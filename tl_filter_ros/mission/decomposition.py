@@ -1,4 +1,4 @@
-"""A swarm's spec, shared out: what each drone keeps alone, and the distance between all."""
+"""Decomposing a swarm's spec into what each drone keeps alone, and the distance between all."""
 
 import math
 from collections.abc import Mapping
@@ -14,49 +14,64 @@ from tl_filter_ros.text import quoted
 
 
 class Decomposition(NamedTuple):
+    """A swarm's spec, as each drone's own conjuncts and the least distances between drones."""
+
     own: Mapping[str, list[str]]  # by drone: its conjuncts
-    apart: int  # the least `dist(all)`
-    apart_flat: int  # the least `dist_xy(all)`
+    apart: int  # the least `dist(all)`, in cells; at least 1
+    apart_flat: int  # the least `dist_xy(all)`, in cells; 0 if the spec asks for none
     spacing: tuple[str, ...]  # the conjuncts that say so
 
 
 @lru_cache(4)
 def decompose(mission: Mission) -> Decomposition:
-    """Raises if some conjunct is neither one drone's, nor a rule for each, nor the distance."""
+    """Divide a swarm's spec among its drones.
+
+    Raises if some conjunct is neither one drone's, nor a rule for each, nor the distance. It also
+    raises if there are several drones and no distance.
+    """
     own: dict[str, list[str]] = {name: [] for name in mission.drones}
-    apart, spacing = {False: 0, True: 0}, list[str]()
+    apart = apart_flat = 0
+    spacing: list[str] = []
     for text, whole in mission.conjuncts:
         parts = [piece for part in operands(whole, Op.AND) for piece in _pieces(part)]
         named = own.keys() & {token.text for token in tokenize(text)}
         keepers = [_keepers(part, mission) for part in parts]
         for part, names in zip(parts, keepers, strict=True):
+            if part is TRUE:
+                continue
             if names is not None:
                 alike = all(each == names for each in keepers)
-                for name in names if part is not TRUE else ():
+                for name in names:
                     own[name].append(text if alike and named <= {name} else part.text)
-            elif (found := least_distance(rule := invariant(part))) and _is_of_all(rule):
-                flat, least = found
-                apart[flat], spacing = max(apart[flat], least), [*spacing, text]
-            else:
+                continue
+            rule = invariant(part)
+            found = least_distance(rule)
+            if not found or not _is_of_all(rule):
                 raise TLFilterError(
                     f"a swarm cannot take {quoted(text)}, which ties drones together. Its spec has "
                     "only G dist(all) >= k, and rules that each drone can keep alone, such as "
                     "G !wall or G all(signal >= 1). Give each goal to one drone, in its own spec."
                 )
-    if not any(apart.values()) and len(own) > 1:
+            flat, least = found
+            if flat:
+                apart_flat = max(apart_flat, least)
+            else:
+                apart = max(apart, least)
+            spacing.append(text)
+    if not apart and not apart_flat and len(own) > 1:
         raise TLFilterError("a swarm needs a distance. Add '& G dist(all) >= 2' to its spec.")
     texts = {name: list(dict.fromkeys(each)) for name, each in own.items()}
-    return Decomposition(texts, max(1, apart[False]), apart[True], tuple(dict.fromkeys(spacing)))
+    return Decomposition(texts, max(1, apart), apart_flat, tuple(dict.fromkeys(spacing)))
 
 
 def _pieces(part: Formula) -> list[Formula]:
-    """`G(p & q)` is `G p` and `G q`."""
+    """Split `G(p & q)` into `G p` and `G q`. Any other formula is one piece."""
     rule = invariant(part)
     return [part] if rule is TRUE else list(map(always, operands(rule, Op.AND)))
 
 
 def _keepers(part: Formula, mission: Mission) -> list[str] | None:
-    """The drones that must each meet it alone, or None if it is not of that kind."""
+    """The drones that must each meet a formula alone, or None if it ties drones together."""
     atoms = [each for each in part.walk() if each.op in (Op.SCORE, Op.MARGIN, Op.DIST)]
     named = {atom.who for atom in atoms}
     if any(atom.op is Op.DIST for atom in atoms):
@@ -81,10 +96,19 @@ def _is_of_all(rule: Formula) -> bool:
 
 
 def least_distance(rule: Formula) -> tuple[bool, int] | None:
-    """If it is a lower bound on a distance: whether that is `dist_xy`, and the least in cells."""
-    test, relations = (rule.args[0], ("<", "<=")) if rule.op is Op.NOT else (rule, (">=", ">"))
-    if test.relation not in relations or test.args[0].op is not Op.DIST:
+    """Read a proposition such as `dist(all) >= 2` as a lower bound on a distance.
+
+    Gives whether the distance is `dist_xy`, and its least value in cells. Gives None if the
+    proposition is no such bound.
+    """
+    if rule.op is Op.NOT:
+        test = rule.args[0]
+        inclusive, strict = "<", "<="
+    else:
+        test = rule
+        inclusive, strict = ">=", ">"
+    if test.relation not in (inclusive, strict) or test.args[0].op is not Op.DIST:
         return None
     bound = min(max(test.number, 0), 10**6)
-    least = math.ceil(bound) if test.relation == relations[0] else math.floor(bound) + 1
+    least = math.ceil(bound) if test.relation == inclusive else math.floor(bound) + 1
     return test.args[0].flat, least

@@ -18,14 +18,17 @@ T = TypeVar("T")
 
 
 def to_document(mission: Mission) -> dict[str, Any]:
-    """Named things are lists of pairs, so their order survives a writer that sorts keys."""
+    """Turn a mission into data that JSON can hold. `from_document` turns it back.
+
+    Named things are lists of pairs, so their order survives a writer that sorts keys.
+    """
     grid = mission.grid
     world = mission.world
     optional = {
         "diagonal": mission.diagonal,
         "step_time": mission.step_time,
         "events": [[name, on] for name, on in world.events.items()],
-        "movers": [[name, [list(m.start), *m[1:]]] for name, m in world.movers.items()],
+        "movers": [[name, [list(mover.start), *mover[1:]]] for name, mover in world.movers.items()],
         "gusts": list(world.gusts or ()),
         "assume": world.assume,
         "swarm": mission.swarm,
@@ -84,7 +87,9 @@ def _rebuild(document: dict[str, Any], source: str) -> Mission:
         grid=Grid(shape, size, (x, y), altitude, _typed(document["frame"], str)),
         regions={name: _region(text, shape) for name, text in regions.items()},
         fields={name: _field(text, shape) for name, text in fields.items()},
-        drones={name: _sequence(c, int) for name, c in _named(document["drones"], list).items()},
+        drones={
+            name: _sequence(cell, int) for name, cell in _named(document["drones"], list).items()
+        },
         definitions=_named(document["define"], str),
         spec=_typed(document["spec"], str),
         threshold=_number(document["threshold"]),
@@ -95,7 +100,8 @@ def _rebuild(document: dict[str, Any], source: str) -> Mission:
         world=_world(document),
         swarm=_typed(document.get("swarm", False), bool),
         pads={
-            name: _sequence(c, int) for name, c in _named(document.get("pads", []), list).items()
+            name: _sequence(cell, int)
+            for name, cell in _named(document.get("pads", []), list).items()
         },
     )
 
@@ -111,18 +117,18 @@ def _world(document: dict[str, Any]) -> World:
     return World(events, movers, gusts, _typed(document.get("assume", ""), str))
 
 
-def _typed(value: Any, kind: type[T]) -> T:
-    if type(value) is not kind:
-        raise ValueError(f"found {type(value).__name__} in place of {kind.__name__}")
+def _typed(value: Any, python_type: type[T]) -> T:
+    if type(value) is not python_type:
+        raise ValueError(f"found {type(value).__name__} in place of {python_type.__name__}")
     return value
 
 
-def _sequence(value: Any, kind: type[T]) -> tuple[T, ...]:
-    return tuple(_typed(item, kind) for item in _typed(value, list))
+def _sequence(value: Any, item_type: type[T]) -> tuple[T, ...]:
+    return tuple(_typed(item, item_type) for item in _typed(value, list))
 
 
-def _named(value: Any, kind: type[T]) -> dict[str, T]:
-    named = {_typed(name, str): _typed(item, kind) for name, item in _sequence(value, list)}
+def _named(value: Any, item_type: type[T]) -> dict[str, T]:
+    named = {_typed(name, str): _typed(item, item_type) for name, item in _sequence(value, list)}
     if len(named) != len(value):
         raise ValueError("a name is given twice")
     return named
@@ -135,7 +141,7 @@ def _number(value: Any) -> float:
 
 
 def _printable(text: str) -> str:
-    """Keep a stranger's control characters off the terminal."""
+    """Escape any control characters, to keep those of a stranger's file off the terminal."""
     return text if text.isprintable() else repr(text)[1:-1]
 
 

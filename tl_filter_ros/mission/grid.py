@@ -12,22 +12,28 @@ Point = tuple[float, float, float]  # metres, in the map's frame
 
 @dataclass(frozen=True)
 class Grid:
-    """Arrays over the grid have this `shape`, and are indexed by cell."""
+    """The map's cells: how many there are, how large, and where they lie in the map's frame.
+
+    Arrays over the grid have this `shape`, and are indexed by cell.
+    """
 
     shape: tuple[int, ...]
     cell_size: float = 0.25  # metres; also the height of a layer
     origin: tuple[float, float] = (0.0, 0.0)  # the lower-left corner of cell (0, 0)
-    altitude: float = 0.6  # the centre of the lowest layer
-    frame: str = "world"
+    altitude: float = 0.6  # metres: the height of the centre of the lowest layer
+    frame: str = "world"  # the name of the map's tf frame
 
     @property
     def layered(self) -> bool:
+        """Whether the map is 3-D, so that a cell is (x, y, z)."""
         return len(self.shape) == 3
 
     def contains(self, cell: Cell) -> bool:
+        """Whether a cell is on the map. One with the wrong number of coordinates is not."""
         return len(cell) == len(self.shape) and min(cell) >= 0 and all(map(lt, cell, self.shape))
 
     def centre(self, cell: Cell) -> Point:
+        """The centre of a cell, in metres. On a flat map its height is `altitude`."""
         return (
             self.origin[0] + (cell[0] + 0.5) * self.cell_size,
             self.origin[1] + (cell[1] + 0.5) * self.cell_size,
@@ -55,6 +61,7 @@ class Grid:
     def cells_along(self, start: Sequence[float], end: Sequence[float]) -> list[Cell]:
         """The cells that a straight line between two points on the map visits, in order."""
         a, b = self.coordinates(start), self.coordinates(end)
+        # Each crossing of a border: how far along the line it is, its axis, and its direction.
         crossings = sorted(
             ((border - i) / (j - i), axis, 1 if j > i else -1)
             for axis, (i, j) in enumerate(zip(a, b, strict=True))
@@ -68,7 +75,10 @@ class Grid:
         return cells
 
     def offset(self, point: Sequence[float], cell: Cell) -> float:
-        """Metres from a cell's centre, along the axis where that is most."""
+        """How far a point is from a cell's centre, in metres, along the axis where that is most.
+
+        A flat map ignores height. A point that is not finite is infinitely far.
+        """
         at = self.coordinates(point)
         if not all(map(math.isfinite, at)):
             return math.inf

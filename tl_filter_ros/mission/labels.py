@@ -1,4 +1,7 @@
-"""Labels: states in which every proposition has the same level share one."""
+"""Labelling states: those in which every proposition has the same level share a label.
+
+A level is a position among the mission's possible robustness values, in rising order.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -13,34 +16,44 @@ _DENSE_CODES = 2**20  # up to here, codes are counted, which is much quicker tha
 
 
 class Labels(NamedTuple):
-    of_state: np.ndarray
+    """Each state's label, and the level of each proposition under each label."""
+
+    of_state: np.ndarray  # [state]: its label
     levels: np.ndarray  # [proposition, label]
 
     def letters(self, top: int) -> list[int]:
-        """Each set of propositions that reaches some level in some state, as bits."""
+        """List the sets of propositions that reach some level together in some state.
+
+        Each set has a bit for each proposition. `top` is the highest level.
+        """
         if not self.levels.size:
             return [0] * self.levels.shape[1]
         found = set()
-        for least in (top, *(np.maximum(row, 1) for row in self.levels if top > 1)):
+        # With only two levels, `top` is the only one that is worth reaching.
+        own_levels = (np.maximum(row, 1) for row in self.levels) if top > 1 else ()
+        for least in (top, *own_levels):
             packed = np.packbits((self.levels >= least).T, axis=1, bitorder="little")
             rows = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}")
             found.update(rows.ravel().tolist())
         return sorted(int.from_bytes(row, "little") for row in found)
 
     def places(self) -> list[int]:
-        """For each proposition, the labels in which it is above the floor, as bits."""
+        """For each proposition, the labels in which it is above the lowest level, as bits."""
         return [int.from_bytes(np.packbits(row > 0).tobytes(), "big") for row in self.levels]
 
 
 def label_states(
     propositions: Sequence[Formula], scores: Scores, space: StateSpace, levels: np.ndarray
 ) -> Labels:
+    """Label every state of a space. `levels` has every possible robustness, in rising order."""
+
     def level_of(proposition: Formula, states: list[tuple[np.ndarray, ...]]) -> Any:
         score = scores.scorer(proposition, many=True)(states)
         return score > levels[0] if len(levels) == 2 else np.searchsorted(levels, score)
 
     states = space.all_states()
-    code, codes = np.zeros(space.shape, np.int64), 1
+    code = np.zeros(space.shape, np.int64)  # by state: a digit for each proposition's level
+    codes = 1  # how many different codes there could be
     for proposition in propositions:
         if codes * len(levels) >= 2**62:
             code, examples = _renumber(code, codes)

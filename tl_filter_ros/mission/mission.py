@@ -23,13 +23,18 @@ WALL = "wall"  # the region that is solid
 
 
 class Conjunct(NamedTuple):
+    """One of the parts that a spec or an assumption joins with `&`."""
+
     text: str  # as the user wrote it
     formula: Formula
 
 
 @dataclass(frozen=True, eq=False)
 class Mission:
-    """Made by `load_mission`, which checks it."""
+    """A map with its regions and fields, the drones, and the spec that they must satisfy.
+
+    `load_mission` makes one, and checks it.
+    """
 
     grid: Grid
     regions: Mapping[str, np.ndarray]  # bool, indexed by cell
@@ -47,15 +52,17 @@ class Mission:
     pads: Mapping[str, Cell] = field(default_factory=dict)  # those that are not the drone's start
 
     def pad(self, drone: str) -> Cell:
-        """Where a drone of a swarm can always go to wait."""
+        """The cell where a drone of a swarm can always go to wait. By default it is its start."""
         return self.pads.get(drone, self.drones[drone])
 
     @property
     def start(self) -> State:
+        """The drones' cells at step 0."""
         return tuple(self.drones.values())
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
+        """The names that this mission's formulas may use."""
         names = (self.regions, self.fields, self.drones, self.definitions)
         return Vocabulary(
             *names, step_time=self.step_time, events=self.world.events, movers=self.world.movers
@@ -63,11 +70,14 @@ class Mission:
 
     @cached_property
     def motion(self) -> Motion:
+        """The moves that the drones can make on this map."""
         return Motion(self.grid, list(self.regions.values()) if self.diagonal else None)
 
     @cached_property
     def formula(self) -> Formula:
-        if self.swarm and len(self.spec) > limits.FORMULA_LENGTH:  # that is for each drone's
+        """The spec, parsed. Raises FormulaError if it cannot be read."""
+        # In a swarm the limit on length is for each drone's spec, so the whole may be longer.
+        if self.swarm and len(self.spec) > limits.FORMULA_LENGTH:
             return all_of(conjunct.formula for conjunct in self.conjuncts)
         return parse(self.spec, self.vocabulary)
 
@@ -78,11 +88,11 @@ class Mission:
 
     @cached_property
     def promises(self) -> tuple[Conjunct, ...]:
-        """The same of what is assumed of the world."""
+        """The conjuncts of what is assumed of the world. It is empty if nothing is."""
         return self._split(self.world.assume, promise=True) if self.world.assume else ()
 
     def reads_world(self, formula: Formula) -> bool:
-        """Whether it speaks of an event or a mover."""
+        """Whether a formula speaks of an event or a mover."""
         return any(
             part.op is Op.EVENT
             or part.who in self.world.movers
@@ -92,6 +102,7 @@ class Mission:
 
     def _split(self, whole: str, promise: bool = False) -> tuple[Conjunct, ...]:
         found: dict[str, Conjunct] = {}
+        opened: set[str] = set()  # the definitions that have been looked inside
 
         def visit(text: str) -> None:
             for part in split_conjuncts(text):
@@ -103,18 +114,20 @@ class Mission:
                 else:
                     found[part] = Conjunct(part, formula)
 
-        opened: set[str] = set()
         visit(whole)
         return tuple(found.values())
 
     @cached_property
     def digest(self) -> str:
-        """Equal for missions that mean the same to the solver and the filter."""
-        grid, arrays = self.grid, sorted({**self.regions, **self.fields}.items())
+        """A SHA-256, in hex, that is equal for missions that mean the same to solver and filter."""
+        grid = self.grid
+        arrays = sorted({**self.regions, **self.fields}.items())
         described: list[Any] = [grid.shape, grid.cell_size, grid.origin, grid.altitude, grid.frame]
         described += [list(self.drones.items()), self.formula.text, self.threshold]
-        described += [self.diagonal, self.step_time] if self.diagonal or self.step_time else []
-        described += [list(map(self.pad, self.drones))] if self.swarm else []
+        if self.diagonal or self.step_time:
+            described += [self.diagonal, self.step_time]
+        if self.swarm:
+            described.append(list(map(self.pad, self.drones)))
         if world := self.world:
             promised = [promise.formula.text for promise in self.promises]
             described += [

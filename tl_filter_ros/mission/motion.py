@@ -19,7 +19,7 @@ DIAGONALS = ((1, 1), (-1, -1), (1, -1), (-1, 1))  # they follow the others, oppo
 
 
 def as_cells(cells: Any, grid: Grid, drones: int) -> State:
-    """A caller's state as tuples of ints. It may lie off the map."""
+    """Turn a caller's state into tuples of ints, or raise if it is none. It may lie off the map."""
     try:
         state = tuple([tuple(map(index, cell)) for cell in cells])
     except TypeError:
@@ -33,7 +33,7 @@ def as_cells(cells: Any, grid: Grid, drones: int) -> State:
 
 
 def as_state(cells: Any, grid: Grid, drones: int) -> State:
-    """A caller's state as tuples of ints, on the map."""
+    """Turn a caller's state into tuples of ints. Raises unless it is a state on the map."""
     state = as_cells(cells, grid, drones)
     if not all(map(grid.contains, state)):
         last = tuple(size - 1 for size in grid.shape)
@@ -42,11 +42,12 @@ def as_state(cells: Any, grid: Grid, drones: int) -> State:
 
 
 def cells_apart(a: Sequence[Any], b: Sequence[Any]) -> Any:
-    """The L1 distance. Coordinates may be arrays."""
+    """The L1 distance between two cells. Coordinates may be arrays."""
     return sum(map(abs, map(sub, a, b)))
 
 
 def trades_places(before: State, after: State) -> bool:
+    """Whether some two drones swap cells between these states."""
     return len(before) > 1 and any(
         after[i] == before[j] and after[j] == before[i] and before[i] != before[j]
         for i, j in combinations(range(len(before)), 2)
@@ -54,15 +55,20 @@ def trades_places(before: State, after: State) -> bool:
 
 
 def is_step(before: State, after: State) -> bool:
+    """Whether each drone stays or goes one cell along one axis, and no two trade places.
+
+    `Motion.is_step` also knows a mission's diagonal moves.
+    """
     return max(map(cells_apart, before, after)) <= 1 and not trades_places(before, after)
 
 
 def moved(cell: Cell, move: Cell) -> Cell:
+    """The cell that a move leads to. It may lie off the map."""
     return tuple(map(add, cell, move))
 
 
 def successors(grid: Grid, state: State) -> Iterator[State]:
-    """Every state one step away, starting with this one."""
+    """Every state on the map that is one step away along the axes, starting with this one."""
     options = [
         [to for move in MOVES[len(cell)] if grid.contains(to := moved(cell, move))]
         for cell in state
@@ -71,11 +77,13 @@ def successors(grid: Grid, state: State) -> Iterator[State]:
 
 
 def step_toward(cell: Cell, goal: Cell) -> Cell:
-    """One step along the axis with the furthest to go."""
+    """The cell one step toward a goal, along the axis with the furthest to go, if any."""
     gaps = list(map(sub, goal, cell))
     gap = max(gaps, key=abs)
-    axis = gaps.index(gap)
-    return (*cell[:axis], cell[axis] + (gap > 0) - (gap < 0), *cell[axis + 1 :])
+    end = list(cell)
+    if gap:
+        end[gaps.index(gap)] += 1 if gap > 0 else -1
+    return tuple(end)
 
 
 def brushed(before: Cell, after: Cell) -> tuple[Cell, ...]:
@@ -86,7 +94,7 @@ def brushed(before: Cell, after: Cell) -> tuple[Cell, ...]:
 
 
 class Motion:
-    """A mission's moves. Given its `regions`, it also has diagonal ones.
+    """The moves that a mission's drones can make. Given its `regions`, it also has diagonal ones.
 
     Each cell that such a step brushes must be in the same regions as one of the step's ends.
     """
@@ -94,28 +102,32 @@ class Motion:
     def __init__(self, grid: Grid, regions: Sequence[np.ndarray] | None = None) -> None:
         self.grid, self.diagonal = grid, regions is not None
         axes = len(grid.shape)
-        self.moves = MOVES[axes] + tuple((*move, 0)[:axes] for move in DIAGONALS * self.diagonal)
-        self._kinds = np.zeros(
-            grid.shape if self.diagonal else 0, np.int64
-        )  # equal where regions are
-        for region in regions or ():
-            self._kinds = np.unique(2 * self._kinds + region, return_inverse=True)[1].reshape(
-                grid.shape
-            )
+        self.moves = MOVES[axes]
+        # By cell, for diagonal moves: a number that is equal for cells in the same regions.
+        self._zones = np.zeros(grid.shape if self.diagonal else 0, np.int64)
+        if regions is not None:
+            self.moves += tuple((*move, 0)[:axes] for move in DIAGONALS)
+            for region in regions:
+                _, zones = np.unique(2 * self._zones + region, return_inverse=True)
+                self._zones = zones.reshape(grid.shape)
 
     def is_near(self, before: Cell, after: Cell) -> bool:
-        """Whether one of the moves leads there, legal or not."""
+        """Whether one of the moves leads from one cell to the other, legally or not."""
         return cells_apart(before, after) <= 1 or (self.diagonal and bool(brushed(before, after)))
 
     def allows(self, before: Cell, after: Cell) -> bool:
-        """Of two cells on the map."""
+        """Whether one drone may step from one cell to the other. Both must be on the map."""
         if cells_apart(before, after) <= 1:
             return True
-        corners, kind = brushed(before, after) if self.diagonal else (), self._kinds.item
-        return bool(corners) and all(kind(cell) in (kind(before), kind(after)) for cell in corners)
+        corners = brushed(before, after) if self.diagonal else ()
+        zone = self._zones.item
+        return bool(corners) and all(zone(cell) in (zone(before), zone(after)) for cell in corners)
 
     def allows_all(self, cells: Sequence[np.ndarray], move: Cell) -> np.ndarray:
-        """Where a move is legal and stays on the map. Coordinates are arrays."""
+        """For many cells at once, whether a move from each is legal and stays on the map.
+
+        `cells` has an array of coordinates for each axis.
+        """
         shape = self.grid.shape
         ends = [
             np.clip(at + by, 0, size - 1) for at, by, size in zip(cells, move, shape, strict=True)
@@ -123,14 +135,15 @@ class Motion:
         legal = np.all(
             [end - at == by for end, at, by in zip(ends, cells, move, strict=True)], axis=0
         )
-        for corner in ((ends[0], *cells[1:]), (cells[0], *ends[1:])) if move[0] and move[1] else ():
-            kind = self._kinds[corner]
-            legal = legal & (
-                (kind == self._kinds[tuple(cells)]) | (kind == self._kinds[tuple(ends)])
-            )
+        if move[0] and move[1]:  # a diagonal move
+            start_zone, end_zone = self._zones[tuple(cells)], self._zones[tuple(ends)]
+            for corner in ((ends[0], *cells[1:]), (cells[0], *ends[1:])):
+                zone = self._zones[corner]
+                legal = legal & ((zone == start_zone) | (zone == end_zone))
         return np.asarray(legal)
 
     def is_step(self, before: State, after: State) -> bool:
+        """Whether every drone's move between two states is legal, and no two trade places."""
         return all(map(self.allows, before, after)) and not trades_places(before, after)
 
     def successors(self, state: State) -> Iterator[State]:
@@ -141,16 +154,21 @@ class Motion:
         return ((end,) for end in ends if self.allows(state[0], end))
 
     def step_toward(self, cell: Cell, goal: Cell) -> Cell:
-        """Diagonally, where that is legal and the goal lies off along both x and y."""
-        if self.diagonal and self.grid.contains(goal):
-            x, y = (i + (j > i) - (j < i) for i, j in zip(cell[:2], goal, strict=False))
-            if brushed(cell, end := (x, y, *cell[2:])) and self.allows(cell, end):
+        """The cell one step toward a goal.
+
+        The step is diagonal where that is legal and the goal lies off along both x and y.
+        """
+        if self.diagonal and self.grid.contains(goal) and goal[0] != cell[0] and goal[1] != cell[1]:
+            x = cell[0] + (1 if goal[0] > cell[0] else -1)
+            y = cell[1] + (1 if goal[1] > cell[1] else -1)
+            end = (x, y, *cell[2:])
+            if self.allows(cell, end):
                 return end
         return step_toward(cell, goal)
 
     @property
     def rule(self) -> str:
-        """For messages."""
+        """A sentence that says which moves are legal, for messages. It has no full stop."""
         if self.diagonal:
             return "The drone stays, or goes one cell along one axis or diagonally within regions"
         return "Each drone stays or goes one cell along one axis"

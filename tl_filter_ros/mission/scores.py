@@ -15,14 +15,19 @@ Scorer = Callable[[Sequence[Any]], Any]
 
 
 class Scores:
+    """Scores a mission's propositions in its states. A score is a robustness at one step.
+
+    A region, an event or a comparison scores 1 or -1, a field its value, and a margin metres.
+    """
+
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
-        # In a world that acts, a state goes on as `World.scene` has it.
-        self._drones = [*mission.drones, *mission.world.movers]
+        # In a world that acts, a state also has the movers and events, as `World.scene` has them.
+        self._bodies = [*mission.drones, *mission.world.movers]
         self._arrays: dict[tuple[Op, str], np.ndarray] = {}
 
     def array(self, atom: Formula) -> np.ndarray:
-        """One drone's score for a SCORE or a MARGIN, by cell."""
+        """The score of a SCORE or a MARGIN for one drone, as an array indexed by cell."""
         key, mission = (atom.op, atom.name), self._mission
         if key not in self._arrays:
             if atom.op is Op.MARGIN:
@@ -34,7 +39,10 @@ class Scores:
         return self._arrays[key]
 
     def scorer(self, formula: Formula, many: bool = False) -> Scorer:
-        """A function of a state. With `many`, each coordinate is an array, and they broadcast."""
+        """Make the function that gives a proposition's score in a state.
+
+        With `many`, each coordinate of the state is an array, and they broadcast.
+        """
         op = formula.op
         least, most = (np.minimum, np.maximum) if many else (min, max)
         parts = [self.scorer(arg, many) for arg in formula.args]
@@ -46,7 +54,7 @@ class Scores:
             holds, number = RELATIONS[formula.relation], formula.number
             return lambda state: 2.0 * holds(parts[0](state), number) - 1.0
         if op is Op.EVENT:
-            place = len(self._drones) + list(self._mission.world.events).index(formula.name)
+            place = len(self._bodies) + list(self._mission.world.events).index(formula.name)
             return lambda state: 2.0 * state[place][0] - 1.0
         if op is Op.DIST:
             return self._distance(formula, least)
@@ -54,18 +62,18 @@ class Scores:
         if op in (Op.AND, Op.OR):
             return lambda state: reduce(pick, [part(state) for part in parts])
         read = self.array(formula).__getitem__ if many else self.array(formula).item
-        if formula.who in self._drones:
-            drone = self._drones.index(formula.who)
+        if formula.who in self._bodies:
+            drone = self._bodies.index(formula.who)
             return lambda state: read(state[drone])
         team = len(self._mission.drones)
         return lambda state: reduce(pick, map(read, state[:team]))
 
     def _distance(self, formula: Formula, least: Any) -> Scorer:
-        axes, every = 2 if formula.flat else 3, range(len(self._mission.drones))
+        axes = 2 if formula.flat else 3
         if formula.who == "all":
-            pairs = list(combinations(every, 2))
+            pairs = list(combinations(range(len(self._mission.drones)), 2))
         else:
-            pairs = [(self._drones.index(formula.name), self._drones.index(formula.who))]
+            pairs = [(self._bodies.index(formula.name), self._bodies.index(formula.who))]
         return lambda state: reduce(
             least, [cells_apart(state[i][:axes], state[j][:axes]) for i, j in pairs] or [np.inf]
         )

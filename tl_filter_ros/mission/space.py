@@ -31,6 +31,7 @@ class StateSpace:
         self._readers = [ranks.item for ranks in self.ranks]
 
     def index(self, state: State) -> int:
+        """The number of a state on the map, or NOWHERE if some drone's cell is not usable."""
         index = 0
         for rank_of, cell, count in zip(self._readers, state, self.shape, strict=True):
             rank = rank_of(cell)
@@ -40,19 +41,23 @@ class StateSpace:
         return index
 
     def state(self, index: int) -> State:
+        """The state that has this number."""
         return tuple(
             tuple(map(int, cell)) for cell in self.states(np.unravel_index(index, self.shape))
         )
 
     def states(self, ranks: Sequence[Any]) -> list[tuple[np.ndarray, ...]]:
-        """Many states as one whose coordinates are arrays, from an array of ranks per drone."""
+        """Make many states at once, from an array of ranks for each drone.
+
+        They are given as one state whose coordinates are arrays.
+        """
         return [
             tuple(axis[rank] for axis in np.nonzero(mask))
             for mask, rank in zip(self.usable, ranks, strict=True)
         ]
 
     def all_states(self) -> list[tuple[np.ndarray, ...]]:
-        """With coordinates that broadcast to `shape`."""
+        """Every state at once, as one whose coordinates are arrays that broadcast to `shape`."""
         return self.states(np.indices(self.shape, sparse=True))
 
 
@@ -65,13 +70,13 @@ def usable_cells(mission: Mission, scores: Scores, floor: float) -> np.ndarray:
     usable = np.ones((len(drones), *mission.grid.shape), bool)
     together = [tuple(np.indices(mission.grid.shape, sparse=True))] * len(drones)
     for rule in operands(invariant(mission.formula), Op.AND):
-        if not mission.reads_world(rule) and (bound := _binds_alone(rule, drones)):
-            usable[bound] &= scores.scorer(rule, many=True)(together) > floor
+        if not mission.reads_world(rule) and (bound_drones := _binds_alone(rule, drones)):
+            usable[bound_drones] &= scores.scorer(rule, many=True)(together) > floor
     return usable
 
 
 def _binds_alone(rule: Formula, drones: Sequence[str]) -> list[int]:
-    """The drones that can each break the rule wherever the others are."""
+    """The numbers of the drones that can each break the rule wherever the others are."""
     atoms = [part for part in rule.walk() if part.op in (Op.SCORE, Op.MARGIN, Op.DIST)]
     named = {atom.who for atom in atoms}
     if len(drones) == 1:
@@ -84,7 +89,10 @@ def _binds_alone(rule: Formula, drones: Sequence[str]) -> list[int]:
 
 
 def follows_worst_drone(formula: Formula, rising: bool) -> bool:
-    """Whether it is the least over the drones (the most, if not `rising`) of one drone's score."""
+    """Whether a formula's score for the team is the least of its scores for each drone alone.
+
+    If not `rising`, it is whether the score is the greatest of them.
+    """
     if formula.op in (Op.SCORE, Op.MARGIN):
         return formula.who == "all" if rising else formula.who in ("", "any")
     if formula.op is Op.NOT or formula.relation in ("<", "<="):
@@ -93,12 +101,15 @@ def follows_worst_drone(formula: Formula, rising: bool) -> bool:
 
 
 def roaming(mission: Mission) -> np.ndarray:
-    """[mover, *cell]: where each may be."""
+    """The cells where each mover may be, as bools indexed [mover, *cell]."""
     roams = np.zeros((len(mission.world.movers), *mission.grid.shape), bool)
     for cells, mover in zip(roams, mission.world.movers.values(), strict=True):
         if mover.speed:
-            cells[...] = (
-                mission.regions[mover.within] if mover.within else ~mission.regions.get(WALL, cells)
-            )
+            if mover.within:
+                cells[...] = mission.regions[mover.within]
+            elif WALL in mission.regions:
+                cells[...] = ~mission.regions[WALL]
+            else:
+                cells[...] = True
         cells[mover.start] = True
     return roams

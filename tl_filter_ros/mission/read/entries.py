@@ -19,6 +19,10 @@ REGION = "pad: {cells: [[4, 1]]}"  # as an example
 
 
 def read_cell(what: str, value: Value, grid: Grid) -> Cell:
+    """Read a cell, as a whole number for each axis. It may lie off the map.
+
+    `what` names the value in messages.
+    """
     numbers = value.numbers(what, [len(grid.shape)], "[x, y, z]" if grid.layered else "[x, y]")
     if not all(number.is_integer() for number in numbers):
         cell = None if grid.layered else grid.cell_at(numbers)
@@ -28,7 +32,7 @@ def read_cell(what: str, value: Value, grid: Grid) -> Cell:
 
 
 def mark_region(region: np.ndarray, name: str, value: Value, grid: Grid) -> None:
-    """Add a region's cells and boxes to it."""
+    """Read a region's entry, and set the cells and boxes that it lists in the array `region`."""
     what = f"the region {quoted(name)}"
     keys = value.record(what, REGION, (), ("cells", "boxes"))
     if not keys:
@@ -51,7 +55,7 @@ def mark_region(region: np.ndarray, name: str, value: Value, grid: Grid) -> None
 
 
 def _rows(value: Value | None, what: str, example: str) -> list[Value]:
-    """A list of lists."""
+    """Read a list of lists. It is empty if the value is left out."""
     items = value.items(what, example) if value else []
     if items and not isinstance(items[0].content, list):
         raise items[0].error(f"{what} is a list of lists. Write it like {example}.")
@@ -70,7 +74,12 @@ def _box(value: Value, grid: Grid) -> tuple[slice, ...]:
 
 
 def read_field(name: str, value: Value, shape: tuple[int, ...]) -> np.ndarray:
-    what, noun = f"the field {quoted(name)}", "layer" if len(shape) == 3 else "row"
+    """Read a field into an array indexed by cell.
+
+    The file lays it out as the map is: rows from the top down, and layers from the lowest up.
+    """
+    what = f"the field {quoted(name)}"
+    noun = "layer" if len(shape) == 3 else "row"
     parts = _rows(value, what, "[[0, 1.5], [2, -1]]")
     if len(parts) != shape[-1]:
         sizes = f"{what} has {plural(len(parts), noun)} here, but the map has {shape[-1]}."
@@ -78,10 +87,12 @@ def read_field(name: str, value: Value, shape: tuple[int, ...]) -> np.ndarray:
     if len(shape) == 3:
         return np.stack([read_field(name, layer, shape[:2]) for layer in parts], axis=2)
     example = "the map's row, with a number for each cell"
-    return np.array([row.numbers(f"a row of {what}", shape[:1], example) for row in parts])[::-1].T
+    rows = [row.numbers(f"a row of {what}", shape[:1], example) for row in parts]
+    return np.array(rows)[::-1].T
 
 
 def read_formula(what: str, value: Value) -> str:
+    """Read a formula's text without parsing it. Warns if a `#` seems to have cut it short."""
     text = value.text(what)
     # A comment that holds an operator may be the rest of the formula.
     if not value.style and re.match(r"\s+#.*([&|∧∨→]|->|\b[FGUXRW]\b)", value.rest_of_line):
@@ -94,6 +105,7 @@ def read_formula(what: str, value: Value) -> str:
 
 
 def placed(error: FormulaError, formula: Value) -> TLFilterError:
+    """Turn an error in a formula into one that gives the line and column in the file."""
     line, column = _position(formula, error.offset)
     explanation = str(error).partition(": ")[2]
     return TLFilterError(f"{formula.source.name}, line {line}, column {column}: {explanation}")
@@ -102,21 +114,26 @@ def placed(error: FormulaError, formula: Value) -> TLFilterError:
 def _position(formula: Value, offset: int) -> tuple[int, int]:
     """The line and column of a formula's character. YAML changes little but white space."""
     text = str(formula.content).strip()
-    wanted = len("".join(text[:offset].split())) + (formula.style in ("'", '"'))
-    block = formula.style in ("|", ">")
+    to_skip = len("".join(text[:offset].split()))  # characters that are not white space
+    if formula.style in ("'", '"'):
+        to_skip += 1  # the opening quote
+    first_line = formula.line + 1 if formula.style in ("|", ">") else formula.line
     place = formula.line, formula.column + 1
-    for line in range(formula.line + block, formula.end_line + 1):
+    for line in range(first_line, formula.end_line + 1):
         row = formula.source.lines[line - 1]
         start = formula.column if line == formula.line else 0
         end = formula.end_column if line == formula.end_line else len(row)
         for character in re.compile(r"\S").finditer(row, start, end):
-            if not wanted:
+            if not to_skip:
                 return line, character.end()
-            wanted, place = wanted - 1, (line, character.end() + 1)
+            to_skip -= 1
+            place = line, character.end() + 1
     return place
 
 
 def read_world(keys: Mapping[str, Value], grid: Grid) -> World:
+    """Read `events`, `movers`, `gusts` and `assume` from a mission file's top-level keys."""
+
     def each(key: str, example: str, *names: Sequence[str]) -> dict[str, dict[str, Value]]:
         pairs = keys[key].pairs(key, example).items() if key in keys else ()
         return {name: value.record(quoted(name), example, *names) for name, (_, value) in pairs}
@@ -125,21 +142,24 @@ def read_world(keys: Mapping[str, Value], grid: Grid) -> World:
         return record["within"].text("within") if "within" in record else ""
 
     def count(record: Mapping[str, Value], key: str) -> int:
-        if not (number := record[key].number(key) if key in record else 1.0).is_integer():
+        number = record[key].number(key) if key in record else 1.0
+        if not number.is_integer():
             raise record[key].error(f"{key} is counted in whole cells or steps. Round it.")
         return int(number)
 
     events = each("events", "alarm: {start: false}", (), ["start"])
     movers = each("movers", "cart: {start: [8, 8], within: aisle}", ["start"], ["within", "speed"])
-    gusts = "gusts" in keys and keys["gusts"].record(
-        "gusts", "{within: fan, apart: 10}", (), ["within", "apart"]
-    )
+    gusts = None
+    if "gusts" in keys:
+        gusts = keys["gusts"].record("gusts", "{within: fan, apart: 10}", (), ["within", "apart"])
     return World(
         {name: "start" in event and event["start"].flag("start") for name, event in events.items()},
         {
-            name: Mover(read_cell("start", m["start"], grid), region(m), count(m, "speed"))
-            for name, m in movers.items()
+            name: Mover(
+                read_cell("start", mover["start"], grid), region(mover), count(mover, "speed")
+            )
+            for name, mover in movers.items()
         },
-        None if gusts is False else Gusts(region(gusts), count(gusts, "apart")),
+        None if gusts is None else Gusts(region(gusts), count(gusts, "apart")),
         read_formula("assume", keys["assume"]) if "assume" in keys else "",
     )

@@ -30,21 +30,26 @@ _WHITE = 765  # shades are sums of red, green and blue
 
 
 def is_map_server(source: Source) -> bool:
+    """Whether a map file is map_server's YAML, judged by its suffix or by an `image` key."""
     named = source.name.lower().endswith((".yaml", ".yml"))
     return named or bool(re.search(r"(?m)^image *:", source.text))
 
 
 def read_map_server(source: Source) -> Raster:
-    """A pixel is blocked unless it is opaque and map_server would call it free."""
+    """Read a map_server YAML file and its image into blocked pixels.
+
+    A pixel is blocked unless it is opaque and map_server would call it free.
+    """
     root = read_yaml(source)
-    pairs, known = root.pairs("a map_server map", _EXAMPLE), (*_REQUIRED, "mode")
+    pairs = root.pairs("a map_server map", _EXAMPLE)
+    known = (*_REQUIRED, "mode")
     # Mapping tools add a few keys of their own, but a misspelt one must not pass in silence.
     others = [name for name in pairs if name not in known][:20]
     for name in others:
-        key, problem = pairs[name][0], f"map_server has no key {quoted(name)}"
-        if (meant := get_close_matches(name[:100].lower(), known, 1, 0.75)) and meant[
-            0
-        ] not in pairs:
+        key = pairs[name][0]
+        problem = f"map_server has no key {quoted(name)}"
+        meant = get_close_matches(name[:100].lower(), known, 1, 0.75)
+        if meant and meant[0] not in pairs:
             raise key.error(f"{problem}. Did you mean '{meant[0]}'?")
         key.warn(f"{problem}, so it was not used. Remove it.")
     keys = root.record("a map_server map", _EXAMPLE, _REQUIRED, ("mode", *others))
@@ -86,9 +91,10 @@ def _free_shades(keys: dict[str, Value]) -> np.ndarray:
             "Usual values are 0.196 and 0.65."
         )
     brightness = np.arange(_WHITE + 1) / _WHITE
-    # In raw mode the pixel is the occupancy in percent, and negate plays no part.
-    raw = np.round(brightness * 255) / 100
-    occupancy = raw if mode == "raw" else brightness if negate else 1 - brightness
+    if mode == "raw":  # the pixel is the occupancy in percent, and negate plays no part
+        occupancy = np.round(brightness * 255) / 100
+    else:
+        occupancy = brightness if negate else 1 - brightness
     # Versions of map_server differ on a pixel just at the threshold. We take the careful one.
     return (occupancy < free) | (occupancy == 0)
 
@@ -113,11 +119,11 @@ def _read_image(path: Path) -> tuple[np.ndarray, np.ndarray | bool]:
             raise TLFilterError(
                 f"{path}: this is not a whole PGM, PNG, BMP or JPEG image. Copy or save it again."
             ) from None
-    clear = image.info.get("transparency")
+    transparent = image.info.get("transparency")
     if image.mode.startswith("I"):  # 16 bits, which Pillow would clip and not scale
         deep = np.asarray(image)
-        return 3 * ((deep.astype(np.uint32) + 128) // 257).astype(np.uint16), deep != clear
-    if image.mode == "L" and clear is None:
+        return 3 * ((deep.astype(np.uint32) + 128) // 257).astype(np.uint16), deep != transparent
+    if image.mode == "L" and transparent is None:
         return 3 * np.asarray(image).astype(np.uint16), True
     pixels = np.asarray(image.convert("RGBA"))
     return pixels[..., :3].sum(axis=2, dtype=np.uint16), pixels[..., 3] == 255

@@ -63,27 +63,25 @@ def _load(source: Source) -> Mission:
         keys = ["define", error.definition] if error.definition else ["spec"]
         raise placed(error, _find(root, keys)[1]) from None
     if remarks := dict.fromkeys(mission.vocabulary.remarks):
-        return replace(
-            mission, warnings=(*mission.warnings, *(f"{source.name}: {r}" for r in remarks))
-        )
+        more_warnings = [f"{source.name}: {remark}" for remark in remarks]
+        return replace(mission, warnings=(*mission.warnings, *more_warnings))
     return mission
 
 
 def _assemble(root: Value, named_at: dict[str, Value]) -> Mission:
     keys = root.record("a mission", _EXAMPLE, ("map", "drones"), ("spec", *_OPTIONAL))
-    extra, fields, drones, definitions = (
-        {name: value for name, (_, value) in keys[key].pairs(key, example).items()}
-        if key in keys
-        else {}
-        for key, example in _SECTIONS.items()
-    )
-    world = read_map(keys["map"])
-    grid = world.grid
-    named_at.update(world.named_at)
-    check_size(grid.shape, len({*world.regions, *extra}), len(fields))
-    for name, value in extra.items():
-        mark_region(world.regions.setdefault(name, np.zeros(grid.shape, bool)), name, value, grid)
-    if world.inflation and WALL not in world.regions:
+    regions = _section(keys, "regions")
+    fields = _section(keys, "fields")
+    drones = _section(keys, "drones")
+    definitions = _section(keys, "define")
+    loaded_map = read_map(keys["map"])
+    grid = loaded_map.grid
+    named_at.update(loaded_map.named_at)
+    check_size(grid.shape, len({*loaded_map.regions, *regions}), len(fields))
+    for name, value in regions.items():
+        region = loaded_map.regions.setdefault(name, np.zeros(grid.shape, bool))
+        mark_region(region, name, value, grid)
+    if loaded_map.inflation and WALL not in loaded_map.regions:
         raise Flaw("there is no region 'wall' to inflate. Name the obstacles so.", "map", "inflate")
     team = {
         name: value.record(
@@ -92,14 +90,15 @@ def _assemble(root: Value, named_at: dict[str, Value]) -> Mission:
         for name, value in drones.items()
     }
     specs = {name: own["spec"] for name, own in team.items() if "spec" in own}
-    if not specs:
+    if not specs:  # then the mission must have a spec of its own
         root.record("a mission", _EXAMPLE, ("map", "drones", "spec"), _OPTIONAL)
     swarm = "swarm" in keys and keys["swarm"].flag("swarm")
-    for own in (own for own in team.values() if "pad" in own and not swarm):
-        own["pad"].warn("a pad plays no part without 'swarm: true'.")
+    for own in team.values():
+        if "pad" in own and not swarm:
+            own["pad"].warn("a pad plays no part without 'swarm: true'.")
     mission = Mission(
         grid=grid,
-        regions={name: _frozen(cells) for name, cells in world.finished_regions().items()},
+        regions={name: _frozen(cells) for name, cells in loaded_map.finished_regions().items()},
         fields={
             name: _frozen(read_field(name, value, grid.shape)) for name, value in fields.items()
         },
@@ -122,26 +121,39 @@ def _assemble(root: Value, named_at: dict[str, Value]) -> Mission:
     return _with_own_specs(mission, specs)
 
 
+def _section(keys: Mapping[str, Value], key: str) -> dict[str, Value]:
+    """The entries of one of `_SECTIONS`, by name. It is empty if the file leaves it out."""
+    if key not in keys:
+        return {}
+    return {name: value for name, (_, value) in keys[key].pairs(key, _SECTIONS[key]).items()}
+
+
 def _with_own_specs(mission: Mission, specs: Mapping[str, Value]) -> Mission:
-    """Each conjunct of a drone's own spec joins the mission's, as in `cf1.(GF dock)`."""
+    """Join each conjunct of a drone's own spec to the mission's, as in `cf1.(GF dock)`."""
     if not specs:
         return mission
     check_mission(replace(mission, spec="G dist(all) >= 1"))  # so that the names can be trusted
-    _ = mission.formula
-    parts = [" ".join(mission.spec.split())]
-    parts = parts if split_conjuncts(f"{parts[0]} & true")[1:] else [f"({parts[0]})"]
+    _ = mission.formula  # parses the mission's spec
+    common = " ".join(mission.spec.split())
+    if len(split_conjuncts(f"{common} & true")) < 2:  # its outermost operator is looser than &
+        common = f"({common})"
+    parts = [] if mission.spec == "true" else [common]
     for name, value in specs.items():
         try:
-            formula = parse(text := read_formula("spec", value), mission.vocabulary)
+            text = read_formula("spec", value)
+            formula = parse(text, mission.vocabulary)
         except FormulaError as error:
-            raise error if error.definition else placed(error, value) from None
+            if error.definition:
+                raise error from None
+            raise placed(error, value) from None
         if not _is_about(formula, name, mission):
             raise value.error(
                 f"the spec of {name} speaks of other drones. Put that part in the mission's spec."
             )
         parts += [f"{name}.({conjunct})" for conjunct in split_conjuncts(text)]
-    spec = " & ".join(parts[mission.spec == "true" :])
-    if len(spec) > (most := limits.FORMULA_TEXT if mission.swarm else limits.FORMULA_LENGTH):
+    spec = " & ".join(parts)
+    most = limits.FORMULA_TEXT if mission.swarm else limits.FORMULA_LENGTH
+    if len(spec) > most:
         problem = f"the drones' specs have more than {most:,} characters together."
         raise Flaw(f"{problem} Use shorter names.", "drones", kind=LimitError)
     return replace(mission, spec=spec)

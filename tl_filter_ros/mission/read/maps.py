@@ -1,4 +1,4 @@
-"""The `map` section of a mission: from any kind of map to a grid and its regions."""
+"""Reading the `map` section of a mission, in any of its forms, into a grid and its regions."""
 
 from dataclasses import dataclass, field, replace
 
@@ -14,12 +14,14 @@ from tl_filter_ros.mission.read.text_maps import Drawing, Legend
 from tl_filter_ros.mission.read.yaml_values import Source, Value
 from tl_filter_ros.text import quoted, read_text
 
-_KINDS = ("grid", "file", "layers")
-_KEYS = (*_KINDS, "legend", "cell_size", "origin", "altitude", "frame", "inflate")
+_FORMS = ("grid", "file", "layers")
+_KEYS = (*_FORMS, "legend", "cell_size", "origin", "altitude", "frame", "inflate")
 
 
 @dataclass
 class Map:
+    """What the `map` section gives: the grid and its regions, with the walls yet to be inflated."""
+
     grid: Grid
     inflation: float  # metres
     regions: dict[str, np.ndarray] = field(default_factory=dict)
@@ -38,29 +40,30 @@ class Map:
 
 
 def read_map(section: Value) -> Map:
+    """Read a mission's `map` section, and any file that it names."""
     keys = section.record("map", "map: {file: lab.yaml}", (), _KEYS)
-    kinds = [kind for kind in keys if kind in _KINDS]
-    if len(kinds) != 1:
-        place = keys[kinds[1]] if kinds else section
+    forms = [key for key in keys if key in _FORMS]
+    if len(forms) != 1:
+        place = keys[forms[1]] if forms else section
         raise place.error("map needs exactly one of 'grid', 'file' and 'layers'. Give one.")
-    world = Map(_placement(keys), _inflation(keys.get("inflate")))
-    legend = _legend(keys["legend"], world.named_at) if "legend" in keys else {}
+    blank = Map(_placement(keys), _inflation(keys.get("inflate")))
+    legend = _legend(keys["legend"], blank.named_at) if "legend" in keys else {}
     if "file" in keys:
-        return _from_file(world, keys, legend)
+        return _from_file(blank, keys, legend)
     if "grid" in keys:
         grids = [keys["grid"]]
-    elif not (grids := keys["layers"].items("layers", "'- |' above each grid")):
-        raise keys["layers"].error("there is no layer. List the grids from the lowest up.")
+    else:
+        grids = keys["layers"].items("layers", "'- |' above each grid")
+        if not grids:
+            raise keys["layers"].error("there is no layer. List the grids from the lowest up.")
     layers = [text_maps.inline_drawing(grid, legend) for grid in grids]
-    return _painted(world, layers, {**text_maps.FREE, **legend}, "layers" in keys)
+    return _painted(blank, layers, {**text_maps.FREE, **legend}, "layers" in keys)
 
 
 def _placement(keys: dict[str, Value]) -> Grid:
-    """A grid that still lacks its shape."""
-    size, altitude = (
-        keys[key].number(key) if key in keys else getattr(Grid, key)
-        for key in ("cell_size", "altitude")
-    )
+    """Read where the map lies, into a grid that still lacks its shape."""
+    size = keys["cell_size"].number("cell_size") if "cell_size" in keys else Grid.cell_size
+    altitude = keys["altitude"].number("altitude") if "altitude" in keys else Grid.altitude
     x, y = keys["origin"].numbers("origin", [2], "[0.0, 0.0]") if "origin" in keys else Grid.origin
     check_placement(size, (x, y), altitude)
     frame = keys["frame"].text("frame") if "frame" in keys else Grid.frame
@@ -100,7 +103,7 @@ def _legend(section: Value, named_at: dict[str, Value]) -> Legend:
     return legend
 
 
-def _from_file(world: Map, keys: dict[str, Value], legend: Legend) -> Map:
+def _from_file(blank: Map, keys: dict[str, Value], legend: Legend) -> Map:
     path = keys["file"].path("file")
     if path.suffix.lower() in image_maps.IMAGE_SUFFIXES:
         raise keys["file"].error("an image has no scale. Name the map_server YAML file beside it.")
@@ -108,25 +111,27 @@ def _from_file(world: Map, keys: dict[str, Value], legend: Legend) -> Map:
     source = Source(str(path), text, keys["file"].source.warnings)
     source.warnings += warnings
     if text_maps.is_movingai(source):
-        merged = {**legend, **{c: (*r, *legend.get(c, ())) for c, r in text_maps.MOVINGAI.items()}}
-        return _painted(world, [text_maps.movingai_drawing(source)], merged)
+        merged = dict(legend)
+        for character, regions in text_maps.MOVINGAI.items():
+            merged[character] = (*regions, *legend.get(character, ()))
+        return _painted(blank, [text_maps.movingai_drawing(source)], merged)
     if not image_maps.is_map_server(source):
-        return _painted(world, [text_maps.file_drawing(source)], {**text_maps.FREE, **legend})
+        return _painted(blank, [text_maps.file_drawing(source)], {**text_maps.FREE, **legend})
     if legend:
         raise keys["legend"].error("an image has no characters. Replace the legend by 'regions'.")
     if "origin" in keys:
         raise keys["origin"].error(f"{path} gives the origin. Remove this one, or change that.")
     image = image_maps.read_map_server(source)
-    blocked = raster.inflate(image.blocked, world.inflation / image.resolution, edge=True)
-    walls, origin = raster.resample(image._replace(blocked=blocked), world.grid.cell_size)
-    check_placement(world.grid.cell_size, origin, world.grid.altitude)
-    grid = replace(world.grid, shape=walls.shape, origin=origin)
-    return replace(world, grid=grid, regions={WALL: np.zeros_like(walls)}, image_walls=walls)
+    blocked = raster.inflate(image.blocked, blank.inflation / image.resolution, edge=True)
+    walls, origin = raster.resample(image._replace(blocked=blocked), blank.grid.cell_size)
+    check_placement(blank.grid.cell_size, origin, blank.grid.altitude)
+    grid = replace(blank.grid, shape=walls.shape, origin=origin)
+    return replace(blank, grid=grid, regions={WALL: np.zeros_like(walls)}, image_walls=walls)
 
 
-def _painted(world: Map, layers: list[Drawing], legend: Legend, layered: bool = False) -> Map:
+def _painted(blank: Map, layers: list[Drawing], legend: Legend, layered: bool = False) -> Map:
     shape = (*layers[0].shape, len(layers)) if layered else layers[0].shape
     regions = {
         name: cells.reshape(shape) for name, cells in text_maps.paint(layers, legend).items()
     }
-    return replace(world, grid=replace(world.grid, shape=shape), regions=regions)
+    return replace(blank, grid=replace(blank.grid, shape=shape), regions=regions)

@@ -11,13 +11,14 @@ from tl_filter_ros.errors import LimitError
 from tl_filter_ros.mission.checks import Flaw, check_size
 from tl_filter_ros.mission.grid import Grid
 
-SLIVER = (
-    1e-3  # of a pixel or cell: a thinner overlap is rounding, as in a resolution of 0.050000001
-)
+# An overlap thinner than this much of a pixel or cell is rounding, as in resolution 0.050000001.
+SLIVER = 1e-3
 _BATCH = 2**18  # cells resampled at once, to bound memory
 
 
 class Raster(NamedTuple):
+    """An image's blocked pixels, and where they lie in the map's frame."""
+
     blocked: np.ndarray  # bool, indexed [x, y] in pixels, y upward
     resolution: float  # metres per pixel
     origin: tuple[float, float]  # metres, the outer corner of pixel (0, 0)
@@ -38,7 +39,8 @@ def inflate(blocked: np.ndarray, radius: float, edge: bool = False) -> np.ndarra
         raise Flaw(f"{problem} Give it in metres, as in 0.1.", "map", "inflate", kind=LimitError)
     far = max(1, math.ceil(max(radius - SLIVER, 0) ** 2))
     # The squared gap to the nearest blocked square is a sum over axes, so take one at a time.
-    gaps = np.full(np.add(blocked.shape, 2 * edge), 0, np.min_scalar_type(2 * far))
+    padding = 2 if edge else 0
+    gaps = np.full(np.add(blocked.shape, padding), 0, np.min_scalar_type(2 * far))
     inner = (slice(1, -1) if edge else slice(None),) * blocked.ndim
     gaps[inner] = far
     gaps[inner][blocked] = 0
@@ -97,15 +99,15 @@ def _touches(
             np.minimum((half - sin * rise) / cos, (half + cos * rise) / sin), -extent, extent
         )
 
-    open_ = np.flatnonzero(~hit)
-    row = (v[open_] - extent).astype(int)
-    while open_.size:
-        low = row - v[open_]
-        left = (u[open_] - rightmost(-low - 1, -low)).astype(int)
-        right = (u[open_] + rightmost(low, low + 1)).astype(int)
-        hit[open_] = counts[right + 1, row] > counts[left, row]
-        more = ~hit[open_] & (row + 1 < v[open_] + extent)
-        open_, row = open_[more], row[more] + 1
+    undecided = np.flatnonzero(~hit)
+    row = (v[undecided] - extent).astype(int)
+    while undecided.size:
+        low = row - v[undecided]
+        left = (u[undecided] - rightmost(-low - 1, -low)).astype(int)
+        right = (u[undecided] + rightmost(low, low + 1)).astype(int)
+        hit[undecided] = counts[right + 1, row] > counts[left, row]
+        more = ~hit[undecided] & (row + 1 < v[undecided] + extent)
+        undecided, row = undecided[more], row[more] + 1
     return hit
 
 

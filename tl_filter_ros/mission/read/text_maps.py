@@ -26,7 +26,7 @@ _MOVINGAI_HEADER = re.compile(
 
 @dataclass(frozen=True)
 class Drawing:
-    """One layer: rows of equal length, from the top down."""
+    """One layer of a map in characters: rows of equal length, from the top down."""
 
     source: Source
     rows: Sequence[str]
@@ -34,11 +34,15 @@ class Drawing:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The width and the height, in cells."""
         return len(self.rows[0]), len(self.rows)
 
 
 def inline_drawing(value: Value, legend: Legend) -> Drawing:
-    """A grid within the mission, unless YAML has joined its rows or taken some for comments."""
+    """Read a grid that is drawn within the mission file.
+
+    Raises if YAML has joined its rows, or taken some for comments.
+    """
     source, text = value.source, value.content
     if not isinstance(text, str) or _is_mangled(value, text):
         raise value.error(
@@ -50,7 +54,8 @@ def inline_drawing(value: Value, legend: Legend) -> Drawing:
     drawing = _drawing(source, text, value.line + 1, 1)
     for line in range(drawing.lines[-1] + 1, len(source.lines)):
         if row := source.lines[line - 1].strip():
-            indented, width = source.lines[line - 1].startswith(" "), drawing.shape[0]
+            indented = source.lines[line - 1].startswith(" ")
+            width = drawing.shape[0]
             fits = len(row) == width or (indented and len(row) > width)
             if fits and row[0] == "#" and set(row) <= {"#", *FREE, *legend}:
                 raise source.error(
@@ -63,30 +68,37 @@ def inline_drawing(value: Value, legend: Legend) -> Drawing:
 
 
 def file_drawing(source: Source) -> Drawing:
+    """Read a text file that holds a grid and nothing else."""
     return _drawing(source, source.text, 1, 1)
 
 
 def is_movingai(source: Source) -> bool:
+    """Whether a file begins as a MovingAI benchmark map does."""
     return bool(re.match(r"\s*type +\w+\s+(height|width) ", source.text, re.IGNORECASE))
 
 
 def movingai_drawing(source: Source) -> Drawing:
+    """Read the grid of a MovingAI map, and check it against the size in its header."""
     if not (header := _MOVINGAI_HEADER.match(source.text)):
         lines = "'type octile', 'height N', 'width N' and 'map'"
         raise source.error(1, f"a MovingAI map starts with the lines {lines}. Mend the header.")
-    shape, first = (int(header[2]), int(header[1])), header[0].count("\n") + 1
+    shape = int(header[2]), int(header[1])
+    first_line = header[0].count("\n") + 1
     check_size(shape)
-    drawing = _drawing(source, source.text[header.end() :], first, 1)
+    drawing = _drawing(source, source.text[header.end() :], first_line, 1)
     if drawing.shape != shape:
         sizes = "the header says {} x {} cells, but the map has {} x {}".format(
             *shape, *drawing.shape
         )
-        raise source.error(first, f"{sizes}. Mend the header, or copy the whole file again.")
+        raise source.error(first_line, f"{sizes}. Mend the header, or copy the whole file again.")
     return drawing
 
 
 def paint(layers: Sequence[Drawing], legend: Legend) -> dict[str, np.ndarray]:
-    """Every region that the legend names, indexed [x, y, layer]."""
+    """Turn drawn layers into every region that the legend names, as bools indexed [x, y, layer].
+
+    Raises if the layers differ in size, or if a character is not in the legend.
+    """
     shape = layers[0].shape
     for layer in layers:
         if layer.shape != shape:
@@ -97,8 +109,8 @@ def paint(layers: Sequence[Drawing], legend: Legend) -> dict[str, np.ndarray]:
     names = dict.fromkeys(name for regions in legend.values() for name in regions)
     check_size((*shape, len(layers)), len(names))
     text = "".join(row for layer in layers for row in reversed(layer.rows))
-    encoding, kind = ("ascii", "u1") if text.isascii() else ("utf-32-le", "<u4")
-    codes = np.frombuffer(text.encode(encoding, "surrogatepass"), kind)
+    encoding, dtype = ("ascii", "u1") if text.isascii() else ("utf-32-le", "<u4")
+    codes = np.frombuffer(text.encode(encoding, "surrogatepass"), dtype)
     codes = np.ascontiguousarray(codes.reshape(len(layers), shape[1], shape[0]).T)
     regions = {name: np.zeros(codes.shape, bool) for name in names}
     unexplained = codes.size
@@ -109,15 +121,15 @@ def paint(layers: Sequence[Drawing], legend: Legend) -> dict[str, np.ndarray]:
             for name in its_regions:
                 regions[name] |= cells
     if unexplained:
-        _refuse_stranger(layers, legend)
+        _refuse_unknown_character(layers, legend)
     return regions
 
 
-def _refuse_stranger(layers: Sequence[Drawing], legend: Legend) -> None:
-    stranger = re.compile(f"[^{re.escape(''.join(legend))}]")
+def _refuse_unknown_character(layers: Sequence[Drawing], legend: Legend) -> None:
+    unknown = re.compile(f"[^{re.escape(''.join(legend))}]")
     for layer in layers:
         for row, line in zip(layer.rows, layer.lines, strict=True):
-            if found := stranger.search(row):
+            if found := unknown.search(row):
                 character = found[0]
                 if character == "#":
                     mend = 'Add "#": wall, with the quotes: a bare # starts a comment.'
@@ -142,7 +154,10 @@ def _is_mangled(value: Value, text: str) -> bool:
 
 
 def _drawing(source: Source, text: str, first: int, step: int) -> Drawing:
-    """Rows start on line `first`, `step` lines apart. A space is a free cell, or just a space."""
+    """Read the rows of a grid, which start on line `first` and are `step` lines apart.
+
+    A space may be a free cell or just a space, so each doubtful reading gives a warning.
+    """
     if text.count("\n") > limits.MAP_ROWS:
         problem = f"the grid has more than {limits.MAP_ROWS:,} lines. Crop it."
         raise source.error(first, problem, LimitError)
@@ -153,8 +168,8 @@ def _drawing(source: Source, text: str, first: int, step: int) -> Drawing:
         problem = "the grid is empty. Draw its rows, with '.' for free cells."
         raise source.error(first - step or 1, problem)
     width = max(map(len, trimmed))
-    namespaced = any(" " in typed[i][:width] for i in drawn)
-    kept = [i for i, row in enumerate(typed) if trimmed[i] or (namespaced and len(row) >= width)]
+    has_spaces = any(" " in typed[i][:width] for i in drawn)
+    kept = [i for i, row in enumerate(typed) if trimmed[i] or (has_spaces and len(row) >= width)]
     check_size((width, len(kept)))
     lines = [first + step * i for i in kept]
     rows = [typed[i][:width] for i in kept]
@@ -173,18 +188,18 @@ def _drawing(source: Source, text: str, first: int, step: int) -> Drawing:
 
 
 def _doubts(typed: Sequence[str], kept: Sequence[int], width: int) -> Iterator[tuple[int, str]]:
-    """How white space was read wherever it could have been meant the other way, by row."""
+    """Say how white space was read where it could have been meant the other way, with the row."""
     rows = {i: typed[i] for i in kept}
-    namespaced = any(" " in row.strip() for row in rows.values())
+    has_spaces = any(" " in row.strip() for row in rows.values())
     for i, row in enumerate(typed):
         if i not in rows and (kept[0] < i < kept[-1] or len(row) >= width):
             yield i, "this blank line was skipped"
             break
     for i, row in rows.items():
-        if row[width - 1] == " " and not (namespaced and len(row) == width and row.strip()):
+        if row[width - 1] == " " and not (has_spaces and len(row) == width and row.strip()):
             yield i, "the spaces that fill out this row were read as cells"
             break
     if all(row[0] == " " for row in rows.values()):
         yield kept[0], "the spaces that start every row were read as cells"
-    if namespaced and all(len(row) > width for row in rows.values()):
+    if has_spaces and all(len(row) > width for row in rows.values()):
         yield kept[0], "the spaces that end every row were not read as cells"

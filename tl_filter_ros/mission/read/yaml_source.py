@@ -13,7 +13,7 @@ from tl_filter_ros.mission.read.yaml_values import Source, Value
 from tl_filter_ros.text import compose, quoted
 
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # libyaml, where there is one
-_PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "seq", "map")}
+_PLAIN_TAGS = {f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "seq", "map")}
 _QUOTE_FORMULA = 'Put the whole formula in quotes, as in spec: "!door U key".'
 _TOO_MANY = (
     f"with aliases written out, there are more than {limits.YAML_VALUES:,} values. "
@@ -37,7 +37,7 @@ _MENDS = (  # by what a line near the error looks like
 
 
 def read_yaml(source: Source) -> Value:
-    """The file's one document."""
+    """Parse a YAML file's one document. Raises, with the line and a mend, if it cannot be read."""
     if source.text.count(",") > limits.YAML_VALUES:  # reading that far would take seconds
         raise LimitError(f"{source.name}: {_TOO_MANY}")
     events = yaml.parse(source.text, _PARSER)
@@ -50,7 +50,7 @@ def read_yaml(source: Source) -> Value:
 
 
 class _Builder:
-    """Works from the parser's events, so that a limit stops it before the rest is read."""
+    """Builds `Value`s from the parser's events, so a limit stops it before the rest is read."""
 
     def __init__(self, source: Source, events: Iterator[Any]) -> None:
         self.source, self.events = source, events
@@ -58,17 +58,22 @@ class _Builder:
         self.aliases = self.values = 0
 
     def document(self) -> Value:
+        """Read the only document that is not empty. With none, give an empty value."""
         found = None
         for event in self.events:
             if isinstance(event, yaml.NodeEvent):
                 value = self.value(event, 1)
-                if found and not value.empty:
+                if value.empty:
+                    continue
+                if found:
                     raise value.error("a second document starts here. Remove the '---' above it.")
-                found = found or (None if value.empty else value)
+                found = value
         return found or Value(self.source, "", 1, 0, 1, 0)
 
     def value(self, event: Any, depth: int) -> Value:
-        start, end, before = event.start_mark, event.end_mark, self.values
+        """Read the value that begins with this event, `depth` levels down."""
+        start, end = event.start_mark, event.end_mark
+        values_before = self.values
         value = Value(self.source, "", start.line + 1, start.column, end.line + 1, end.column)
         if isinstance(event, yaml.AliasEvent):
             return self.alias(str(event.anchor), value)
@@ -87,14 +92,16 @@ class _Builder:
         else:
             value.content = self.pairs(self.children(depth))
         if event.anchor:
-            self.anchors[event.anchor] = value, self.values - before
+            self.anchors[event.anchor] = value, self.values - values_before
         return value
 
     def children(self, depth: int) -> Iterator[Value]:
+        """Read the values in a list or a mapping, up to its end."""
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
             yield self.value(event, depth + 1)
 
     def pairs(self, children: Iterator[Value]) -> dict[str, tuple[Value, Value]]:
+        """Pair up a mapping's keys and values, by the key's text. Raises if a key repeats."""
         pairs: dict[str, tuple[Value, Value]] = {}
         for key in children:
             if not isinstance(key.content, str):
@@ -108,6 +115,7 @@ class _Builder:
         return pairs
 
     def alias(self, anchor: str, place: Value) -> Value:
+        """The value that an alias stands for. It counts toward the limits as if written out."""
         self.aliases += 1
         if self.aliases > limits.YAML_ALIASES:
             problem = f"there are more than {limits.YAML_ALIASES} aliases. Write the values out."
@@ -120,6 +128,7 @@ class _Builder:
         return value
 
     def count(self, values: int, place: Value) -> None:
+        """Count more values as read. Raises at `place` once the total is past the limit."""
         self.values += values
         if self.values > limits.YAML_VALUES:
             raise place.error(_TOO_MANY, LimitError)

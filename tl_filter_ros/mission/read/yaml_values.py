@@ -33,20 +33,27 @@ class Source:
 
     @cached_property
     def lines(self) -> list[str]:
+        """The file's lines, and an empty one after them. Line n is at index n - 1."""
         return [*self.text.split("\n"), ""]  # the parser ends an unfinished last line
 
     def error(
         self, line: int, problem: str, kind: type[TLFilterError] = TLFilterError
     ) -> TLFilterError:
+        """Make an error of the class `kind` that names this file and a line."""
         return kind(at_line(self.name, line, problem))
 
     def warn(self, line: int, message: str) -> None:
+        """Add a warning that names this file and a line."""
         self.warnings.append(at_line(self.name, line, message))
 
 
 @dataclass(slots=True)
 class Value:
-    """A scalar, a list or a mapping. Each `what` below names the value in a message."""
+    """A YAML scalar, list or mapping, with its place in the file.
+
+    The methods that read it raise if it is of another type. Their `what` names the value in a
+    message, and their `example` shows how to write it.
+    """
 
     source: Source
     content: str | list[Value] | dict[str, tuple[Value, Value]]  # text of key -> key, value
@@ -57,13 +64,16 @@ class Value:
     style: str = ""  # of a scalar: ', ", | or >, or nothing if it is bare
 
     def error(self, problem: str, kind: type[TLFilterError] = TLFilterError) -> TLFilterError:
+        """Make an error of the class `kind` that names this value's file and line."""
         return self.source.error(self.line, problem, kind)
 
     def warn(self, message: str) -> None:
+        """Add a warning that names this value's file and line."""
         self.source.warn(self.line, message)
 
     @property
     def empty(self) -> bool:
+        """Whether this is YAML's null: nothing at all, `~` or `null`, without quotes."""
         return not self.style and self.content in _NULLS
 
     @property
@@ -72,6 +82,7 @@ class Value:
         return self.source.lines[self.end_line - 1][self.end_column : self.end_column + 500]
 
     def mismatch(self, what: str, wanted: str, mend: str = "") -> TLFilterError:
+        """Make the error that says what this value should be, and what it is."""
         if not isinstance(self.content, str):
             found = "a list" if isinstance(self.content, list) else "a set of 'key: value' pairs"
         else:
@@ -79,7 +90,10 @@ class Value:
         return self.error(f"{what} should be {wanted}, but is {found}. {mend}".rstrip())
 
     def pairs(self, what: str, example: str) -> dict[str, tuple[Value, Value]]:
-        """A mapping with keys of the user's choice."""
+        """Read a mapping with keys of the user's choice. Gives each key and value, by key's text.
+
+        An empty value is an empty mapping.
+        """
         if self.empty:
             return {}
         if not isinstance(self.content, dict):
@@ -89,7 +103,7 @@ class Value:
     def record(
         self, what: str, example: str, required: Sequence[str], optional: Sequence[str] = ()
     ) -> dict[str, Value]:
-        """A mapping with known keys."""
+        """Read a mapping with known keys. Raises if one is unknown or a required one missing."""
         pairs, known = self.pairs(what, example), (*required, *optional)
         for name, (key, _) in pairs.items():
             if name not in known:
@@ -100,11 +114,13 @@ class Value:
         return {name: value for name, (_, value) in pairs.items()}
 
     def items(self, what: str, example: str) -> list[Value]:
+        """Read a list."""
         if not isinstance(self.content, list):
             raise self.mismatch(what, "a list", f"Write it like {example}.")
         return self.content
 
     def text(self, what: str) -> str:
+        """Read a scalar as text. Raises if it is YAML's null."""
         if self.empty or not isinstance(self.content, str):
             mend = (
                 "Fill it in, in quotes if it starts with #." if self.empty else "Put it in quotes."
@@ -113,12 +129,14 @@ class Value:
         return self.content
 
     def flag(self, what: str) -> bool:
+        """Read true or false. Yes, no, on and off will also do, in any case."""
         word = self.content.lower() if isinstance(self.content, str) else None
         if word not in ("true", "false", "yes", "no", "on", "off"):
             raise self.error(f"{what} is neither true nor false. Write one of them.")
         return word in ("true", "yes", "on")
 
     def number(self, what: str) -> float:
+        """Read a finite number, written in decimal."""
         text = self.content.strip().replace("\u2212", "-") if isinstance(self.content, str) else ""
         if not (_NUMBER.fullmatch(text) and math.isfinite(number := float(text))):
             mend = _POINT if "," in text else "Write digits with no unit, as in 2, -0.5 or 1e-3."
@@ -126,7 +144,11 @@ class Value:
         return number
 
     def numbers(self, what: str, counts: Collection[int], example: str) -> list[float]:
-        """A list of one of these lengths. YAML splits a decimal comma: [0,5, 1] has 3 items."""
+        """Read a list of numbers, whose length must be one of `counts`.
+
+        YAML splits a decimal comma, so that [0,5, 1] has 3 items. Commas that look like that give
+        an error or a warning.
+        """
         items = self.items(what, example)
         numbers = [item.number(f"each item of {what}") for item in items]
         gaps = [b.column - a.end_column for a, b in pairwise(items) if a.line == b.line]
@@ -144,7 +166,7 @@ class Value:
         return numbers
 
     def path(self, what: str) -> Path:
-        """An existing file, named relative to this one in the way of any system."""
+        """Read the path of an existing file, relative to this one and in any system's spelling."""
         name, folder = self.text(what), Path(self.source.name).parent
         for spelling in (name, name.replace("\\", "/")):
             for accents in (spelling, unicodedata.normalize("NFD", spelling[:4096])):
