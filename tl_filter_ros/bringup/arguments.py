@@ -13,6 +13,8 @@ from tl_filter_ros.text import read_text
 
 
 class Argument(NamedTuple):
+    """One launch argument's default and help text. An empty default means not given."""
+
     default: str
     description: str
 
@@ -66,9 +68,10 @@ _OF_LAUNCH_ITSELF = ("launch-prefix", "launch-prefix-filter", "emulate_tty")
 
 
 def typed_names(launch: str, command: Sequence[str]) -> list[str]:
-    """The arguments on a `ros2 launch` command line, which drops a misspelt one without a word.
+    """List the names of the arguments that were typed on a `ros2 launch` command line.
 
-    There are none if it starts another launch file, which includes ours and has its own.
+    `ros2 launch` itself drops a misspelt one without a word. There are none if the command starts
+    another launch file, which includes ours and has its own.
     """
     ours = (f" tl_filter_ros {launch}.launch.py ", f"tl_filter_ros/launch/{launch}.launch.py ")
     if not any(words in " ".join(command) + " " for words in ours):
@@ -94,28 +97,33 @@ class LaunchArguments:
 
     @property
     def namespace(self) -> str:
-        """With a slash before it, or empty."""
+        """The nodes' namespace with a slash before it, or empty if there is none."""
         name = self["namespace"].strip("/")
         if name and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
             raise TLFilterError(f"namespace:={name} is wrong. Give a name such as lab_a.")
-        return name and f"/{name}"
+        return f"/{name}" if name else ""
 
     def path(self, name: str) -> Path:
-        """Absolute. A shell leaves a ~ after := as it is."""
+        """An argument as an absolute path. ~ is expanded, since a shell leaves it after :=."""
         return Path(os.path.abspath(os.path.expanduser(self[name])))
 
     def refuse(self, where: str, *names: str) -> None:
-        """Refuse arguments that would have no effect."""
+        """Raise if any of these arguments is not at its default, since it would have no effect.
+
+        `where` completes the message, as in "with backend:=cflib".
+        """
         for name in names:
             if self[name] != self._defaults[name]:
                 raise TLFilterError(f"{name}:={self[name]} does nothing {where}. Leave it out.")
 
     def choice(self, name: str, *choices: str) -> str:
+        """An argument's value. Raises unless it is one of `choices`."""
         if self[name] not in choices:
             raise TLFilterError(f"{name}:={self[name]} is unknown. {suggest(self[name], choices)}")
         return self[name]
 
     def flag(self, name: str) -> bool:
+        """An argument as a bool. Raises unless it is true or false, in any letter case."""
         if self[name].lower() not in ("true", "false"):
             raise TLFilterError(
                 f"{name}:={self[name]} is neither true nor false. Give one of them."
@@ -125,19 +133,21 @@ class LaunchArguments:
     def typed(self, **kinds: type) -> dict[str, Any]:
         """Those of the named arguments that were given, as parameters of these types."""
         found = {}
-        for name, kind in kinds.items():
+        for name, python_type in kinds.items():
             if self[name]:
                 try:
-                    found[name] = self.flag(name) if kind is bool else kind(self[name])
+                    found[name] = (
+                        self.flag(name) if python_type is bool else python_type(self[name])
+                    )
                 except ValueError:
-                    example = "20" if kind is int else "1.5"
+                    example = "20" if python_type is int else "1.5"
                     raise TLFilterError(
                         f"{name}:={self[name]} is wrong. Give a number such as {example}."
                     ) from None
         return found
 
     def parameters(self) -> dict[str, dict[str, Any]]:
-        """By node, from `params_file`."""
+        """Read the parameters in `params_file`, by node name. Without a file, each has none."""
         found: dict[str, dict[str, Any]] = {node: {} for node in _NODES}
         if self["params_file"]:
             path = self.path("params_file")
@@ -149,13 +159,15 @@ class LaunchArguments:
                             f"{path}: there is no node '{node}'. {suggest(name, found)}"
                         )
                     if space in ("", "**", self.namespace.strip("/")):
-                        for each in found if name == "**" else [name]:
+                        addressed = _NODES if name == "**" else (name,)
+                        for each in addressed:
                             found[each] |= section["ros__parameters"]
             except (yaml.YAMLError, AttributeError, LookupError, TypeError, ValueError) as error:
                 raise TLFilterError(
                     f"{path}: this is no parameter file ({error}). Start from config/filter.yaml."
                 ) from None
-            for name, value in (pair for section in found.values() for pair in section.items()):
-                if not (isinstance(name, str) and isinstance(value, int | float | str)):
-                    raise TLFilterError(f"{path}: '{name}' is {value}. Give one plain value.")
+            for section in found.values():
+                for name, value in section.items():
+                    if not (isinstance(name, str) and isinstance(value, int | float | str)):
+                        raise TLFilterError(f"{path}: '{name}' is {value}. Give one plain value.")
         return found

@@ -24,9 +24,12 @@ _YAML_FILES = ("crazyflies_yaml_file", "motion_capture_yaml_file")
 
 @dataclass
 class BackendPlan:
+    """What one back end adds to a `Plan`: parameters for our nodes, and servers to start."""
+
     driver: dict[str, Any]  # parameters that nothing overrides
-    servers: list[list[str]] = field(default_factory=list)
-    defaults: dict[str, dict[str, Any]] = field(default_factory=dict)  # those that yield, by node
+    servers: list[list[str]] = field(default_factory=list)  # `ros2` commands
+    # Parameters that the user may override, by node.
+    defaults: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 def _hardware(given: LaunchArguments, mission: Mission, folder: Path) -> BackendPlan:
@@ -36,25 +39,23 @@ def _hardware(given: LaunchArguments, mission: Mission, folder: Path) -> Backend
         extras.require("cflib")
         parse_uris(given["uris"], drones)
         return BackendPlan({"backend": "cflib", "uris": given["uris"]})
-    chosen, server = (
-        BackendPlan({"backend": "crazyswarm2"}),
-        given.choice("server", "cpp", "cflib", "none"),
-    )
+    chosen = BackendPlan({"backend": "crazyswarm2"})
+    server = given.choice("server", "cpp", "cflib", "none")
     if server == "none":
         given.refuse("with server:=none", "uris", *_YAML_FILES)
         return chosen
-    own, mocap = (given[name] and str(given.path(name)) for name in _YAML_FILES)
-    if own:
+    robots_file, mocap = (str(given.path(name)) if given[name] else "" for name in _YAML_FILES)
+    if robots_file:
         given.refuse("beside crazyflies_yaml_file, which has the URIs", "uris")
-        robots = crazyswarm2.read_robots(own, mission)
+        robots = crazyswarm2.read_robots(robots_file, mission)
     else:
         robots = crazyswarm2.new_robots(mission, parse_uris(given["uris"], drones))
     if mocap:
         chosen.driver["mocap"] = True
-        same = crazyswarm2.mocap_frame(mocap)
-        chosen.defaults["tl_filter"] = {"pose_source": "mocap", "same_frames": same}
+        frame = crazyswarm2.mocap_frame(mocap)
+        chosen.defaults["tl_filter"] = {"pose_source": "mocap", "same_frames": frame}
     if server == "cpp":
-        crazyswarm2.check_uris(robots, own or "uris", bool(mocap))
+        crazyswarm2.check_uris(robots, robots_file or "uris", bool(mocap))
     robots = crazyswarm2.with_variances(robots, drones)
     chosen.servers.append(crazyswarm2.command(server, robots, mocap, folder))
     return chosen
@@ -66,9 +67,8 @@ def _sim(given: LaunchArguments, mission: Mission, folder: Path) -> BackendPlan:
         options = given.typed(speed=float, pose_noise=float)
         if not 0 < options.get("speed", 0) < math.inf:
             raise TLFilterError(f"speed:={given['speed']} is wrong. Give a number above 0.")
-        return BackendPlan(
-            {"backend": "sim", "use_sim_time": False, **options}
-        )  # it owns the clock
+        # The driver publishes the simulated clock, so it must not follow it.
+        return BackendPlan({"backend": "sim", "use_sim_time": False, **options})
     given.refuse("in crazyswarm2's simulator", "speed", "pose_noise")
     uris = [f"udp://127.0.0.1:{19850 + i}" for i in range(len(mission.drones))]  # never opened
     server = crazyswarm2.command("sim", crazyswarm2.new_robots(mission, uris), "", folder)
@@ -80,10 +80,10 @@ def _sim(given: LaunchArguments, mission: Mission, folder: Path) -> BackendPlan:
 def _gazebo(given: LaunchArguments, mission: Mission, folder: Path) -> BackendPlan:
     files = gazebo.write_files(mission, folder)
     options = "-r" if given.flag("gui") else "-r -s"
-    world = f"gz_args:={options} {shlex.quote(str(files.world))}"  # ros_gz_sim runs it in a shell
+    gz_args = f"gz_args:={options} {shlex.quote(str(files.world))}"  # ros_gz_sim runs it in a shell
     bridge = ["--ros-args", "-p", f"config_file:={files.bridge}"]
     servers = [
-        ["launch", "ros_gz_sim", "gz_sim.launch.py", world],
+        ["launch", "ros_gz_sim", "gz_sim.launch.py", gz_args],
         ["run", "ros_gz_bridge", "parameter_bridge", *bridge],
     ]
     return BackendPlan({"backend": "gazebo"}, servers)

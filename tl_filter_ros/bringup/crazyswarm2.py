@@ -21,15 +21,21 @@ Robots = dict[str, Any]  # as in crazyflies.yaml
 
 
 def command(server: str, robots: Robots, mocap: str, folder: Path) -> list[str]:
-    """Its own default is to connect to a motion-capture address that is not the user's."""
-    write_text(path := folder / "crazyflies.yaml", yaml.safe_dump(robots))
+    """Write `robots` into `folder`, and give the `ros2` arguments that start crazyswarm2.
+
+    `server` is its back end. `mocap` is the path of a motion_capture.yaml, or empty to turn motion
+    capture off. crazyswarm2's own default is to connect to a motion-capture address that is not the
+    user's.
+    """
+    path = folder / "crazyflies.yaml"
+    write_text(path, yaml.safe_dump(robots))
     capture = ["mocap:=True", f"motion_capture_yaml_file:={mocap}"] if mocap else ["mocap:=False"]
     options = [f"backend:={server}", f"crazyflies_yaml_file:={path}", "teleop:=False"]
     return ["launch", "crazyflie", "launch.py", *options, *capture]
 
 
 def new_robots(mission: Mission, uris: Sequence[str]) -> Robots:
-    """Each drone is on the floor of its start cell."""
+    """Make the contents of a crazyflies.yaml, with each drone on the floor of its start cell."""
     robots = {
         name: {
             "enabled": True,
@@ -39,7 +45,7 @@ def new_robots(mission: Mission, uris: Sequence[str]) -> Robots:
         }
         for (name, cell), uri in zip(mission.drones.items(), uris, strict=True)
     }
-    kind = {
+    robot_type = {
         "motion_capture": {"tracking": "vendor"},
         "battery": {"voltage_warning": 3.8, "voltage_critical": 3.7},
     }
@@ -49,11 +55,19 @@ def new_robots(mission: Mission, uris: Sequence[str]) -> Robots:
         "firmware_logging": {"enabled": True, "default_topics": rates},
         "firmware_params": {"stabilizer": {"estimator": 2}},  # the Kalman filter
     }
-    return {"fileversion": 3, "robots": robots, "robot_types": {"cf21": kind}, "all": everyone}
+    return {
+        "fileversion": 3,
+        "robots": robots,
+        "robot_types": {"cf21": robot_type},
+        "all": everyone,
+    }
 
 
 def read_robots(path: str, mission: Mission) -> Robots:
-    """The user's file, if its server would give the driver all that it waits for."""
+    """Read the user's crazyflies.yaml.
+
+    Raises unless its server would give the driver all that it waits for.
+    """
     try:
         document = yaml.safe_load(read_text(path)[0])
         robots = document["robots"]
@@ -76,7 +90,10 @@ def read_robots(path: str, mission: Mission) -> Robots:
 
 
 def with_variances(document: Robots, drones: Sequence[str]) -> Robots:
-    """Also log what shows whether the drones' estimates rest on any measurement."""
+    """A copy of the robots' file in which these drones also log their Kalman variances.
+
+    Those show whether the drones' estimates rest on any measurement.
+    """
     robots = dict(document["robots"])
     for name in drones:
         logging = dict(robots[name].get("firmware_logging") or {})
@@ -87,12 +104,18 @@ def with_variances(document: Robots, drones: Sequence[str]) -> Robots:
 
 
 def check_uris(document: Robots, source: str, mocap: bool) -> None:
-    """For the C++ server, which throws on any other form, and broadcasts motion capture."""
-    owners: dict[int, str] = {}
+    """Refuse URIs that crazyswarm2's C++ server cannot use. `source` names them in the error.
+
+    It throws on any but a full radio URI. It also broadcasts motion capture, so with `mocap` no two
+    addresses may end in the same byte.
+    """
+    owners: dict[int, str] = {}  # the robots, by the last byte of their addresses
     for name, robot in document["robots"].items():
         if not (isinstance(robot, dict) and robot.get("enabled")):
             continue
-        if not (match := _RADIO.fullmatch(uri := str(robot.get("uri")))):
+        uri = str(robot.get("uri"))
+        match = _RADIO.fullmatch(uri)
+        if not match:
             raise TLFilterError(
                 f"{source}: crazyswarm2's C++ server cannot use {uri}, the URI of {name}. Write it "
                 "in full, as in radio://0/80/2M/E7E7E7E701, or give server:=cflib."
@@ -107,7 +130,10 @@ def check_uris(document: Robots, source: str, mocap: bool) -> None:
 
 
 def mocap_frame(path: str) -> str:
-    """The frame of /poses. The server hands those coordinates to the drones as they are."""
+    """Read the frame of /poses from a motion_capture.yaml.
+
+    The server hands those coordinates to the drones as they are.
+    """
     try:
         settings = (yaml.safe_load(read_text(path)[0]) or {}).get("/motion_capture_tracking", {})
         return str(settings.get("ros__parameters", {}).get("topics", {}).get("frame_id", "world"))
@@ -120,7 +146,8 @@ def mocap_frame(path: str) -> str:
 def _problem(document: Mapping[str, Any], name: str, frame: str) -> str | None:
     if not isinstance(document.get("fileversion"), int) or document["fileversion"] < 3:
         return "its fileversion is not 3. Start from crazyswarm2's present crazyflies.yaml"
-    if (own := _setting(document, name, "reference_frame") or "world") != frame:
+    own = _setting(document, name, "reference_frame") or "world"
+    if own != frame:
         return f"the reference_frame of {name} is '{own}'. Make it the map's frame, '{frame}'"
     if not _setting(document, name, "firmware_logging", "enabled"):
         return f"{name} would send no pose. Set firmware_logging: enabled: true"

@@ -20,14 +20,17 @@ TIMEOUT = 90.0  # seconds of wall time without news, after which the flight is g
 def fly(
     plan: Plan, mission: Mission, steps: int, logs: Path, show: Callable[[Event], None]
 ) -> None:
-    """Fly `steps` steps and land. No process outlives this call."""
+    """Fly `steps` steps and land, calling `show` with each event of the journal.
+
+    No process outlives this call.
+    """
     with NodeGroup(logs) as group:
         nodes = {
             name: group.start(name, plan.nodes[name]) for name in LISTENERS if name in plan.nodes
         }
         deadline = time.monotonic() + TIMEOUT
         while not all(b"node is up" in group.log_of(name).read_bytes() for name in nodes):
-            _check(group, nodes, deadline)
+            _wait_and_check(group, nodes, deadline)
         nodes["driver_node"] = group.start("driver_node", plan.nodes["driver_node"])
         for event in _events(Path(plan.nodes["filter_node"]["journal"]), mission, group, nodes):
             if event.kind == END:
@@ -43,13 +46,13 @@ def _events(
     deadline = time.monotonic() + TIMEOUT
     for event in follow(journal, mission):
         if event is None:
-            _check(group, nodes, deadline)
+            _wait_and_check(group, nodes, deadline)
         else:
             yield event
             deadline = time.monotonic() + TIMEOUT
 
 
-def _check(group: NodeGroup, nodes: "dict[str, Popen[bytes]]", deadline: float) -> None:
+def _wait_and_check(group: NodeGroup, nodes: "dict[str, Popen[bytes]]", deadline: float) -> None:
     """Wait a moment, and raise if the flight cannot go on."""
     time.sleep(0.05)
     for name, process in nodes.items():

@@ -1,6 +1,6 @@
 """Runs a server that must outlive Ctrl-C for as long as the drones need it to land.
 
-    shield.py SECONDS COMMAND...
+    keep_alive.py SECONDS COMMAND...
 
 Ctrl-C reaches every process of a launch at once, so the command runs in a session of its own. Once
 asked to stop, this waits for SIGUSR1 ("the landing is over") or SECONDS, and then interrupts it.
@@ -19,8 +19,12 @@ STOP_TIME = 8.0  # seconds, before the server is killed
 
 
 def main(grace: float, command: Sequence[str]) -> int:
-    asked: list[float] = []
-    released: list[bool] = []
+    """Run the server until it ends or may be stopped, at most `grace` seconds after Ctrl-C.
+
+    Gives its exit status if it ended by itself, and otherwise 0.
+    """
+    asked: list[float] = []  # when each request to stop came
+    released: list[bool] = []  # empty until SIGUSR1
     signal.signal(signal.SIGUSR1, lambda *_: released.append(True))
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: asked.append(time.monotonic()))

@@ -1,4 +1,4 @@
-"""A plan as `launch` actions."""
+"""Turning a `Plan` into the actions that `ros2 launch` runs."""
 
 import signal
 import sys
@@ -30,6 +30,7 @@ _PATIENT = {"sigterm_timeout": str(GRACE + 10), "sigkill_timeout": "10", "output
 
 
 def describe(launch: str) -> Any:
+    """Make the `LaunchDescription` for "hardware", "sim", "gazebo" or "replay"."""
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in ARGUMENTS[launch].items()
@@ -98,12 +99,16 @@ def _on_node_exit(
 
 
 def _release(server: Any) -> Any:
+    """An action that tells a server's `keep_alive` that the landing is over."""
     event = SignalProcess(signal_number=signal.SIGUSR1, process_matcher=matches_action(server))
     return EmitEvent(event=event)
 
 
 def _failure(message: str) -> Any:
-    """Shuts the launch down with exit status 1. A Shutdown action would leave it at 0."""
+    """An action that shuts the launch down with exit status 1.
+
+    A Shutdown action would leave the status at 0.
+    """
 
     def fail(_: Any) -> None:
         raise TLFilterError(message)

@@ -24,7 +24,7 @@ from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.read.loader import load_mission
 from tl_filter_ros.solving import load_table, solve
 
-Say = Callable[[str], None]
+Say = Callable[[str], None]  # shows the user a line
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
 _PACKAGE_BY_OPTION = {
     "backend:=sim": "crazyflie_sim",
@@ -35,14 +35,16 @@ _PACKAGE_BY_OPTION = {
 
 @dataclass
 class Plan:
+    """The processes that one launch starts: our nodes, other packages' servers, and RViz."""
+
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)  # ours: parameters by executable
     servers: list[list[str]] = field(default_factory=list)  # `ros2` commands that the driver needs
-    rviz: list[str] | None = None  # its arguments
+    rviz: list[str] | None = None  # its arguments, or None for no RViz
     namespace: str = ""  # of the nodes and RViz
 
     @property
     def remappings(self) -> list[tuple[str, str]]:
-        """The built-in simulator's clock stays in its namespace."""
+        """The topics to remap, as (from, to), so a built-in simulator's clock is namespaced."""
         built_in = self.nodes.get("driver_node", {}).get("backend") == "sim"
         return [("/clock", f"{self.namespace}/clock")] if built_in and self.namespace else []
 
@@ -53,7 +55,7 @@ class Plan:
 
     @property
     def without_driver(self) -> str:
-        """What becomes of the drones when their driver dies."""
+        """A message that says what becomes of the drones when their driver dies."""
         driver = self.nodes["driver_node"]
         backend, failsafe = driver["backend"], driver.get("failsafe", True)
         if backend == "sim":
@@ -82,13 +84,10 @@ class Plan:
         if missing := [package for package in needed if package not in installed]:
             debs = " ".join(f"ros-$ROS_DISTRO-{name.replace('_', '-')}" for name in missing)
             gazebo = missing[0].startswith("ros_gz")  # on Humble, those names would give Fortress
+            advice = f"get them. {GET_HARMONIC}" if gazebo else f"run: sudo apt install {debs}"
             raise TLFilterError(
                 f"This needs the ROS packages {', '.join(missing)}. Source the workspace that has "
-                + (
-                    f"them, or get them. {GET_HARMONIC}"
-                    if gazebo
-                    else f"them, or run: sudo apt install {debs}"
-                )
+                f"them, or {advice}"
             )
         if self.rviz and "rviz2" not in installed:
             raise TLFilterError("RViz is not installed. Install rviz2, or give rviz:=false.")
@@ -98,30 +97,36 @@ def plan(launch: str, arguments: Mapping[str, str], say: Say = print) -> Plan:
     """Solve the mission if need be, write the flight's files, and list its processes."""
     given = LaunchArguments(launch, arguments)
     if launch == "replay":
-        return _replay(given)
+        return _plan_replay(given)
     folder = given.path("folder")
     table, table_path = current_table(given["mission"], given["table"], folder, say)
     if not table.satisfiable:
         raise TLFilterError(
             f"{table.mission.source}: the mission cannot be met. tl-filter solve says why."
         )
-    own = Path(tempfile.mkdtemp("", time.strftime("%Y%m%d-%H%M%S-"), _made(folder / "flights")))
+    stamp = time.strftime("%Y%m%d-%H%M%S-")
+    flight_folder = Path(tempfile.mkdtemp(prefix=stamp, dir=_make_folder(folder / "flights")))
     try:
-        chosen = _flight(launch, given, table.mission, table_path, own)
+        chosen = _plan_flight(launch, given, table.mission, table_path, flight_folder)
         _check(chosen.nodes, table)
     except TLFilterError:
-        shutil.rmtree(own)
+        shutil.rmtree(flight_folder)
         raise
-    say(f"this flight's files are in {own}")
+    say(f"this flight's files are in {flight_folder}")
     if not chosen.nodes["filter_node"]["autostart"]:
         start = f"{chosen.namespace}/tl_filter/start"
         say(f"nothing takes off until: ros2 service call {start} std_srvs/srv/Trigger")
     return chosen
 
 
-def _flight(launch: str, given: LaunchArguments, mission: Mission, table: Path, own: Path) -> Plan:
-    """An argument overrides `params_file`, and what makes the nodes fit together overrides both."""
-    backend = BACKENDS[launch](given, mission, own)
+def _plan_flight(
+    launch: str, given: LaunchArguments, mission: Mission, table: Path, folder: Path
+) -> Plan:
+    """Plan a flight's processes. `folder` is for the files of this flight alone.
+
+    An argument overrides `params_file`, and what makes the nodes fit together overrides both.
+    """
+    backend = BACKENDS[launch](given, mission, folder)
     if mission.step_time:
         given.refuse("for a mission with a step_time", "step_period")
     stored = {
@@ -135,7 +140,8 @@ def _flight(launch: str, given: LaunchArguments, mission: Mission, table: Path, 
     filtering |= common | {
         "wait_for_drivers": True,
         "autostart": launch != "hardware" and given.flag("autostart"),
-        "journal": filtering.get("journal") or str(own / "journal"),  # or a respawn would forget
+        # Without a journal, a respawned filter would forget the flight.
+        "journal": filtering.get("journal") or str(folder / "journal"),
     }
     filtering.setdefault(
         "step_period", _settings(DriverSettings, driver).longest_move(mission) + SETTLE
@@ -152,7 +158,7 @@ def _flight(launch: str, given: LaunchArguments, mission: Mission, table: Path, 
         nodes["world_node"] = common | {"world": given["world"]}
     if given["record"].lower() not in ("", "false"):
         extras.require("replay")
-        bag = own / "bag" if given["record"].lower() == "true" else given.path("record")
+        bag = folder / "bag" if given["record"].lower() == "true" else given.path("record")
         if os.path.lexists(bag):
             raise TLFilterError(f"{bag}: this exists, so it is kept. Record to a new path.")
         nodes["recorder_node"] = common | {
@@ -160,7 +166,7 @@ def _flight(launch: str, given: LaunchArguments, mission: Mission, table: Path, 
             "pose_source": filtering.get("pose_source", "pose"),
         }
         nodes["filter_node"]["wait_for_recorder"] = True
-    return Plan(nodes, backend.servers, _rviz(given, mission.grid.frame), given.namespace)
+    return Plan(nodes, backend.servers, _rviz_arguments(given, mission.grid.frame), given.namespace)
 
 
 def _check(nodes: Mapping[str, Mapping[str, Any]], table: Table) -> None:
@@ -179,25 +185,29 @@ def _check(nodes: Mapping[str, Mapping[str, Any]], table: Table) -> None:
         )
 
 
-def _settings(kind: Any, parameters: Mapping[str, Any]) -> Any:
+def _settings(settings_class: Any, parameters: Mapping[str, Any]) -> Any:
     """The dataclass that a node will make of its parameters."""
     values = {}
-    for name, default in ((each.name, each.default) for each in fields(kind)):
+    for setting in fields(settings_class):
+        name, default = setting.name, setting.default
         values[name] = value = parameters.get(name, default)
         if type(value) is not type(default) and (type(value), type(default)) != (int, float):
             raise TLFilterError(f"parameter '{name}' is {value!r}. Give one such as {default!r}.")
-    return kind(**values)
+    return settings_class(**values)
 
 
 def current_table(mission_path: str, table_path: str, folder: Path, say: Say) -> tuple[Table, Path]:
-    """The table of this very mission, solved and saved now unless it exists already."""
+    """The table of this very mission and its path, solved and saved unless it exists already.
+
+    Without `table_path`, it is kept under `folder`. Without `mission_path`, it is only loaded.
+    """
     if not (mission_path or table_path):
         raise TLFilterError("There is nothing to fly. Give mission:=FILE or table:=FILE.")
     given = Path(table_path).expanduser().resolve()
     if not mission_path:
         return load_table(given), given
     mission = load_mission(Path(mission_path).expanduser())
-    path = given if table_path else _made(folder / "tables") / f"{mission.digest[:16]}.tlf"
+    path = given if table_path else _make_folder(folder / "tables") / f"{mission.digest[:16]}.tlf"
     if table_path and path.exists() and not is_table(path):
         raise TLFilterError(f"{path}: this file is no table, so it is kept. Choose another name.")
     with suppress(TLFilterError):  # missing or damaged, which solving mends
@@ -209,21 +219,23 @@ def current_table(mission_path: str, table_path: str, folder: Path, say: Say) ->
     return table, path
 
 
-def _made(folder: Path) -> Path:
+def _make_folder(folder: Path) -> Path:
     with attempting(folder, "make it", "Choose another folder."):
         folder.mkdir(parents=True, exist_ok=True)
     return folder
 
 
-def _replay(given: LaunchArguments) -> Plan:
+def _plan_replay(given: LaunchArguments) -> Plan:
     extras.require("replay")
     if not given["bag"]:
         raise TLFilterError("There is nothing to replay. Give bag:=PATH.")
     paths = {name: str(given.path(name)) for name in ("bag", "mission") if given[name]}
     nodes = {"player_node": paths | given.typed(rate=float)}
-    return Plan(nodes, rviz=_rviz(given, given["frame"]), namespace=given.namespace)
+    return Plan(nodes, rviz=_rviz_arguments(given, given["frame"]), namespace=given.namespace)
 
 
-def _rviz(given: LaunchArguments, frame: str) -> list[str] | None:
-    arguments = ["-d", str(shipped("config/tl_filter.rviz")), *(("-f", frame) if frame else ())]
+def _rviz_arguments(given: LaunchArguments, frame: str) -> list[str] | None:
+    arguments = ["-d", str(shipped("config/tl_filter.rviz"))]
+    if frame:
+        arguments += ["-f", frame]
     return arguments if given.flag("rviz") else None

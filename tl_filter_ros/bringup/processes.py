@@ -20,12 +20,15 @@ _FOREIGN = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
 
 
 class NodeGroup:
-    """A context manager. Its processes see only this machine and end when the block does."""
+    """A context manager that runs nodes on a ROS domain of their own, with their logs in `logs`.
+
+    Its processes see only this machine and end when the block does.
+    """
 
     def __init__(self, logs: Path) -> None:
         self.logs = logs
         self.processes: list[subprocess.Popen[bytes]] = []
-        self.domain, self._claim = _claim_domain()
+        self.domain, self._domain_lock = _lock_domain()
         self.environment = {key: value for key, value in os.environ.items() if key not in _FOREIGN}
         self.environment |= _DISCOVERY
         self.environment |= {"ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(logs)}
@@ -41,7 +44,7 @@ class NodeGroup:
             for process in self.processes:
                 process.kill()
                 process.wait()
-            self._claim.close()
+            self._domain_lock.close()
 
     def start(
         self,
@@ -70,11 +73,12 @@ class NodeGroup:
         return process
 
     def log_of(self, name: str) -> Path:
+        """The path of the file that gets this node's output."""
         return self.logs / f"{name}.log"
 
     @staticmethod
     def stop(process: "subprocess.Popen[bytes]", timeout: float = 10) -> None:
-        """Ask as Ctrl-C does, and kill after `timeout` seconds."""
+        """Interrupt a process as Ctrl-C does, and kill it after `timeout` seconds."""
         process.send_signal(signal.SIGINT)
         deadline = time.monotonic() + timeout
         while process.poll() is None and time.monotonic() < deadline:
@@ -82,17 +86,20 @@ class NodeGroup:
         process.kill()
 
 
-def _claim_domain() -> tuple[int, socket.socket]:
-    """A domain id that no DDS participant and no other group on this machine is using."""
+def _lock_domain() -> tuple[int, socket.socket]:
+    """Find a domain id that no DDS participant and no other group on this machine is using.
+
+    The socket keeps other groups off it for as long as it is open.
+    """
     for domain in random.SystemRandom().sample(DOMAINS, len(DOMAINS)):
         first_port = 7400 + 250 * domain  # the RTPS port mapping
-        claim = socket.socket()
+        lock = socket.socket()
         try:
-            claim.bind(("127.0.0.1", first_port + 249))
+            lock.bind(("127.0.0.1", first_port + 249))
             with socket.socket(type=socket.SOCK_DGRAM) as probe:
                 probe.bind(("127.0.0.1", first_port + 10))
         except OSError:
-            claim.close()
+            lock.close()
         else:
-            return domain, claim
+            return domain, lock
     raise TLFilterError("Every ROS domain id on this machine is in use. Stop some ROS processes.")

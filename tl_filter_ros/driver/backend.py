@@ -13,7 +13,7 @@ REST = 0.04  # seconds between commands, so that uneven latency cannot make them
 
 @dataclass(frozen=True)
 class Telemetry:
-    """The latest news from a back end. None means that it does not report that."""
+    """What a back end last heard from its drone. None means that it does not report that."""
 
     connected: bool = False
     position: Point | None = None
@@ -27,7 +27,7 @@ class Telemetry:
     blind: str | None = None  # why `position`, however fresh, is no measurement
 
     def fresh(self, now: float, timeout: float) -> Point | None:
-        """The position, if it is real and at most `timeout` seconds old."""
+        """The position, if it is real and at most `timeout` seconds old, and otherwise None."""
         if self.position is None or self.position_time is None or self.blind or not self.connected:
             return None
         usable = 0 <= now - self.position_time <= timeout and math.isfinite(sum(self.position))
@@ -35,27 +35,32 @@ class Telemetry:
 
 
 class Backend(Protocol):
-    """One drone. No call blocks, and none promises that the drone obeyed: only poses show that.
+    """The commands and the telemetry of one drone, real or simulated.
 
-    Lengths are metres in the map's frame, times are seconds and yaw is in radians.
+    No call blocks, and none promises that the drone obeyed: only poses show that. Lengths are
+    metres in the map's frame, times are seconds and yaw is in radians.
     """
 
     def poll(self, now: float) -> Telemetry:
-        """Do the periodic work that is due by `now`."""
+        """Do the periodic work that is due by `now`, and give the latest telemetry."""
 
-    def arm(self) -> None: ...
+    def arm(self) -> None:
+        """Ask the drone to arm, which lets its motors start."""
 
-    def takeoff(self, height: float, duration: float) -> None: ...
+    def takeoff(self, height: float, duration: float) -> None:
+        """Rise straight from the floor to `height`, and hover there."""
 
     def go_to(self, goal: Point, yaw: float, duration: float) -> None:
         """Fly one rest-to-rest move, and then hold the goal."""
 
-    def land(self, height: float, duration: float) -> None: ...
+    def land(self, height: float, duration: float) -> None:
+        """Descend straight to `height`, and stop the motors when the time is up."""
 
     def emergency_stop(self) -> None:
         """Cut the motors."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release the connection. This neither lands the drone nor cuts its motors."""
 
 
 @runtime_checkable
@@ -66,7 +71,10 @@ class Firmware(Backend, Protocol):
         """Undo a streamed setpoint, which masks all other commands."""
 
     def upload(self, trajectories: Sequence[Trajectory], done: Callable[[], None]) -> None:
-        """Store and define them. `done` is called, on any thread, if that succeeds."""
+        """Store trajectories in the drone's memory, and define their numbers.
+
+        `done` is called, on any thread, if that succeeds.
+        """
 
     def start(self, number: int, relative: bool) -> None:
-        """Fly a trajectory, shifted to begin at the present reference if `relative`."""
+        """Fly a stored trajectory, shifted to begin at the present reference if `relative`."""

@@ -16,7 +16,10 @@ REPEAT = 0.1  # seconds between the repeats of a command that no pose can confir
 
 
 class Descent:
-    """`height` is where the drone was last, and `flying` says whether it surely still does."""
+    """One drone's descent, which sends `land` until the drone is seen to be down.
+
+    `height` is where the drone was last, and `flying` says whether it is surely still flying.
+    """
 
     def __init__(
         self,
@@ -27,14 +30,15 @@ class Descent:
         flying: bool,
     ) -> None:
         self._backend, self._vehicle, self._settings = backend, vehicle, settings
-        self._from, self._flying = height, flying
-        self.attempts = 0
+        self._height, self._flying = height, flying
+        self.attempts = 0  # landings commanded, not counting repeats
         self._repeats = 0  # of the last attempt
         self._elapsed = 0.0  # seconds since the last command, or since the beginning
         self._duration = 0.0  # of that command
 
     @property
     def landed(self) -> bool:
+        """Whether the last command is over, and the drone is down with no motors seen running."""
         vehicle, motors = self._vehicle, self._vehicle.telemetry.motors
         if (self._flying and motors is not False) or self._elapsed < self._duration + REST:
             return False
@@ -43,22 +47,24 @@ class Descent:
 
     @property
     def failed(self) -> bool:
-        """Whether all has been tried. If the drone is seen again, it may yet land."""
+        """Whether all has been tried in vain. If the drone is seen again, it may yet land."""
         unseen = self._vehicle.position is None and not self._vehicle.running
         spent = self.attempts > self._settings.retries or unseen
         return spent and self._elapsed >= self._duration + MOTOR_NEWS + self._settings.settle_time
 
     def advance(self, seconds: float) -> None:
+        """Let `seconds` pass, and send `land` if a first attempt, a retry or a repeat is due."""
         vehicle, settings = self._vehicle, self._settings
         self._elapsed += seconds
         if vehicle.telemetry.motors is False:
             self._flying = False
         elif self._flying or (self.attempts <= settings.retries and self._still_flying()):
-            self._from = vehicle.position[2] if vehicle.position else self._from
-            if self.attempts and (unmask := getattr(self._backend, "notify_stop", None)):
-                unmask()  # not at first, since it moves the reference to where the drone lags
-            self._duration = settings.vertical_time(self._from, settings.land_duration)
-            self._flying, self._repeats, self.attempts = False, 0, self.attempts + 1
+            self._height = vehicle.position[2] if vehicle.position else self._height
+            if self.attempts and (notify_stop := getattr(self._backend, "notify_stop", None)):
+                notify_stop()  # not at first, since it moves the reference to where the drone lags
+            self._duration = settings.vertical_time(self._height, settings.land_duration)
+            self._flying, self._repeats = False, 0
+            self.attempts += 1
             self._land()
         elif vehicle.position is None and self._repeat_is_due():
             self._repeats += 1
@@ -73,7 +79,10 @@ class Descent:
         return (aloft and not self.attempts) or self._elapsed >= self._duration + REST + wait
 
     def _repeat_is_due(self) -> bool:
-        """All repeats must arrive while the first command, if that got through, still runs."""
+        """Whether to send the last command again, to a drone whose position is unknown.
+
+        All repeats must arrive while the first command, if that got through, still runs.
+        """
         most = min(self._settings.retries, math.floor(self._duration / (4 * REPEAT)))
         return self._repeats < most and REPEAT <= self._elapsed + 1e-9 < 2 * REPEAT
 

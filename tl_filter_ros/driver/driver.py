@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,12 +25,22 @@ ASKEW = 0.2  # radians off `yaw`, beyond which a first move that also turned wou
 _STEPPING = (Phase.FLYING, Phase.HOLDING, Phase.RETURNING)
 
 
+class _LandingRequest(NamedTuple):
+    """A request to the filter to end the flight, so that the team lands together."""
+
+    reason: str
+    since: float  # when it was made
+    until: float  # when the driver stops following the filter to a free floor
+
+
 class Driver:
-    """Call `tick` at 20 Hz or more. `reason` says what is amiss, and is empty when nothing is.
+    """The state machine that arms one drone, takes it off, flies its waypoints and lands it.
+
+    Call `tick` at 20 Hz or more. `reason` says what is amiss, and is empty when nothing is.
 
     `height` is where takeoff ends, in the map's frame; leaving it out means the lowest layer.
-    `walls`, by cell, tell it what it cannot rise through and what it may come down on.
-    `motion` is the mission's, for one with diagonal steps.
+    `walls`, by cell, tell it what it cannot rise through and what it may come down on. `motion` is
+    the mission's, for one with diagonal steps.
     """
 
     def __init__(
@@ -51,54 +62,58 @@ class Driver:
         self.state = DriverState.CONNECTING
         self.reason = ""
         self._vehicle = VehicleState(Ground(grid, walls, settings.floor), settings, self.height)
-        self._link, motion = backend, motion or Motion(grid)
+        motion = motion or Motion(grid)
+        self._drone = backend  # what takes the commands: the back end, or a failsafe around it
         if settings.failsafe and isinstance(backend, Firmware):
-            self._link = Failsafe(backend, self._vehicle, motion, settings)
-        self._moves = MoveSender(self._link, self._vehicle, motion, settings)
+            self._drone = Failsafe(backend, self._vehicle, motion, settings)
+        self._moves = MoveSender(self._drone, self._vehicle, motion, settings)
         self._descent: Descent | None = None
-        self._now = self._entered = -math.inf
+        self._now = self._entered_at = -math.inf
         self._phase, self._phase_time = Phase.WAITING, -math.inf
-        self._cause = ""  # of the present state
-        self._since: dict[str, float] = {}  # when each present trouble began
-        self._landing_request: tuple[str, float, float] | None = (
-            None  # to land: why, since and until when
-        )
-        self._flying_at: float | None = None  # its height, while it is known to be flying
-        self._unreached = False  # whether it has failed only for want of a link
-        self._stops_owed = 0
+        self._cause = ""  # why the present state was entered
+        self._trouble_since: dict[str, float] = {}  # when each present trouble began
+        self._landing_request: _LandingRequest | None = None
+        self._flying_height: float | None = None  # None unless it is known to be flying
+        self._out_of_reach = False  # whether it has failed only for want of a link
+        self._stops_owed = 0  # repeats of an emergency stop that are yet to be sent
 
     @property
     def telemetry(self) -> Telemetry:
+        """What the back end reported at the last tick."""
         return self._vehicle.telemetry
 
     def hear_phase(self, phase: Phase, now: float) -> None:
+        """Take the filter's phase, which is also its heartbeat. LANDING lands the drone."""
         self._phase, self._phase_time = phase, now
         if phase is Phase.LANDING:
             self.land("the filter asked to land", now)
 
     def hear_waypoint(self, point: Point, now: float) -> None:
-        """Accept a cell to fly to when the present move is over, or say why not."""
+        """Accept a cell to fly to when the present move is over, or say why not in `reason`."""
         if self.state is DriverState.AIRBORNE:
             self._moves.accept(point, now)
             self.reason = self.reason or self._moves.notice
-        elif self._last_call(now):
+        elif self._takes_late_waypoint(now):
             self._moves.accept(point, now)
 
     def ask_to_land(self, reason: str, now: float, wait: float) -> None:
-        """Land with the team. The filter gets `wait` seconds to lead it over a free floor."""
+        """Ask the filter to end the flight, so as to land with the team.
+
+        The filter gets `wait` seconds to lead the drone over a free floor. Unless the drone is
+        airborne and the filter is leading it, this is the same as `land`.
+        """
         if self.state is not DriverState.AIRBORNE or not self._filter_says(*_STEPPING):
             self.land(reason, now)
         elif self._landing_request is None:
-            self._landing_request = (reason, now, now + wait)
+            self._landing_request = _LandingRequest(reason, now, now + wait)
 
     def land(self, reason: str, now: float) -> None:
         """Finish the certified move, then descend. The first reason given is the one kept."""
-        if self.state is DriverState.TAKING_OFF and isinstance(self._link, Failsafe):
-            self._link.cancel()
+        if self.state is DriverState.TAKING_OFF and isinstance(self._drone, Failsafe):
+            self._drone.cancel()
         if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
-            self._enter(
-                DriverState.LANDING, self._landing_request[0] if self._landing_request else reason
-            )
+            request = self._landing_request
+            self._enter(DriverState.LANDING, request.reason if request else reason)
         elif self.state in (DriverState.CONNECTING, DriverState.GROUNDED):
             if found := self._found_flying():
                 self._enter(DriverState.LANDING, found)
@@ -107,27 +122,28 @@ class Driver:
 
     def emergency_stop(self, now: float) -> None:
         """Cut the motors, wherever the drone is."""
-        self._link.emergency_stop()
+        self._drone.emergency_stop()
         self._stops_owed = self.settings.retries  # nothing confirms a stop, so it is repeated
         self._enter(DriverState.FAILED, "emergency stop")
 
     def tick(self, now: float) -> None:
+        """Poll the back end, and send whatever is due in the present state. `now` is in seconds."""
         elapsed = now - self._now
         if elapsed < 0:
             self._moves.shift(elapsed)
-            self._entered += elapsed
+            self._entered_at += elapsed
             if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
                 self._now = now
                 self.land("the clock jumped backwards", now)
         elif elapsed > HOLD and self.settings.failsafe:
             self._after_stall(f"the driver stood still for {elapsed:.1f} s", now)
         self._now = now
-        self._vehicle.take(self._link.poll(now), now)
-        again = self.state is DriverState.LANDED and self._filter_says(Phase.WAITING, Phase.READY)
-        if again or (self._unreached and self.telemetry.connected):
+        self._vehicle.take(self._drone.poll(now), now)
+        reset = self.state is DriverState.LANDED and self._filter_says(Phase.WAITING, Phase.READY)
+        if reset or (self._out_of_reach and self.telemetry.connected):
             self._enter(DriverState.CONNECTING)
         if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
-            self._watch()
+            self._handle_troubles()
         if self.state in (DriverState.CONNECTING, DriverState.GROUNDED):
             self._prepare()
         elif self.state is DriverState.TAKING_OFF:
@@ -141,41 +157,48 @@ class Driver:
             self._finish_move()
         elif self._stops_owed:
             self._stops_owed -= 1
-            self._link.emergency_stop()
+            self._drone.emergency_stop()
 
     def _after_stall(self, reason: str, now: float) -> None:
-        """The failsafe has begun to land the drone, and it must not be sent up again."""
-        if isinstance(self._link, Failsafe):
-            self._link.cancel()  # it may be sitting somewhere, with its controller wound up
-        elif (let_go := getattr(self._link, "let_go", None)) and self.state in IN_FLIGHT:
-            let_go()  # of a drone that Gazebo's watchdog has
-            self._moves.goal = self._flying_at = self._descent = None
+        """Give up the flight after a long gap between ticks.
+
+        The failsafe has begun to land the drone, and it must not be sent up again.
+        """
+        if isinstance(self._drone, Failsafe):
+            self._drone.cancel()  # it may be sitting somewhere, with its controller wound up
+        elif (let_go := getattr(self._drone, "let_go", None)) and self.state in IN_FLIGHT:
+            let_go()  # Gazebo's watchdog has taken the drone over
+            self._moves.goal = self._flying_height = self._descent = None
         else:
             return
         if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
             self._moves.goal = None
             self.land(reason, now)
 
-    def _watch(self) -> None:
+    def _handle_troubles(self) -> None:
         """Hover through each trouble for as long as it may last, and then land."""
-        vehicle, telemetry, wait = self._vehicle, self.telemetry, self.settings.land_after
+        vehicle, telemetry = self._vehicle, self.telemetry
+        wait = self.settings.land_after
         if telemetry.fault and telemetry.motors is False:
             self._enter(DriverState.FAILED, f"{telemetry.fault}, so its motors have stopped")
             return
         if vehicle.position and not vehicle.on_floor:
-            self._flying_at = vehicle.position[2]
-        allowed = {telemetry.fault: 0.0} if telemetry.fault else {}
+            self._flying_height = vehicle.position[2]
+        allowed: dict[str, float] = {}  # seconds for which each present trouble may last
+        if telemetry.fault:
+            allowed[telemetry.fault] = 0.0
         if self.state is DriverState.AIRBORNE and vehicle.on_floor:
             allowed["the drone fell to the floor"] = 0.0
         if vehicle.position is None:
-            allowed[telemetry.blind or "no fresh pose"] = (
-                0.0 if telemetry.blind else wait
-            )  # it drifts
+            if telemetry.blind:
+                allowed[telemetry.blind] = 0.0  # without positioning, it drifts
+            else:
+                allowed["no fresh pose"] = wait
         if not self._filter_says(*Phase):
             allowed["the filter is silent"] = wait
         elif self._filter_says(Phase.WAITING, Phase.READY):
             allowed["the filter is not flying"] = wait
-        lasted = self._time([*allowed, "low battery"] if vehicle.battery_low else allowed)
+        lasted = self._time_troubles([*allowed, "low battery"] if vehicle.battery_low else allowed)
         self.reason = next(iter(lasted), self._moves.notice)
         if overdue := [trouble for trouble in allowed if lasted[trouble] >= allowed[trouble]]:
             self.land(overdue[0], self._now)
@@ -184,14 +207,14 @@ class Driver:
         if self._landing_request:
             why, since, until = self._landing_request
             self.reason = f"{ASKS_TO_LAND}{why}"
-            led = self._filter_says(Phase.RETURNING) and self._now < until
-            if not led and self._now - since >= self.settings.filter_timeout:
+            being_led = self._filter_says(Phase.RETURNING) and self._now < until
+            if not being_led and self._now - since >= self.settings.filter_timeout:
                 self.land(why, self._now)
 
-    def _time(self, troubles: Iterable[str]) -> dict[str, float]:
-        """Seconds for which each of the present troubles has lasted."""
-        self._since = {each: self._since.get(each, self._now) for each in troubles}
-        return {trouble: self._now - since for trouble, since in self._since.items()}
+    def _time_troubles(self, troubles: Iterable[str]) -> dict[str, float]:
+        """Note the present troubles, and give the seconds for which each has lasted."""
+        self._trouble_since = {each: self._trouble_since.get(each, self._now) for each in troubles}
+        return {trouble: self._now - since for trouble, since in self._trouble_since.items()}
 
     def _found_flying(self) -> str | None:
         """What to say of a drone that is flying, though this driver did not take it off."""
@@ -201,12 +224,13 @@ class Driver:
         return "it was found with its motors running" if vehicle.running else None
 
     def _prepare(self) -> None:
+        """Check that the drone is fit to fly, and arm it and take off once the filter starts."""
         telemetry, moves = self.telemetry, self._moves
         found = self._found_flying()
-        lasted = self._time([found] if found else [])
+        lasted = self._time_troubles([found] if found else [])
         if telemetry.fault and not telemetry.connected:
             self._enter(DriverState.FAILED, telemetry.fault)
-            self._unreached = True
+            self._out_of_reach = True
         elif found:
             self.state, self.reason = DriverState.CONNECTING, f"{found}. Call land"
             # Without word of its motors, it may as well be in somebody's hand.
@@ -225,13 +249,13 @@ class Driver:
                 self._enter(DriverState.FAILED, "the drone would not arm")
                 return
             self.reason = "arming was ignored; trying again" if moves.attempts else ""
-            self._link.arm()
+            self._drone.arm()
             moves.sent(ARM_TIME, self._now)
 
     def _take_off(self) -> None:
         duration = self.settings.vertical_time(self.height, self.settings.takeoff_duration)
-        self._link.takeoff(self.height, duration)
-        self._flying_at = self.height
+        self._drone.takeoff(self.height, duration)
+        self._flying_height = self.height
         self._moves.sent(duration, self._now)
 
     def _climb(self) -> None:
@@ -252,17 +276,20 @@ class Driver:
         elif moves.overdue(self._now):
             if moves.attempts > settings.retries or not self._filter_says(Phase.STARTING):
                 if self._vehicle.on_floor and self.telemetry.motors is None:
-                    self._flying_at = None
+                    self._flying_height = None
                 self.land("the drone did not reach flying height", self._now)
             else:
                 self.reason = moves.notice = "takeoff was ignored; trying again"
-                self._link.arm()
+                self._drone.arm()
                 self._take_off()
 
-    def _last_call(self, now: float) -> bool:
-        """A team-mate may already be heading for this cell, so a certified move is still flown."""
+    def _takes_late_waypoint(self, now: float) -> bool:
+        """Whether a landing has only just begun, so that a certified move is still flown.
+
+        A team-mate may already be heading for this drone's cell.
+        """
         finishing = self.state is DriverState.LANDING and not self._descent
-        return finishing and self._can_move() and now < self._entered + LAST_CALL
+        return finishing and self._can_move() and now < self._entered_at + LAST_CALL
 
     def _can_move(self) -> bool:
         vehicle = self._vehicle
@@ -271,11 +298,14 @@ class Driver:
 
     def _finish_move(self) -> None:
         moves, now = self._moves, self._now
-        if self._can_move() and (moves.fly(now) and moves.busy or self._last_call(now)):
-            return
+        if self._can_move():
+            moving = moves.fly(now) and moves.busy
+            if moving or self._takes_late_waypoint(now):
+                return
         if moves.at_rest(now):
-            known = (self._flying_at or self.height, self._flying_at is not None)
-            self._descent = Descent(self._link, self._vehicle, self.settings, *known)
+            height = self._flying_height or self.height
+            flying = self._flying_height is not None
+            self._descent = Descent(self._drone, self._vehicle, self.settings, height, flying)
             self._descend(self._descent, 0.0)
 
     def _descend(self, descent: Descent, elapsed: float) -> None:
@@ -286,20 +316,21 @@ class Driver:
             self.state = DriverState.FAILED
             self.reason = f"{self._cause}; the drone was not seen to land"
         else:
-            again = "; no landing seen, trying again" * (descent.attempts > 1)
+            again = "; no landing seen, trying again" if descent.attempts > 1 else ""
             self.state, self.reason = DriverState.LANDING, self._cause + again
 
     def _enter(self, state: DriverState, reason: str = "") -> None:
-        self.state, self._entered, self._since = state, self._now, {}
+        self.state, self._entered_at, self._trouble_since = state, self._now, {}
         self.reason = self._cause = reason
-        self._landing_request, self._descent, self._unreached = None, None, False
+        self._landing_request, self._descent, self._out_of_reach = None, None, False
         if state is not DriverState.LANDING:
             self._moves.attempts, self._moves.notice = 0, ""
         if state in (DriverState.LANDED, DriverState.FAILED):
-            self._flying_at = self._moves.goal = None
-            if isinstance(self._link, Failsafe):
-                self._link.release()
+            self._flying_height = self._moves.goal = None
+            if isinstance(self._drone, Failsafe):
+                self._drone.release()
 
     def _filter_says(self, *phases: Phase) -> bool:
+        """Whether the filter's heartbeat is fresh, and gives one of these phases."""
         fresh = abs(self._now - self._phase_time) <= self.settings.filter_timeout
         return fresh and self._phase in phases

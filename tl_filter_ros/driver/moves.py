@@ -13,7 +13,11 @@ HEIGHT_TOLERANCE = 0.1  # metres; a controller with the wrong mass hovers severa
 
 
 class MoveSender:
-    """`notice` holds a refusal or a retry, until things go well again."""
+    """Sends one drone's moves in turn, and retries those that are not seen to arrive.
+
+    It also times the driver's arming and takeoff. `notice` holds a refusal or a retry, until things
+    go well again.
+    """
 
     def __init__(
         self, backend: Backend, vehicle: VehicleState, motion: Motion, settings: DriverSettings
@@ -29,38 +33,48 @@ class MoveSender:
 
     @property
     def busy(self) -> bool:
+        """Whether the drone has yet to reach its goal, or a waypoint within reach is waiting."""
         return not self._arrived or (self._next is not None and self._reachable(self._next))
 
     def begin(self, here: Point) -> None:
+        """Start from `here`, where the climb has ended, with no waypoint waiting."""
         self.goal, self._next, self._arrived = here, None, True
 
     def shift(self, seconds: float) -> None:
-        """Follow a jump of the clock."""
+        """Follow a jump of the clock by `seconds`."""
         self._rest_at += seconds
 
     def sent(self, duration: float, now: float) -> None:
+        """Count an attempt at a command that takes `duration` seconds from `now`."""
         self.attempts += 1
         self._rest_at = now + duration + REST
 
     def at_rest(self, now: float) -> bool:
+        """Whether the last command's time is up, so that another may be sent."""
         return now >= self._rest_at
 
     def overdue(self, now: float) -> bool:
+        """Whether the last command has been over for `settle_time`, and should have worked."""
         return now >= self._rest_at + self._settings.settle_time
 
     def turn(self, duration: float, now: float) -> None:
+        """Turn on the spot to the settings' yaw, in `duration` seconds."""
         if self.goal:
             self._backend.go_to(self.goal, self._settings.yaw, duration)
             self.sent(duration, now)
 
     def accept(self, point: Point, now: float) -> None:
+        """Make the centre of this point's cell the next waypoint, or refuse it in `notice`.
+
+        It replaces any waypoint that is still waiting.
+        """
         grid, cell = self._grid, self._grid.cell_at(point)
         if not all(map(math.isfinite, point)):
             self._refuse(point, "not finite")
         elif cell is None:
             self._refuse(point, "off the map")
         elif not any(
-            self._beside(cell, at) for at in (self.goal, self._vehicle.telemetry.position)
+            self._is_beside(cell, at) for at in (self.goal, self._vehicle.telemetry.position)
         ):
             self._refuse(point, "more than one cell away")
         elif grid.centre(cell) != self.goal:
@@ -72,10 +86,10 @@ class MoveSender:
                 self._rest_at = max(self._rest_at, now)
 
     def fly(self, now: float) -> bool:
-        """Send what is due. False once the drone has ignored a move too often."""
+        """Send the next move or a retry, if due. False once a move has been ignored too often."""
         if self._vehicle.position is None or self.goal is None:
             return True
-        if not self._arrived and self._at(self.goal, self._vehicle.position):
+        if not self._arrived and self._has_reached(self.goal, self._vehicle.position):
             self._arrived, self.notice = True, ""
         if self._next and self.at_rest(now):
             if self._reachable(self._next):
@@ -100,7 +114,7 @@ class MoveSender:
         shown = ", ".join(f"{value:.2f}" for value in point)
         self.notice = f"refused waypoint ({shown}): {why}"
 
-    def _at(self, goal: Point, position: Point) -> bool:
+    def _has_reached(self, goal: Point, position: Point) -> bool:
         grid = self._grid
         # A flat map's cells have no height, but a drone that has sunk must be brought back up.
         level = abs(position[2] - goal[2]) <= 1.5 * HEIGHT_TOLERANCE
@@ -108,9 +122,9 @@ class MoveSender:
 
     def _reachable(self, goal: Point) -> bool:
         """Whether a straight move from where the drone is cuts no corner."""
-        return self._beside(self._grid.nearest_cell(goal), self._vehicle.position)
+        return self._is_beside(self._grid.nearest_cell(goal), self._vehicle.position)
 
-    def _beside(self, cell: Cell, point: Point | None) -> bool:
+    def _is_beside(self, cell: Cell, point: Point | None) -> bool:
         """Whether the point is in this cell or one legal move from it."""
         other = point and self._grid.cell_at(point)
         return other is not None and self._motion.allows(other, cell)

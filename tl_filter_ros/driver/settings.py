@@ -11,7 +11,10 @@ LAG = 0.3  # seconds from the end of a move until a drone under stock firmware h
 
 @dataclass(frozen=True)
 class DriverSettings:
-    """Seconds, metres, radians and volts. config/driver.yaml explains each."""
+    """The driver's parameters, in seconds, metres, radians and volts.
+
+    config/driver.yaml explains each.
+    """
 
     move_duration: float = 1.0
     takeoff_duration: float = 2.5
@@ -33,24 +36,25 @@ class DriverSettings:
         for name in (field.name for field in fields(self)):
             value = getattr(self, name)
             if not math.isfinite(value):
-                mend = "a finite number"
+                advice = "a finite number"
             elif name.endswith(("duration", "timeout")) and value <= 0:
-                mend = "a number of seconds above 0"
+                advice = "a number of seconds above 0"
             elif name.endswith(("speed", "tolerance")) and value <= 0:
-                mend = "a number above 0"
+                advice = "a number above 0"
             elif name == "yaw" and abs(value) > 2 * math.pi:
-                mend = "radians, not degrees"
+                advice = "radians, not degrees"
             elif name not in ("yaw", "floor") and value < 0:
-                mend = "0 or more"
+                advice = "0 or more"
             else:
                 continue
-            raise TLFilterError(f"parameter '{name}' is {value}. Give {mend}.")
+            raise TLFilterError(f"parameter '{name}' is {value}. Give {advice}.")
 
     def move_time(self, cells: float) -> float:
         """Seconds for a move of this length, which keep its acceleration to one cell's."""
         return self.move_duration * math.sqrt(max(round(cells, 3), 1.0))
 
     def longest_move(self, mission: Mission) -> float:
+        """Seconds for the mission's longest move, which is a diagonal if it has those."""
         return self.move_time(math.sqrt(2) if mission.diagonal else 1.0)
 
     def check_step_time(self, mission: Mission) -> None:
@@ -63,5 +67,8 @@ class DriverSettings:
             )
 
     def vertical_time(self, height: float, least: float) -> float:
-        """Seconds for the way between the floor and a height. PID flies at most 1.1 m/s."""
+        """Seconds to fly between the floor and a height, and no fewer than `least`.
+
+        The firmware's PID controller flies at most 1.1 m/s.
+        """
         return max(least, (height - self.floor) / self.vertical_speed)

@@ -20,15 +20,18 @@ class Move:
     duration: float
 
     def position(self, t: float) -> Point:
+        """The reference's position at time `t`, in metres."""
         s = self._progress(t)
         x, y, z = self._along(s**4 * (35 - 84 * s + 70 * s**2 - 20 * s**3))
         return (self.start[0] + x, self.start[1] + y, self.start[2] + z)
 
     def velocity(self, t: float) -> Point:
+        """The reference's velocity at time `t`, in m/s."""
         s = self._progress(t)
         return self._along(140 * (s * (1 - s)) ** 3 / self.duration)
 
     def acceleration(self, t: float) -> Point:
+        """The reference's acceleration at time `t`, in m/s²."""
         s = self._progress(t)
         return self._along(420 * (s * (1 - s)) ** 2 * (1 - 2 * s) / self.duration**2)
 
@@ -45,7 +48,7 @@ Poly = tuple[float, ...]  # eight coefficients, from the constant up, over secon
 
 
 class Piece(NamedTuple):
-    """One polynomial for each axis and for the yaw, as the firmware stores a trajectory."""
+    """A part of a stored trajectory: one polynomial for each axis, and one for the yaw."""
 
     duration: float
     x: Poly
@@ -59,18 +62,20 @@ class Piece(NamedTuple):
         turned = yaws[0] + math.remainder(yaws[1] - yaws[0], math.tau)
         shape = [weight / duration**power for power, weight in enumerate((35, -84, 70, -20), 4)]
         ends = zip((*start, yaws[0]), (*goal, turned), strict=True)
-        return Piece(
-            duration, *((a, 0.0, 0.0, 0.0, *((b - a) * k for k in shape)) for a, b in ends)
-        )
+        polynomials = []
+        for first, last in ends:
+            high_terms = [(last - first) * weight for weight in shape]
+            polynomials.append((first, 0.0, 0.0, 0.0, *high_terms))
+        return Piece(duration, *polynomials)
 
     @staticmethod
     def sink(start: Point, speed: float, duration: float, yaw: float) -> "Piece":
-        """Straight down at `speed` m/s, which may be 0."""
+        """A piece that goes straight down at `speed` m/s. With a speed of 0, it is a hover."""
         lines = zip((*start, yaw), (0.0, 0.0, -speed, 0.0), strict=True)
         return Piece(duration, *((at, rate, *(0.0,) * 6) for at, rate in lines))
 
     def at(self, t: float) -> tuple[float, ...]:
-        """x, y, z and yaw."""
+        """The reference's x, y, z and yaw, `t` seconds into the piece."""
         return tuple(
             a + t * (b + t * (c + t * (d + t * (e + t * (f + t * (g + t * h))))))
             for a, b, c, d, e, f, g, h in (self.x, self.y, self.z, self.yaw)
@@ -78,6 +83,8 @@ class Piece(NamedTuple):
 
 
 class Trajectory(NamedTuple):
+    """Pieces that are flown in turn, with their number and their place in the drone's memory."""
+
     number: int
     offset: int  # pieces from the beginning of the drone's memory
     pieces: tuple[Piece, ...]

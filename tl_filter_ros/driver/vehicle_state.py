@@ -15,7 +15,11 @@ STILL = 0.03  # metres between its mean positions in the two halves of that time
 
 
 class VehicleState:
-    """`position` is None unless it is fresh and real, and `blind` then says why."""
+    """Where one drone is and what condition it is in, as far as its telemetry shows.
+
+    `position` is None unless it is fresh and real, and `blind` then says why. `height` is the
+    flying height. Within `tolerance` of a surface, the drone counts as being on it.
+    """
 
     def __init__(self, ground: Ground, settings: DriverSettings, height: float) -> None:
         self._ground, self._settings = ground, settings
@@ -24,41 +28,36 @@ class VehicleState:
         self.position: Point | None = None
         self.blind = "no link"
         self.running = False  # whether there is fresh word that the motors run
-        self._placed = False  # whether it has ever had a position that a barometer would not give
-        self._recent: deque[tuple[float, Point]] = deque()
+        # Whether it has ever had a position that a barometer would not give.
+        self._has_positioning = False
+        self._recent: deque[tuple[float, Point]] = deque()  # over the last STILL_TIME
         self._outliers = OutlierRejection(ground.grid)
-        self._believed = (-math.inf, (math.nan, math.nan, math.nan))  # when, and where
+        # The latest position that passed outlier rejection, and its time.
+        self._believed: Point = (math.nan, math.nan, math.nan)
+        self._believed_at = -math.inf
 
     def take(self, telemetry: Telemetry, now: float) -> None:
-        timeout, known = (
-            self._settings.pose_timeout,
-            self.telemetry.position_time == telemetry.position_time,
-        )
-        self.telemetry, fresh = telemetry, telemetry.fresh(now, timeout)
-        if (
-            fresh is None
-            or telemetry.position_time is None
-            or telemetry.position_time < self._believed[0]
-        ):
+        """Update the state from the latest telemetry, leaving out positions that are outliers."""
+        timeout, stamp = self._settings.pose_timeout, telemetry.position_time
+        is_new = stamp != self.telemetry.position_time
+        self.telemetry = telemetry
+        fresh = telemetry.fresh(now, timeout)
+        if fresh is None or stamp is None or stamp < self._believed_at:
             self._outliers.forget()
-        if fresh and telemetry.position_time is not None and not known:
-            self._believed = [self._believed, *self._outliers.hear(telemetry.position_time, fresh)][
-                -1
-            ]
-        self.position = self._believed[1] if fresh and now - self._believed[0] <= timeout else None
+        if fresh and stamp is not None and is_new:
+            believed = self._outliers.hear(stamp, fresh)
+            if believed:
+                self._believed_at, self._believed = believed[-1]
+        self.position = self._believed if fresh and now - self._believed_at <= timeout else None
         self.blind = (telemetry.blind or "no fresh pose") if telemetry.connected else "no link"
         if self.position and self.position[:2] == (0, 0):
             # With no positioning, the firmware gives these and the barometer's height.
-            self._placed |= self._near_floor(self.position)
-            if not self._placed:
+            self._has_positioning |= self._near_floor(self.position)
+            if not self._has_positioning:
                 self.position, self.blind = None, "no positioning: x and y are exactly 0"
         elif self.position:
-            self._placed = True
-        heard = (
-            telemetry.connected
-            and telemetry.position_time is not None
-            and abs(now - telemetry.position_time) <= timeout
-        )
+            self._has_positioning = True
+        heard = telemetry.connected and stamp is not None and abs(now - stamp) <= timeout
         self.running = bool(heard and telemetry.motors)
         recent = self._recent
         if self.position is None or (recent and now < recent[-1][0]):
@@ -70,30 +69,35 @@ class VehicleState:
 
     @property
     def still(self) -> bool:
+        """Whether the drone has been measured at rest for the last `STILL_TIME`."""
         recent = self._recent
         if not recent or recent[-1][0] - recent[0][0] < STILL_TIME:
             return False
         points, half = [point for _, point in recent], len(recent) // 2
-        halves = (list(map(fmean, zip(*p, strict=True))) for p in (points[:half], points[half:]))
-        return math.dist(*halves) <= STILL
+        return math.dist(_mean(points[:half]), _mean(points[half:])) <= STILL
 
     @property
     def down(self) -> bool:
-        """Whether it is measured on the floor, or on top of a wall."""
-        at = self.position
-        return at is not None and at[2] <= self._ground.surface(at) + self.tolerance
+        """Whether the drone is measured on the floor, or on top of a wall."""
+        point = self.position
+        return point is not None and point[2] <= self._ground.surface(point) + self.tolerance
 
     @property
     def on_floor(self) -> bool:
+        """Whether the drone is measured on the floor itself, and not on top of a wall."""
         return self.position is not None and self.position[2] <= self._ground.floor + self.tolerance
 
     @property
     def battery_low(self) -> bool:
-        volts, least = self.telemetry.battery, self._settings.min_battery
-        return least > 0 and (self.telemetry.battery_low or (volts is not None and volts < least))
+        """Whether the battery is under `min_battery`, or low by the drone's own limit.
+
+        It is never low with a `min_battery` of 0.
+        """
+        volts, limit = self.telemetry.battery, self._settings.min_battery
+        return limit > 0 and (self.telemetry.battery_low or (volts is not None and volts < limit))
 
     def unfit(self, height: float) -> str | None:
-        """Why the drone, which is not flying, must not take off to this height."""
+        """Why the drone, which is not flying, must not take off to this height. None if it may."""
         volts, settings = self.telemetry.battery, self._settings
         if self.telemetry.fault or self.battery_low:
             return self.telemetry.fault or "low battery"
@@ -112,3 +116,7 @@ class VehicleState:
 
     def _near_floor(self, point: Point) -> bool:
         return abs(point[2] - self._ground.floor) <= self.tolerance
+
+
+def _mean(points: list[Point]) -> list[float]:
+    return list(map(fmean, zip(*points, strict=True)))

@@ -1,1 +1,1 @@
-"""Back ends that need no ROS. Each meets `protocol.Backend`, and imports its own library."""
+"""Back ends that need no ROS. Each meets `backend.Backend`, and imports its own library."""

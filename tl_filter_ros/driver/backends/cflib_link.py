@@ -37,11 +37,14 @@ Command = Callable[[Crazyflie], None]
 
 
 class _LinkError(Exception):
-    """This connection is over; the message says why."""
+    """The end of one connection to the drone. The message says why it is over."""
 
 
 class CflibBackend:
-    """`start` seeds the estimator. Each stage of connecting gets `timeout` seconds."""
+    """A `Firmware` back end for the Crazyflie at `uri`. It begins to connect at once.
+
+    `start` seeds the estimator. Each stage of connecting gets `timeout` seconds.
+    """
 
     def __init__(self, uri: str, start: Point, timeout: float = 20.0) -> None:
         if not cflib.crtp.CLASSES:
@@ -61,6 +64,7 @@ class CflibBackend:
         self._thread.start()
 
     def poll(self, now: float) -> Telemetry:
+        """Give the latest sample as telemetry. While the link is not ready, give only any fault."""
         if not self._ready:
             return Telemetry(fault=self._fault)
         arrival, values = self._sample
@@ -82,33 +86,42 @@ class CflibBackend:
         )
 
     def arm(self) -> None:
+        """Queue a request to arm."""
         self._has_flown = True
         self._queue(lambda cf: cf.supervisor.send_arming_request(True))
 
     def takeoff(self, height: float, duration: float) -> None:
+        """Queue a takeoff that keeps the heading, after undoing any streamed setpoint."""
         self._has_flown = True
         self.notify_stop()
         self._queue(lambda cf: cf.high_level_commander.takeoff(height, duration, yaw=None))
 
     def go_to(self, goal: Point, yaw: float, duration: float) -> None:
+        """Queue a move to `goal`."""
         self._queue(lambda cf: cf.high_level_commander.go_to(*goal, yaw, duration))
 
     def land(self, height: float, duration: float) -> None:
+        """Queue a landing that keeps the heading."""
         self._queue(lambda cf: cf.high_level_commander.land(height, duration, yaw=None))
 
     def notify_stop(self) -> None:
+        """Queue the notice that undoes a streamed setpoint."""
         self._queue(lambda cf: cf.commander.send_notify_setpoint_stop())
 
     def upload(self, trajectories: Sequence[Trajectory], done: Callable[[], None]) -> None:
+        """Queue an upload. `done` is called on the link's thread, if that succeeds."""
         self._queue(partial(self._upload, trajectories, done))
 
     def start(self, number: int, relative: bool) -> None:
+        """Queue the start of a stored trajectory."""
         self._queue(lambda cf: cf.high_level_commander.start_trajectory(number, 1.0, relative))
 
     def emergency_stop(self) -> None:
+        """Queue an emergency stop. Unlike other commands, it never expires in the queue."""
         self._queue(lambda cf: cf.supervisor.send_emergency_stop(), math.inf)
 
     def close(self) -> None:
+        """Ask the link's thread to send what is queued and disconnect, and wait briefly for it."""
         self._closing.set()
         self._thread.join(timeout=0.5)  # time to send what is queued; cflib may take longer
 
@@ -118,7 +131,10 @@ class CflibBackend:
     def _upload(
         self, trajectories: Sequence[Trajectory], done: Callable[[], None], cf: Crazyflie
     ) -> None:
-        """The trajectories lie side by side. Other commands go on being sent meanwhile."""
+        """Write the trajectories, which lie side by side in the memory, and then define them.
+
+        Other commands go on being sent meanwhile.
+        """
 
         def define(cf: Crazyflie) -> None:
             for number, offset, pieces in trajectories:
@@ -153,19 +169,22 @@ class CflibBackend:
                     return
 
     def _serve(self, cf: Crazyflie) -> None:
+        """Connect, start the logs, and send the queued commands until the connection ends."""
         parameters_read = self._connect(cf)
         begun = time.monotonic()
         self._variances.clear()
-        heard_at, before = self._sample
+        last_arrival, last_values = self._sample  # of an earlier connection, if there was one
         _log(cf, STATE, 20, lambda values: setattr(self, "_sample", (time.monotonic(), values)))
         _log(cf, (*status.VARIANCES, VARIANCE[2]), 100, self._variances.append)
         self._wait(lambda: self._sample[0] > begun and bool(self._variances), "sent no pose")
         # A reset in the air would crash it, and one after a flight would misplace it, unless it
-        # has been switched off since.
+        # has been switched off since, which its uptime shows.
         arrival, values = self._sample
         flying = bool(values["supervisor.info"] & status.FLYING)
         self._has_flown |= flying
-        if not flying and (not before or values[UPTIME] < arrival - heard_at + before[UPTIME] / 2):
+        first_connection = not last_values
+        gap = arrival - last_arrival
+        if not flying and (first_connection or values[UPTIME] < gap + last_values[UPTIME] / 2):
             self._wait(parameters_read.is_set, "did not send its parameters.")
             self._reset_estimator(cf)
         self._ready, self._fault = True, None
@@ -181,7 +200,7 @@ class CflibBackend:
         raise _LinkError(f"link to {self._uri} lost")
 
     def _connect(self, cf: Crazyflie) -> threading.Event:
-        """Gives the event of all parameters having been read, which takes seconds more."""
+        """Open the link. Gives an event that is set once all parameters are read, seconds later."""
 
         def note_error(_: str, message: str) -> None:
             self._link_error = message.strip().partition("\n")[0] or "link error"
@@ -246,7 +265,10 @@ def _log(
 
 
 def _close_quietly(cf: Crazyflie) -> None:
-    """With its link in place, `close_link` sends zero thrust, and a flying drone would fall."""
+    """Close the connection without sending anything.
+
+    With its link in place, `close_link` sends zero thrust, and a flying drone would fall.
+    """
     cf.incoming.stop()
     link, cf.link = cf.link, None
     if link is not None:

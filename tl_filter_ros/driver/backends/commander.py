@@ -15,7 +15,10 @@ Pose = tuple[float, ...]  # x, y, z and yaw
 
 
 class HighLevelCommander:
-    """Call `advance` before each command. Idle means that the motors are off."""
+    """The part of the firmware that turns commands into a reference for the controller.
+
+    Call `advance` before each command. Idle means that the motors are off.
+    """
 
     def __init__(self) -> None:
         self.idle = True
@@ -30,7 +33,7 @@ class HighLevelCommander:
         self._landing = False
 
     def advance(self, now: float, measured: Pose) -> Pose | None:
-        """The reference, or None while the motors are off."""
+        """Move the clock to `now`, and give the reference, or None while the motors are off."""
         self._now, self._measured = now, measured
         plan, t = self._plan, now - self._began
         if self._landing and isinstance(plan, Piece) and t >= plan.duration:
@@ -40,51 +43,66 @@ class HighLevelCommander:
             return None
         if not self.masked:
             pieces = [plan] if isinstance(plan, Piece) else [self.memory[i] for i in plan]
-            self._reference = tuple(map(add, _at(pieces, t), self._shift))
+            self._reference = tuple(map(add, _pose_along(pieces, t), self._shift))
         return self._reference
 
     def takeoff(self, height: float, duration: float) -> None:
+        """Rise straight to `height`. This is ignored unless the drone is idle."""
         if self.idle:
-            self._straight((*self._reference[:2], height), self._reference[3], duration)
+            self._fly_straight((*self._reference[:2], height), self._reference[3], duration)
 
     def go_to(self, goal: Point, yaw: float, duration: float) -> None:
-        """Accepted on the floor too, and during a landing."""
-        self._straight(goal, yaw, duration)
+        """Fly straight to `goal`. This is accepted on the floor too, and during a landing."""
+        self._fly_straight(goal, yaw, duration)
 
     def land(self, height: float, duration: float) -> None:
-        """Accepted when idle too, which starts the motors. They stop when the time is up."""
+        """Descend straight to `height`, unless a landing is under way.
+
+        This is accepted when idle too, which starts the motors. They stop when the time is up.
+        """
         if not self._landing:
-            self._straight((*self._reference[:2], height), self._reference[3], duration)
+            self._fly_straight((*self._reference[:2], height), self._reference[3], duration)
             self._landing = not (self.idle or self.masked)
 
     def store(self, trajectories: Iterable[Trajectory]) -> None:
+        """Write trajectories into the memory, over whatever is there, and define their numbers."""
         for number, offset, pieces in trajectories:
             for place, piece in enumerate(pieces, offset):
                 self.memory[place] = piece
             self.defined[number] = range(offset, offset + len(pieces))
 
     def start(self, number: int, relative: bool) -> None:
-        """Accepted when idle too. The motors never stop at a trajectory's end."""
+        """Fly a stored trajectory, shifted to begin at the present reference if `relative`.
+
+        This is accepted when idle too. The motors never stop at a trajectory's end.
+        """
         if number in self.defined:
             first = self.memory[self.defined[number][0]].at(0.0)
             shift = (*map(sub, self._reference[:3], first[:3]), 0.0) if relative else (0.0,) * 4
             self._begin(self.defined[number], shift)
 
     def stream(self) -> None:
-        """Another program's setpoint, taken here to be the present reference."""
+        """Take a setpoint that another program streams, which masks all other commands.
+
+        The setpoint is taken here to be the present reference.
+        """
         self.masked, self._landing = True, False
 
     def notify_stop(self) -> None:
-        """The next command starts from where the drone is, however far that lags behind."""
+        """End a streamed setpoint, if there is one, which leaves the drone idle.
+
+        Either way, the next command starts from where the drone is, however far that lags behind.
+        """
         self._reference = self._measured
         if self.masked:
             self.masked = False
             self.stop()
 
     def stop(self) -> None:
+        """Go idle, which stops the motors."""
         self.idle, self._landing = True, False
 
-    def _straight(self, goal: Sequence[float], yaw: float, duration: float) -> None:
+    def _fly_straight(self, goal: Sequence[float], yaw: float, duration: float) -> None:
         x, y, z, heading = self._reference
         move = Piece.move((x, y, z), (goal[0], goal[1], goal[2]), duration, (heading, yaw))
         self._begin(move, (0.0,) * 4)
@@ -95,7 +113,7 @@ class HighLevelCommander:
             self.idle = self._landing = False
 
 
-def _at(pieces: Sequence[Piece], t: float) -> Pose:
+def _pose_along(pieces: Sequence[Piece], t: float) -> Pose:
     for piece in pieces:
         if t <= piece.duration:
             return piece.at(t)

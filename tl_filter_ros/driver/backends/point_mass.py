@@ -1,7 +1,7 @@
 """A point mass that follows its reference as stock firmware's PID controller does.
 
-The gains are fitted to the firmware's own planner and controller, built for a host: a 0.25 m move
-in 1 s is 13 cm short when its time is up, and overshoots by 2 cm.
+The gains are fitted to the firmware's own high-level commander and controller, built for a host:
+a 0.25 m move in 1 s is 13 cm short when its time is up, and overshoots by 2 cm.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,10 @@ GRAVITY = 9.81  # m/s²
 
 
 class PointMass(ModelledDrone):
-    """It starts on the floor at `start`. `surface` gives the ground's height under a point."""
+    """A modelled drone whose body is a point, which is cheap to simulate.
+
+    It starts on the floor at `start`. `surface` gives the ground's height under a point.
+    """
 
     step = 0.025
 
@@ -32,14 +35,16 @@ class PointMass(ModelledDrone):
         self.at, self.speed, self.yaw = list(start), [0.0] * 3, yaw
         self.push = (0.0, 0.0, height_error)  # metres by which it settles off its reference
         self.surface: Callable[[Point], float] = lambda _: start[2]
-        self.hardest = 0.0  # m/s, of its touchdowns
+        self.hardest = 0.0  # m/s, of its fastest touchdown
 
     @property
     def pose(self) -> Pose:
+        """The true x, y, z and yaw, in the map's frame."""
         x, y, z = self.at
         return (x, y, z, self.yaw)
 
     def fly(self, reference: Pose | None) -> None:
+        """Move for one step toward the reference, or fall if that is None. The ground stops it."""
         at, speed, step = self.at, self.speed, self.step
         ground = self.surface(self.position)
         if reference:
@@ -49,7 +54,9 @@ class PointMass(ModelledDrone):
         else:
             speed[2] -= step * GRAVITY
         if at[2] + step * speed[2] <= ground:
-            self.hardest = max(self.hardest, -speed[2] * (at[2] > ground))
-            at[2], speed[:] = ground, (0.0, 0.0, 0.0)
+            if at[2] > ground:
+                self.hardest = max(self.hardest, -speed[2])
+            at[2] = ground
+            speed[:] = (0.0, 0.0, 0.0)
         for i in range(3):
             at[i] += step * speed[i]

@@ -14,7 +14,11 @@ MOCAP_AGREES = 0.2  # metres from the drone's own estimate, which may be 0.1 s o
 
 
 class ServerTelemetry:
-    """The drone's estimate stays fresh whatever feeds it. With `mocap`, that must bear it out."""
+    """Collects the server's messages about one drone, and judges whether its pose is real.
+
+    The drone's own estimate stays fresh whatever feeds it. With `mocap`, motion capture must bear
+    it out.
+    """
 
     def __init__(self, mocap: bool) -> None:
         self._mocap = mocap
@@ -24,9 +28,11 @@ class ServerTelemetry:
         self._seen_at = self._agreed_at = -math.inf  # by motion capture
 
     def hear_pose(self, position: Point, yaw: float | None, now: float) -> None:
+        """Take the drone's own estimate of its pose, which arrived at `now`."""
         self._telemetry = replace(self._telemetry, position=position, position_time=now, yaw=yaw)
 
     def hear_status(self, bits: int, volts: float, power_state: int) -> None:
+        """Take a status message: the firmware's supervisor.info, battery voltage and pm.state."""
         self._telemetry = replace(
             self._telemetry,
             can_fly=bool(bits & status.CAN_FLY),
@@ -37,20 +43,25 @@ class ServerTelemetry:
         )
 
     def hear_variances(self, values: Sequence[float]) -> None:
+        """Take the values of `status.VARIANCES`, in order. Any other number of them is ignored."""
         if len(values) == len(status.VARIANCES):
-            self._variances_heard, self._unpositioned = True, status.unpositioned(values)
+            self._variances_heard = True
+            self._unpositioned = status.unpositioned(values)
 
     def hear_mocap(self, position: Point, now: float) -> None:
+        """Take the drone's position from motion capture, and compare its own estimate with it."""
         if math.isfinite(sum(position)):
             self._seen_at = now
-            if (
-                self._telemetry.position
-                and math.dist(position, self._telemetry.position) <= MOCAP_AGREES
-            ):
+            estimate = self._telemetry.position
+            if estimate and math.dist(position, estimate) <= MOCAP_AGREES:
                 self._agreed_at = now
 
     def telemetry(self, now: float, hardware: bool, logs_variances: bool) -> Telemetry:
-        """The simulator has no status, and no link to lose."""
+        """The drone's telemetry at `now`.
+
+        `hardware` is False for the simulator, which has no status, and no link to lose.
+        `logs_variances` says whether the server publishes `VARIANCE_TOPIC`.
+        """
         telemetry = self._telemetry
         if (
             hardware
@@ -59,9 +70,11 @@ class ServerTelemetry:
         ):
             lost = "link lost. The drone has dropped its logs by now, so restart crazyswarm2"
             return replace(telemetry, fault=lost, motors=None)
-        return replace(telemetry, connected=True, blind=self._doubt(now, hardware, logs_variances))
+        return replace(
+            telemetry, connected=True, blind=self._why_blind(now, hardware, logs_variances)
+        )
 
-    def _doubt(self, now: float, hardware: bool, logs_variances: bool) -> str | None:
+    def _why_blind(self, now: float, hardware: bool, logs_variances: bool) -> str | None:
         if self._telemetry.position is None:
             return None
         if hardware and self._telemetry.motors is None:

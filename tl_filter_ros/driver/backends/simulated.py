@@ -1,4 +1,7 @@
-"""A simulated Crazyflie: RotorPy's dynamics under stock firmware's planner and position loop."""
+"""A simulated Crazyflie with RotorPy's dynamics.
+
+It flies under models of stock firmware's high-level commander and position loop.
+"""
 
 import math
 
@@ -22,7 +25,10 @@ INTEGRATOR = {"method": "RK23", "first_step": STEP, "rtol": 1e3, "atol": 1e3}
 
 
 class SimulatedBackend(ModelledDrone):
-    """It starts on the floor at `start`, facing `yaw`, and hovers `height_error` metres high."""
+    """A modelled drone whose body is RotorPy's Crazyflie.
+
+    It starts on the floor at `start`, facing `yaw`, and hovers `height_error` metres high.
+    """
 
     step = STEP
 
@@ -46,11 +52,13 @@ class SimulatedBackend(ModelledDrone):
 
     @property
     def pose(self) -> Pose:
+        """The true x, y, z and yaw, in the map's frame."""
         x, y, z, w = self._state["q"].tolist()
         yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
         return (*(self._origin + self._state["x"]).tolist(), yaw)
 
     def fly(self, reference: Pose | None) -> None:
+        """Simulate one step of flight toward the reference. With None the motors are off."""
         state = self._state
         if reference is not None:
             error = reference[:3] + self._bias - self._origin - state["x"]

@@ -15,13 +15,17 @@ NEVER_MEASURED = 1.0  # it begins at 100
 
 
 def fault_in(bits: int) -> str | None:
+    """The first of `FAULTS` that these bits of supervisor.info show, or None."""
     return next((fault for bit, fault in FAULTS.items() if bits & bit), None)
 
 
 def unpositioned(variances: Sequence[float]) -> str | None:
-    """Why the estimate rests on no measurement. A Flow deck measures only speed and height."""
+    """Why the drone's estimate rests on no measurement, or None if it rests on some.
+
+    `variances` are the values of `VARIANCES`. A Flow deck measures only speed and height.
+    """
     x, y, z, *speeds = variances
-    across = speeds if min(x, y) > NEVER_MEASURED else (x, y)
-    if all(0 < variance < KNOWN for variance in (*across, z)):
+    horizontal = speeds if min(x, y) > NEVER_MEASURED else (x, y)
+    if all(0 < variance < KNOWN for variance in (*horizontal, z)):
         return None
     return "no positioning: nothing feeds its Kalman filter. Check its deck, and what that must see"

@@ -20,10 +20,10 @@ def parse_uris(text: str, drones: Sequence[str]) -> list[str]:
     for entry, default in zip(entries, drones, strict=True):
         if not (match := re.fullmatch(r"(?:(\w+)=)?(\w+://.+)", entry)):
             raise refuse(f"holds '{entry}', which is no URI.")
-        name = match[1] or default
+        name, uri = match[1] or default, match[2]
         if name not in drones:
             raise refuse(f"names '{name}', which is not in the mission. {suggest(name, drones)}")
-        if name in uris or match[2] in uris.values():
+        if name in uris or uri in uris.values():
             raise refuse(f"gives a drone or a URI twice, at '{entry}'.")
-        uris[name] = match[2]
+        uris[name] = uri
     return [uris[name] for name in drones]

@@ -10,12 +10,14 @@ from tl_filter_ros.mission.mission import Mission
 
 
 class GazeboFiles(NamedTuple):
+    """The paths of the two files that start a simulation."""
+
     world: Path  # for `gz sim`
     bridge: Path  # for the `config_file` parameter of ros_gz_bridge
 
 
 def write_files(mission: Mission, folder: PathLike) -> GazeboFiles:
-    """Write the mission's world and bridge configuration into a folder that exists."""
+    """Write the mission's Gazebo world and bridge configuration into a folder that exists."""
     home = Path(folder).absolute()
     files = GazeboFiles(home / "world.sdf", home / "bridge.yaml")
     write_text(files.world, world_sdf(mission))

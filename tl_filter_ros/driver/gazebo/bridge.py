@@ -16,7 +16,7 @@ _PER_DRONE = (
 
 
 def bridge_config(drones: Iterable[str]) -> str:
-    """The YAML that ros_gz_bridge reads."""
+    """The YAML that makes ros_gz_bridge carry the clock and these drones' topics."""
     rows = [("/clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS")]
     for drone in drones:
         rows += [(topic.format(drone=drone), ros, gz, way) for topic, ros, gz, way in _PER_DRONE]

@@ -18,27 +18,35 @@ MAX_ACCELERATION = 3.0  # m/s², of the command
 YAW_GAIN = 2.0  # rad/s per radian of error
 MAX_YAW_RATE = 1.0  # rad/s
 ODOMETRY_TIMEOUT = 0.2  # seconds
-TUMBLED = math.cos(math.radians(70))  # of the tilt
+TUMBLED = math.cos(math.radians(70))  # the cosine of the tilt beyond which a drone has tumbled
 
 
 class Command(NamedTuple):
+    """What to send to Gazebo's velocity controller in one cycle."""
+
     rotors_on: bool
     velocity: Point = (0.0, 0.0, 0.0)  # m/s, in the body's frame
-    yaw_rate: float = 0.0
+    yaw_rate: float = 0.0  # rad/s
 
 
 class Fix(NamedTuple):
+    """One measurement of the drone's pose, from Gazebo's odometry, and when it arrived."""
+
     position: Point
     attitude: np.ndarray  # the rotation from the body's frame to the map's
     time: float
 
     @property
     def yaw(self) -> float:
+        """The heading in radians, anticlockwise from the map's x axis."""
         return math.atan2(self.attitude[1, 0], self.attitude[0, 0])
 
 
 class PositionLoop:
-    """Flies one drone as the firmware would. Moves begin at the time of the latest `step`."""
+    """A controller that flies one drone as the firmware would, by commanding its velocity.
+
+    Moves begin at the time of the latest `step`.
+    """
 
     def __init__(self) -> None:
         self._now = -math.inf
@@ -58,11 +66,13 @@ class PositionLoop:
                 self.stop("tumbled")
 
     def fly_to(self, goal: Point, yaw: float, duration: float) -> None:
+        """Begin a rest-to-rest move to `goal`. Before any odometry, this does nothing."""
         if start := self._reference():
             self._move = Move(start, goal, self._now, duration)
             self._yaw, self._landing = yaw, False
 
     def climb_to(self, height: float, duration: float) -> None:
+        """Begin a vertical move to `height`, up or down, and keep the heading."""
         if self._fix and (start := self._reference()):
             yaw = self._yaw if self._flying() else self._fix.yaw
             self.fly_to((start[0], start[1], height), yaw, duration)
@@ -82,7 +92,10 @@ class PositionLoop:
         self._fault = self._fault or fault
 
     def step(self, now: float) -> Command | None:
-        """None until the first move: a restarted driver must not drop a drone that hovers."""
+        """Run one cycle of the loop, and give the command to send.
+
+        That is None until the first move: a restarted driver must not drop a drone that hovers.
+        """
         if now < self._now:
             self.stop("the simulation's time went backwards")
         stalled = now - self._now > ODOMETRY_TIMEOUT
@@ -90,7 +103,8 @@ class PositionLoop:
             # The watchdog has held the drone meanwhile, so ending on time would drop it.
             self._move = Move(self._fix.position, self._move.goal, now, self._move.duration)
             self._velocity = np.zeros(3)
-        elapsed, self._now = min(now - self._now, ODOMETRY_TIMEOUT), now
+        elapsed = min(now - self._now, ODOMETRY_TIMEOUT)
+        self._now = now
         if self._fault is None and self._move is None:
             return None
         if self._fault or not (self._move and self._fix and self._flying()):
@@ -105,23 +119,31 @@ class PositionLoop:
         return Command(True, (0.0, 0.0, sink))
 
     def telemetry(self) -> Telemetry:
+        """The latest odometry, any fault and whether the rotors run, as a back end reports them."""
         if self._fix is None:
             return Telemetry(fault=self._fault)
+        motors: bool | None
+        if self._fault:
+            motors = False
+        elif self._move is None:
+            # Until its first command, it does not know what an earlier driver has left running.
+            motors = None
+        else:
+            motors = self._flying()
         return Telemetry(
             connected=True,
             position=self._fix.position,
             position_time=self._fix.time,
             can_fly=self._fault is None,
             fault=self._fault,
-            # Until its first command, it does not know what an earlier driver has left running.
-            motors=False if self._fault else None if self._move is None else self._flying(),
+            motors=motors,
             yaw=self._fix.yaw,
         )
 
     def _track(self, move: Move, fix: Fix, elapsed: float) -> Command:
         error = np.subtract(move.position(fix.time), fix.position)
-        push = VELOCITY_LAG * np.array(move.acceleration(self._now + LEAD))
-        wanted = _capped(move.velocity(self._now) + push + POSITION_GAIN * error, MAX_SPEED)
+        feed_forward = VELOCITY_LAG * np.array(move.acceleration(self._now + LEAD))
+        wanted = _capped(move.velocity(self._now) + feed_forward + POSITION_GAIN * error, MAX_SPEED)
         self._velocity += _capped(wanted - self._velocity, MAX_ACCELERATION * elapsed)
         x, y, z = map(float, fix.attitude.T @ self._velocity)
         turn = YAW_GAIN * math.remainder(self._yaw - fix.yaw, math.tau)
@@ -147,6 +169,6 @@ def _capped(vector: np.ndarray, length: float) -> np.ndarray:
 
 
 def _rotation(x: float, y: float, z: float, w: float) -> np.ndarray:
-    """Of a unit quaternion."""
+    """The rotation matrix of a unit quaternion."""
     cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
     return np.eye(3) + 2 * w * cross + 2 * cross @ cross

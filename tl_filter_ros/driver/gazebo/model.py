@@ -29,7 +29,7 @@ VELOCITY_LAG = 0.2  # seconds: the time constant with which the drone takes up a
 
 
 def add_crazyflie(world: Element, drone: str, x: float, y: float, frame: str) -> None:
-    """Put a drone on the floor."""
+    """Add a drone to a Gazebo world, on the floor at `x` and `y`, with odometry in `frame`."""
     # The prefix keeps a drone from sharing its name with the scenery, or with SDF's own `world`.
     model = add(world, "model", f"drone_{drone}", pose=pose((x, y, BODY_SIZE[2] / 2)))
     body = add(model, "link", "body", inertial=_inertial(BODY_MASS, BODY_INERTIA))

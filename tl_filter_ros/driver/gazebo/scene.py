@@ -24,6 +24,10 @@ Box = tuple[Cell, Cell]  # the first cell, and one past the last along every axi
 
 
 def world_sdf(mission: Mission) -> str:
+    """The text of the SDF world for a mission: its floor, walls, regions and drones.
+
+    Raises if a drone could not rise to its start, or if a region takes too many boxes.
+    """
     _check_starts(mission)
     root = Element("sdf", version="1.9")
     world = add(root, "world", "mission", gravity=(0, 0, -9.81))
@@ -46,25 +50,32 @@ def world_sdf(mission: Mission) -> str:
 
 def merge(cells: np.ndarray) -> Iterator[Box]:
     """Cover the true cells with boxes that do not overlap, each grown as far as it will go."""
-    left = np.array(cells, dtype=bool, order="C")
-    flat, first = left.reshape(-1), 0
-    while flat[first := first + int(flat[first:].argmax())]:
-        low = tuple(map(int, np.unravel_index(first, left.shape)))
+    uncovered = np.array(cells, dtype=bool, order="C")
+    flat = uncovered.reshape(-1)  # a view, so it follows `uncovered`
+    first = 0
+    while True:
+        first += int(flat[first:].argmax())
+        if not flat[first]:
+            return
+        low = tuple(map(int, np.unravel_index(first, uncovered.shape)))
         box = [slice(i, i + 1) for i in low]
-        for axis, size in enumerate(left.shape):
+        for axis, size in enumerate(uncovered.shape):
             end = low[axis] + 1
             while end < size:
                 box[axis] = slice(end, end + 1)
-                if not left[tuple(box)].all():
+                if not uncovered[tuple(box)].all():
                     break
                 end += 1
             box[axis] = slice(low[axis], end)
-        left[tuple(box)] = False
+        uncovered[tuple(box)] = False
         yield low, tuple(span.stop for span in box)
 
 
 def _check_starts(mission: Mission) -> None:
-    """Each drone rises from the floor straight to its start, so it needs that column to itself."""
+    """Refuse a start that is above a wall, or over the same spot as another.
+
+    Each drone rises from the floor straight to its start, so it needs that column to itself.
+    """
     walls = mission.regions.get(WALL)
     columns: dict[Cell, str] = {}
     for drone, cell in mission.drones.items():
@@ -100,7 +111,10 @@ def _add_walls(world: Element, mission: Mission) -> None:
 
 
 def _add_regions(world: Element, mission: Mission) -> None:
-    """Paint on the floor of a flat map, and a haze on a layered one. Small regions go on top."""
+    """Show the regions, as paint on the floor of a flat map or as a haze on a layered one.
+
+    Small regions go on top.
+    """
     colours = region_colours(mission)
     colours.pop(WALL, None)
     for rank, name in enumerate(colours):

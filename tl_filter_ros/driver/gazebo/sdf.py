@@ -1,4 +1,4 @@
-"""Building SDF elements."""
+"""Building the XML elements of SDF, which is Gazebo's format for worlds and models."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -37,6 +37,7 @@ def add_box(
     *,
     solid: bool,
 ) -> None:
+    """Append a visible box to a link, in metres. Only a `solid` one can be collided with."""
     shape: dict[str, Any] = {"pose": pose(centre), "geometry": {"box": {"size": tuple(size)}}}
     material = {"ambient": colour, "diffuse": colour}
     add(link, "visual", name, **shape, material=material, transparency=1 - colour[3])
@@ -45,5 +46,5 @@ def add_box(
 
 
 def pose(position: Sequence[float]) -> tuple[float, ...]:
-    """Level, and facing along x."""
+    """The six numbers of an SDF pose at this position, level and facing along x."""
     return (*position, 0, 0, 0)

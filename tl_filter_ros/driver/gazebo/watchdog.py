@@ -13,7 +13,10 @@ SILENCE = 0.1  # seconds of simulated time; five of the driver's cycles
 
 
 class Watchdog:
-    """It finishes the certified move, holds and lands, and gives way if a driver speaks again."""
+    """A stand-in for one drone's driver, which takes over when that falls silent.
+
+    It finishes the certified move, holds and lands, and gives way if a driver speaks again.
+    """
 
     def __init__(self, grid: Grid, settings: DriverSettings) -> None:
         self._grid, self._settings = grid, settings
@@ -25,26 +28,39 @@ class Watchdog:
 
     @property
     def flying(self) -> bool:
+        """Whether the drone's rotors were on when last heard of."""
         return self._heard_at < math.inf
 
     @property
     def in_charge(self) -> bool:
+        """Whether the watchdog has taken over, and is flying the drone."""
         return self._loop is not None
 
     def hear_rotors(self, on: bool, now: float) -> None:
-        """The driver says this in every cycle."""
-        self._heard_at, self._loop = now if on else math.inf, None
-        self._waypoint = self._waypoint if on else None
+        """Take the driver's word of whether the rotors are on, and give way to it.
+
+        The driver says this in every cycle, so it serves as a heartbeat.
+        """
+        self._loop = None
+        if on:
+            self._heard_at = now
+        else:
+            self._heard_at, self._waypoint = math.inf, None
 
     def hear_waypoint(self, point: Point) -> None:
+        """Remember the latest certified waypoint, to finish the move if the driver dies."""
         self._waypoint = point
 
     def observe(self, position: Point, orientation: Sequence[float], now: float) -> None:
+        """Take in odometry, unless its position is not finite. `orientation` is x, y, z, w."""
         if math.isfinite(sum(position)):
             self._odometry = (position, orientation, now)
 
     def step(self, now: float) -> Command | None:
-        """None while the driver is alive, or the rotors are off."""
+        """Run one cycle, and give the command to send in the driver's place.
+
+        That is None while the driver is alive or the rotors are off, and before any odometry.
+        """
         if self._odometry is None or now - self._heard_at <= SILENCE:
             return None
         position, settings = self._odometry[0], self._settings
