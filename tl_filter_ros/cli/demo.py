@@ -27,18 +27,22 @@ from tl_filter_ros.sim.comparison import Trial, compare
 from tl_filter_ros.sim.pilots import pilots
 from tl_filter_ros.sim.rollout import Run, roll_out
 
-COFFEE, TEA = (f"cf1=F {drink} & G !wall" for drink in ("coffee", "tea"))
-MOST_STEPS = 150
+# The two nominal policies of --team.
+COFFEE = "cf1=F coffee & G !wall"
+TEA = "cf1=F tea & G !wall"
+MOST_STEPS = 150  # that are flown through ROS 2
 
 
 class Example(NamedTuple):
-    mission: str
-    nominal: str = ""
-    steps: int | None = None  # for one that never comes full circle; it also gets a GIF
-    script: str = ""
+    """One of the demo's ready-made flights."""
+
+    mission: str  # the name of a file in maps/, without its suffix
+    nominal: str = ""  # the nominal policy; empty for the table's default
+    steps: int | None = None  # to simulate, for a run that never repeats; it also gets a GIF
+    script: str = ""  # the file that says what the world does; if empty, a world acts at random
 
 
-EXAMPLES = {
+EXAMPLES = {  # by the flag that chooses each
     "": Example("worksite"),
     "team": Example("worksite_pair", COFFEE),
     "world": Example("depot", "GF west & GF east & G !wall", 90, "config/depot_world.yaml"),
@@ -47,6 +51,7 @@ EXAMPLES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tl-filter demo`."""
     which = parser.add_mutually_exclusive_group()
     which.add_argument("mission", nargs="?", metavar="MISSION", help="fly this one instead")
     which.add_argument("--team", action="store_true", help="fly the paper's two drones instead")
@@ -58,6 +63,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Fly an example or the user's mission, and leave a picture, a bag and a report.
+
+    Gives 1 if the mission cannot be met. Otherwise it gives the replay's status or, if that is 0,
+    1 for a flight that would violate the mission if it went on.
+    """
     extras.require("ros", "sim", "replay")
     from tl_filter_ros.pictures.runs import draw_runs
     from tl_filter_ros.replay import replay, write_report
@@ -65,14 +75,16 @@ def run(args: argparse.Namespace) -> int:
     chosen = next((name for name in EXAMPLES if getattr(args, name, False)), "")
     example = EXAMPLES[chosen]
     table = solved(args.mission or str(shipped(f"maps/{example.mission}.yaml")))
-    mission, patience = table.mission, None if args.patience == -1 else args.patience
+    mission = table.mission
+    patience = None if args.patience == -1 else args.patience
     if not table.satisfiable:
         return say_why_not(table)
     if table.hazards():
         raise TLFilterError(f"{mission.source}: it is not flown until that warning is mended.")
     preflight(table, FlightSettings())
     policies = args.nominal or [example.nominal or table.default_nominal()]
-    world = str(shipped(example.script)) if example.script else "random" * bool(mission.world)
+    default_world = "random" if mission.world else ""
+    world = str(shipped(example.script)) if example.script else default_world
     team = partial(pilots, table, policies)
     *runs, rehearsal = compare(
         table, Trial(team, patience, args.fallback, example.steps, world, gusts=False)
@@ -95,10 +107,8 @@ def run(args: argparse.Namespace) -> int:
     result = replay(folder / "bag")
     decisions = [row.decision for row in result.rows[1:]]
     verdict = table.judge_continued(result.turns, patience)
-    title, worlds = (
-        "filtered by the mission, flown through ROS 2",
-        [r.decision.world for r in result.rows],
-    )
+    title = "filtered by the mission, flown through ROS 2"
+    worlds = [row.decision.world for row in result.rows]
     runs.append(Run(title, result.states, decisions, verdict, worlds))
     flown = {runs[-1].title: [track[:, 1:] for track in result.tracks.values()]}
     draw_runs(mission, runs, folder / "flights.png", flown)
@@ -108,9 +118,12 @@ def run(args: argparse.Namespace) -> int:
     print(*(f"\n{each.title}:\n  {each.verdict}" for each in runs), sep="")
     print(f"\nthe bag alone, which cannot show what happens for ever:\n  {result.headline}")
     print(f"audit:\n  {result.audit}")
-    print(f"\npicture: {folder / 'flights.png'}{', and .gif' * bool(example.steps)}")
+    gif_note = ", and .gif" if example.steps else ""
+    print(f"\npicture: {folder / 'flights.png'}{gif_note}")
     print(f"bag:     {folder / 'bag'}\nreport:  {folder / 'report.html'}")
-    return result.status or int(verdict.name == VIOLATED)
+    if result.status:
+        return result.status
+    return 1 if verdict.name == VIOLATED else 0
 
 
 def _new_folder(wanted: str | None) -> Path:
@@ -145,18 +158,18 @@ def _fly(
         "speed": args.speed,
         "pose_noise": "0.002",
     }
-    chosen = plan("sim", arguments, say=lambda _: None)
-    chosen.nodes["filter_node"]["fallback"] = args.fallback
+    launch_plan = plan("sim", arguments, say=lambda _: None)
+    launch_plan.nodes["filter_node"]["fallback"] = args.fallback
     print("starting the recorder, nominal, driver and filter nodes", flush=True)
     for number in (signal.SIGTERM, signal.SIGHUP):  # the nodes must not outlive us
         signal.signal(number, signal.default_int_handler)
     with _live_view(table, steps) as show:
-        fly(chosen, table.mission, steps, folder / "logs", show)
+        fly(launch_plan, table.mission, steps, folder / "logs", show)
 
 
 @contextmanager
 def _live_view(table: Table, steps: int) -> Iterator[Callable[[Event], None]]:
-    """A moving map on a terminal, and a line for each step elsewhere."""
+    """Give a callback that shows each step: as a moving map on a terminal, or else as a line."""
     from rich.live import Live
     from rich.text import Text
 
@@ -168,7 +181,7 @@ def _live_view(table: Table, steps: int) -> Iterator[Callable[[Event], None]]:
             return
         states.append(decision.state)
         cells = " ".join(map(str, decision.state)) if len(decision.state) <= text.FEW else ""
-        reason = "OVERRIDE: " * decision.intervened + decision.reason
+        reason = f"OVERRIDE: {decision.reason}" if decision.intervened else decision.reason
         line = f"step {decision.step:3}/{steps}  {cells}  {reason}"
         if sys.stdout.isatty():
             board = [

@@ -13,6 +13,7 @@ VERBS = ("demo", "new", "show", "solve", "verify", "simulate", "play", "replay")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the verb that the command line names, and give the exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # accents on an ASCII terminal

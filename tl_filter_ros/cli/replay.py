@@ -21,6 +21,7 @@ COLOURS = {"satisfied": "bold green", "pending": "bold yellow", "violated": "bol
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tl-filter replay`."""
     add = parser.add_argument
     add("bag", metavar="BAG", help="a rosbag2 folder, an .mcap, .db3 or .bag file, or a text log")
     add("--mission", help="a mission file or a table (default: the one recorded in the bag)")
@@ -43,6 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Replay the recording, print the verdict and write the files asked for.
+
+    Gives 1 if the answer is no, or else 2 if the recording is damaged, and otherwise 0.
+    """
     from rich.console import Console
 
     from tl_filter_ros.replay import LogFormat, replay, to_json, write_csv, write_report
@@ -50,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
 
     _check_outputs(args)
     errors = Console(stderr=True, soft_wrap=True, markup=False, highlight=False, emoji=False)
-    with _stages() as progress:
+    with _progress_by_stage() as progress:
         result = replay(
             args.bag,
             args.mission,
@@ -78,23 +83,26 @@ def run(args: argparse.Namespace) -> int:
 
 
 @contextmanager
-def _stages() -> Iterator[Callable[[str, float], None]]:
-    """One progress bar after another."""
+def _progress_by_stage() -> Iterator[Callable[[str, float], None]]:
+    """Give a callback that shows one progress bar after another, one for each stage."""
     with ExitStack() as stack:
         bars: dict[str, Callable[[int, int], None]] = {}
 
-        def progress(stage: str, share: float) -> None:
+        def progress(stage: str, fraction: float) -> None:
             if stage not in bars:
                 stack.close()
                 bars.clear()
                 bars[stage] = stack.enter_context(progress_bar(stage))
-            bars[stage](round(1000 * share), 1000)
+            bars[stage](round(1000 * fraction), 1000)
 
         yield progress
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    """Before the long part, and so that a slip of the hand cannot replace a recording."""
+    """Refuse an output path that has no folder, or would replace an input or the other output.
+
+    This is checked before the long part. It keeps a slip of the hand from replacing a recording.
+    """
     taken = [Path(os.path.realpath(path)) for path in (args.bag, args.mission) if path]
     for name in filter(None, (args.csv, args.report)):
         path = Path(os.path.realpath(name))
@@ -107,25 +115,30 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 
 def _summary(result: "Result") -> Iterator[tuple[str, str]]:
+    """Give the lines to print, each with its style for `rich`."""
     rows = result.rows
     yield result.headline, COLOURS["violated" if result.doubts else result.verdict.name]
     topics = textwrap.shorten(", ".join(result.pose_topics.values()), 400)
     yield f"  {plural(len(rows) - 1, 'step')} in {rows[-1].time:.1f} s, from {topics}", ""
-    yield from ((f"  {name}: {own}", "") for name, own in result.verdict.drones)
+    for drone, verdict in result.verdict.drones:
+        yield f"  {drone}: {verdict}", ""
     if errors := [row.error for row in rows if row.error is not None]:
         yield f"  tracking error: at most {100 * max(errors):.1f} cm", ""
     if late := [row.late for row in rows if row.late is not None]:
         yield f"  lateness: at most {max(late):.2f} s a step, {sum(late):.1f} s in all", ""
     if result.overrides:
         yield f"  {plural(len(result.overrides), 'override')}, most often for:", ""
-        reasons = Counter(
-            why for each in result.overrides for why in re.split(r" \| (?=\w+: )", each.reason)
-        )
+        reasons: Counter[str] = Counter()
+        for override in result.overrides:
+            # A swarm's reason has a part for each drone that was overridden.
+            reasons.update(re.split(r" \| (?=\w+: )", override.reason))
         for reason, count in reasons.most_common(5):
             yield f"    {count:>4}  {reason}", ""
     for title, audit in (("audit", result.audit), ("what if", result.what_if)):
         if audit:
             yield f"  {title}: {audit}", ""
-            yield from ((f"    {note}", "dim") for note in audit.notes)
-    for flight in result.flights if result.flights[1:] else ():
-        yield f"  flight {flight}", ""
+            for note in audit.notes:
+                yield f"    {note}", "dim"
+    if len(result.flights) > 1:
+        for flight in result.flights:
+            yield f"  flight {flight}", ""

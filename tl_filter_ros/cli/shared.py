@@ -14,10 +14,11 @@ from tl_filter_ros.mission.read.loader import load_mission
 from tl_filter_ros.sim.pilots import HELP
 from tl_filter_ros.solving import load_table, solve
 
-_QUIET = 2.0  # seconds between lines of progress, where stderr is no terminal
+_PROGRESS_PERIOD = 2.0  # seconds between lines of progress, where stderr is no terminal
 
 
 def warn(warnings: Iterable[str]) -> None:
+    """Print each warning on stderr."""
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
 
@@ -36,6 +37,10 @@ def solved(path: str) -> Table:
 
 @contextmanager
 def progress_bar(doing: str) -> Iterator[Progress]:
+    """Give a `Progress` that shows on stderr, under the label `doing`.
+
+    It is a bar on a terminal, and elsewhere a line every few seconds.
+    """
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import Progress as Bar
@@ -44,18 +49,19 @@ def progress_bar(doing: str) -> Iterator[Progress]:
             task = bar.add_task(doing, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
         return
-    due = time.monotonic() + _QUIET
+    due = time.monotonic() + _PROGRESS_PERIOD
 
     def report(done: int, total: int) -> None:
         nonlocal due
         if time.monotonic() >= due:
             print(f"{doing}: {100 * done // max(1, total)}%", file=sys.stderr)
-            due = time.monotonic() + _QUIET
+            due = time.monotonic() + _PROGRESS_PERIOD
 
     yield report
 
 
 def add_filter_arguments(parser: argparse.ArgumentParser, patience: int) -> None:
+    """Declare --nominal, --patience and --fallback. `patience` is the default."""
     parser.add_argument(
         "--nominal",
         action="append",
@@ -66,6 +72,7 @@ def add_filter_arguments(parser: argparse.ArgumentParser, patience: int) -> None
 
 
 def add_override_arguments(parser: argparse.ArgumentParser, patience: int) -> None:
+    """Declare --patience and --fallback. `patience` is the default."""
     parser.add_argument(
         "--patience",
         type=int,
@@ -77,6 +84,7 @@ def add_override_arguments(parser: argparse.ArgumentParser, patience: int) -> No
 
 
 def count(text: str) -> int:
+    """Parse an argument that must be a whole number of 0 or more."""
     if not text.isascii() or not text.isdigit():
         raise argparse.ArgumentTypeError(f"{text!r} is no whole number of 0 or more")
     return int(text)

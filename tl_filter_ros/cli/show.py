@@ -11,15 +11,18 @@ from tl_filter_ros.solving import load_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tl-filter show`."""
     parser.add_argument("mission", metavar="MISSION", help="a mission file or a table")
     parser.add_argument("-o", "--output", metavar="FILE", help="a picture: .png, .svg or .pdf")
 
 
 def run(args: argparse.Namespace) -> int:
+    """Print the map, the starts and the spec, draw a picture if asked to, and give 0."""
     path = args.mission
     mission = load_table(path).mission if is_table(path) else load_mission(path)
     warn([*mission.warnings, *empty_regions(mission)])
-    grid, (x, y) = mission.grid, mission.grid.origin
+    grid = mission.grid
+    x, y = grid.origin
     width, depth = (cells * grid.cell_size for cells in grid.shape[:2])
     print(
         f"{' x '.join(map(str, grid.shape))} cells of {grid.cell_size:g} m, from ({x:g}, {y:g}) to "
@@ -32,7 +35,8 @@ def run(args: argparse.Namespace) -> int:
         metres = ", ".join(f"{value:g}" for value in grid.centre(cell))
         pad = f"; its pad is {mission.pads[drone]}" if drone in mission.pads else ""
         print(f"{drone} starts in cell {cell}, at ({metres}) m{pad}")
-    print(*mission.world.described(), sep="\n", end="\n" * bool(mission.world))
+    if mission.world:
+        print(*mission.world.described(), sep="\n")
     print("spec:", " ".join(mission.spec.split()))
     if args.output:
         from tl_filter_ros.pictures.maps import draw_floor_plan

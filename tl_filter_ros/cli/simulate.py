@@ -15,10 +15,11 @@ from tl_filter_ros.sim.comparison import Trial, compare
 from tl_filter_ros.sim.pilots import pilots
 from tl_filter_ros.sim.rollout import DEFAULT_STEPS, STEPS_TO_LOOP, Run
 
-MOST_REASONS = 12
+MOST_REASONS = 12  # lines of overrides that are printed for one run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tl-filter simulate`."""
     parser.add_argument("mission", metavar="MISSION", help="a mission file or a table")
     add_filter_arguments(parser, DEFAULT_PATIENCE)
     parser.add_argument("--policy", choices=POLICIES, default="earliest", help="for --nominal")
@@ -36,6 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Simulate the runs and print them. Gives 1 if the last, filtered by the mission, fails.
+
+    It fails if it is violated, or if its value is below both 0 and the mission's threshold.
+    """
     table = solved(args.mission)
     mission = table.mission
     if args.world and not mission.world:
@@ -55,22 +60,20 @@ def run(args: argparse.Namespace) -> int:
     )
     for each in runs:
         print(f"\n{each.title}: {each.verdict}")
-        print(
-            *text.map_lines(mission, each.states, world=(each.worlds or [{}])[-1]),
-            *_overrides(each),
-            sep="\n",
-        )
+        last_world = each.worlds[-1] if each.worlds else {}
+        print(*text.map_lines(mission, each.states, world=last_world), *_overrides(each), sep="\n")
     if args.output:
         from tl_filter_ros.pictures.runs import draw_runs
 
         draw_runs(mission, runs, args.output, {})
         print(f"\npicture: {args.output}")
     verdict = runs[-1].verdict
-    return int(verdict.name == VIOLATED or verdict.value < min(0, mission.threshold))
+    failed = verdict.name == VIOLATED or verdict.value < min(0, mission.threshold)
+    return 1 if failed else 0
 
 
 def _overrides(run: Run) -> list[str]:
-    """Successive overrides for one reason share a line."""
+    """List a run's overrides as lines of text. Successive ones for one reason share a line."""
     lines = []
     for (intervened, reason), alike in groupby(run.decisions, lambda d: (d.intervened, d.reason)):
         if intervened:
@@ -78,4 +81,6 @@ def _overrides(run: Run) -> list[str]:
             lines.append(
                 f"  steps {first}-{rest[-1]}: {reason}" if rest else f"  step {first}: {reason}"
             )
-    return lines[:MOST_REASONS] + ["  ..."] * (len(lines) > MOST_REASONS)
+    if len(lines) > MOST_REASONS:
+        return [*lines[:MOST_REASONS], "  ..."]
+    return lines

@@ -13,6 +13,7 @@ from tl_filter_ros.flight.settings import FlightSettings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tl-filter solve`."""
     parser.add_argument("mission", metavar="MISSION", help="a mission file")
     parser.add_argument("-o", "--output", metavar="TABLE", help="where to write the table")
     parser.add_argument("--graph", metavar="FILE", help="draw the value graph: .mmd or .dot")
@@ -20,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Solve the mission and write the files asked for. Gives 0 if it can be met, or else 1."""
     if (
         args.output
         and os.path.isfile(args.output)
@@ -60,6 +62,7 @@ def _say_satisfiable(table: Table) -> int:
 
 
 def say_why_not(table: Table) -> int:
+    """Print why a mission is not satisfiable, and give the exit status for that, 1."""
     for line in table.explain_refusal():
         print(line, flush=True)
     return 1

@@ -6,10 +6,12 @@ from tl_filter_ros.solving import load_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `tl-filter verify`."""
     parser.add_argument("table", metavar="TABLE", help="a file from tl-filter solve")
 
 
 def run(args: argparse.Namespace) -> int:
+    """Check the table and print the outcome. Gives 0 if its certificate holds, or else 1."""
     table = load_table(args.table)
     if fault := table.verify():
         print(f"{args.table}: the certificate is WRONG: {fault}. Do not fly it; solve it again.")

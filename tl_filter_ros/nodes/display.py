@@ -22,10 +22,15 @@ PERIOD = 0.2  # seconds between updates, which keeps drawing out of the way of d
 
 
 class Display:
-    """Publishes on /tl_filter/map, /tl_filter/markers and /tl_filter/<drone>/path."""
+    """The publishers of what RViz shows of a flight.
+
+    The topics are tl_filter/map, tl_filter/markers and tl_filter/<drone>/path, in the node's
+    namespace.
+    """
 
     def __init__(self, node: BaseNode, mission: Mission) -> None:
-        self._node, self._grid, self._drones = node, mission.grid, list(mission.drones)
+        self._node, self._grid = node, mission.grid
+        self._drones = list(mission.drones)
         self._map = node.create_publisher(MarkerArray, "tl_filter/map", LATCHED)
         self._markers = node.create_publisher(MarkerArray, "tl_filter/markers", 1)
         self._paths = [node.create_publisher(Path, f"tl_filter/{d}/path", 1) for d in self._drones]
@@ -36,9 +41,14 @@ class Display:
         node.create_timer(PERIOD, self._update)
 
     def show_pose(self, drone: int, point: Point) -> None:
+        """Show the drone with this index at `point`, from the next update on."""
         self._points[drone] = point
 
     def show_decision(self, decision: Decision, sensed: bool = False) -> None:
+        """Add a step to the path that is shown, in place of any with its number or a later one.
+
+        If `sensed`, it only updates the world, and the cells in which the last step ended.
+        """
         self._world = decision.world
         if sensed and self._decisions:
             decision = replace(self._decisions[-1], state=decision.state)
@@ -59,18 +69,21 @@ class Display:
             self._markers.publish(MarkerArray(markers=markers))
 
     def _actors(self) -> list[Any]:
-        """Each mover in its cell, and the events as a line of text over the map's corner."""
-        size, markers, events = self._grid.cell_size, [], []
+        """Draw each mover in its cell, and the events as text over the map's corner."""
+        size = self._grid.cell_size
+        markers, events = [], []
         for name, value in self._world.items():
             if isinstance(value, bool):
                 events.append(f"{name}: {'ON' if value else 'off'}")
             else:
-                markers.append(self._marker(f"mover {name}", Marker.CUBE, MOVER, 0.8 * size))
-                markers[-1].pose.position = self._centre(value)
+                mover = self._marker(f"mover {name}", Marker.CUBE, MOVER, 0.8 * size)
+                mover.pose.position = self._centre(value)
+                markers.append(mover)
         if events:
-            markers.append(self._marker("events", Marker.TEXT_VIEW_FACING, MOVER, size / 2))
-            markers[-1].text = "\n".join(events)
-            markers[-1].pose.position = self._centre((0,) * len(self._grid.shape), lift=3 * size)
+            label = self._marker("events", Marker.TEXT_VIEW_FACING, MOVER, size / 2)
+            label.text = "\n".join(events)
+            label.pose.position = self._centre((0,) * len(self._grid.shape), lift=3 * size)
+            markers.append(label)
         return markers
 
     def _overrides(self) -> list[Any]:
@@ -101,7 +114,8 @@ class Display:
         return bodies
 
     def _regions(self, mission: Mission) -> list[Any]:
-        size, markers = self._grid.cell_size, []
+        size = self._grid.cell_size
+        markers = []
         for order, (name, colour) in enumerate(region_colours(mission).items()):
             cells = np.argwhere(mission.regions[name]).tolist()
             if len(cells) > MOST_CUBES:
@@ -110,7 +124,8 @@ class Display:
             cubes = self._marker(name, Marker.CUBE_LIST, colour, size)
             lift = 0.0
             if name != WALL:  # tiles under the drone; smaller regions lie on top
-                cubes.scale.z, lift = size / 50, size * (order / 100 - 0.5)
+                cubes.scale.z = size / 50
+                lift = size * (order / 100 - 0.5)
             cubes.color.a = 0.5 if self._grid.layered else 0.9
             cubes.points = [self._centre(tuple(cell), lift) for cell in cells]
             markers.append(cubes)
@@ -120,9 +135,9 @@ class Display:
         x, y, z = self._grid.centre(cell)
         return PointMessage(x=x, y=y, z=z + lift)
 
-    def _marker(self, name: str, kind: int, colour: str, size: float) -> Any:
+    def _marker(self, name: str, marker_type: int, colour: str, size: float) -> Any:
         red, green, blue = rgb(colour)
-        marker = Marker(ns=name, type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=1.0))
+        marker = Marker(ns=name, type=marker_type, color=ColorRGBA(r=red, g=green, b=blue, a=1.0))
         marker.header.frame_id = self._grid.frame
         marker.scale.x = marker.scale.y = marker.scale.z = size
         return marker

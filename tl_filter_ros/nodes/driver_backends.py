@@ -18,7 +18,7 @@ from tl_filter_ros.nodes.running import BaseNode
 
 @dataclass(frozen=True)
 class BackendSettings:
-    """config/driver.yaml explains each."""
+    """The parameters that choose and set up the back end. config/driver.yaml explains each."""
 
     backend: str = "sim"
     uris: str = ""
@@ -58,12 +58,14 @@ class BackendSettings:
 def make_backends(
     node: BaseNode, mission: Mission, options: BackendSettings, settings: DriverSettings
 ) -> Sequence[Backend]:
-    """One for each drone, in the mission's order."""
+    """Make the chosen back end for each drone, in the mission's order."""
     names, grid = list(mission.drones), mission.grid
     starts = [(*grid.centre(cell)[:2], settings.floor) for cell in mission.start]
     if options.backend == "crazyswarm2":
-        source = (options.pose_source, options.mocap)
-        return [Crazyswarm2Backend(node, name, grid.frame, *source) for name in names]
+        return [
+            Crazyswarm2Backend(node, name, grid.frame, options.pose_source, options.mocap)
+            for name in names
+        ]
     if options.backend == "gazebo":
         from tl_filter_ros.nodes.gazebo import GazeboBackend
 
@@ -73,15 +75,26 @@ def make_backends(
         from tl_filter_ros.driver.backends.cflib_link import CflibBackend
 
         return list(map(CflibBackend, parse_uris(options.uris, names), starts))
-    body, flaws = _body(options.body, len(names)), (options.height_error, options.positioning)
+    make_drone = _simulated_drone_type(options.body, len(names))
+    first_seed = options.seed * len(names)
     return [
-        body(start, options.pose_noise, options.seed * len(names) + index, settings.yaw, *flaws)
+        make_drone(
+            start,
+            options.pose_noise,
+            first_seed + index,
+            settings.yaw,
+            options.height_error,
+            options.positioning,
+        )
         for index, start in enumerate(starts)
     ]
 
 
-def _body(name: str, drones: int) -> Callable[..., Backend]:
-    """One core keeps about ten of RotorPy's drones in real time."""
+def _simulated_drone_type(name: str, drones: int) -> Callable[..., Backend]:
+    """The class of simulated drone that parameter `body` asks for.
+
+    "auto" goes by the number of drones: one core keeps about ten of RotorPy's in real time.
+    """
     if name == "point_mass" or (name == "auto" and drones > limits.DRONES):
         return PointMass
     extras.require("sim")

@@ -1,4 +1,4 @@
-"""`driver_node`: one driver for each drone of a mission, all on the same kind of back end."""
+"""`driver_node`: one driver for each drone of a mission, all on the same type of back end."""
 
 import math
 import sys
@@ -36,16 +36,19 @@ from tl_filter_ros.nodes.running import (
 
 TICK = 0.02  # seconds of wall time
 SIMULATED_TICK = 0.05  # seconds of simulated time; every other node must hear each one
-STALL, CATCH_UP = (
-    0.5,
-    0.1,
-)  # seconds of wall time without a tick, and for which it then only listens
+STALL = 0.5  # seconds of wall time without a tick that count as a stall, with Gazebo
+CATCH_UP = 0.1  # seconds of wall time for which the node only listens after a stall
 HEARTBEATS_PER_DIAGNOSTIC = 10
 LED_FOR = 28.0  # seconds after Ctrl-C in which the filter may lead the drones over a free floor
 _GOING_DOWN = (DriverState.LANDING, DriverState.LANDED)
 
 
 class DriverNode(BaseNode):
+    """The ROS node that connects each drone's `Driver` to the filter's waypoints and phase.
+
+    With a `speed` above 0 it also keeps the simulated time, and publishes it on /clock.
+    """
+
     def __init__(self) -> None:
         super().__init__("tl_driver")
         self.drivers: dict[str, Driver] = {}
@@ -55,13 +58,16 @@ class DriverNode(BaseNode):
         self._settings = settings = self.settings(DriverSettings)
         settings.check_step_time(mission)
         self._ticks = 0
-        self._ticked_at = self._phase_time = -math.inf  # on the wall clock, and on the node's
+        self._ticked_at = -math.inf  # on the wall clock
+        self._phase_time = -math.inf  # when the filter's phase was last heard, on the node's clock
         self._winding_down = False
         self._reported: dict[str, str] = {}
         self._pose_times: dict[str, float | None] = {}
-        self._states, self._poses = {}, {}
+        self._state_publishers = {}
+        self._pose_publishers = {}
         backends = make_backends(self, mission, options, settings)
         walls = mission.regions.get(WALL)
+        server_publishes_poses = options.backend == "crazyswarm2" and options.pose_source == "pose"
         for name, backend in zip(mission.drones, backends, strict=True):
             height = mission.grid.centre(mission.drones[name])[2]
             self.drivers[name] = Driver(
@@ -70,10 +76,10 @@ class DriverNode(BaseNode):
             topic = protocol.CERTIFIED_TOPIC.format(drone=name)
             self.create_subscription(PoseStamped, topic, partial(self._on_waypoint, name), RELIABLE)
             topic = protocol.DRIVER_TOPIC.format(drone=name)
-            self._states[name] = self.create_publisher(String, topic, LATCHED)
-            if (options.backend, options.pose_source) != ("crazyswarm2", "pose"):
+            self._state_publishers[name] = self.create_publisher(String, topic, LATCHED)
+            if not server_publishes_poses:
                 topic = protocol.POSE_TOPIC.format(drone=name)
-                self._poses[name] = self.create_publisher(PoseStamped, topic, RELIABLE)
+                self._pose_publishers[name] = self.create_publisher(PoseStamped, topic, RELIABLE)
         topics = (protocol.CERTIFIED_TOPIC.format(drone=name) for name in mission.drones)
         waypoints = list(map(self.resolve_topic_name, topics))
         self._filters = KnownFilters(self.get_namespace(), mission.digest, waypoints)
@@ -91,12 +97,15 @@ class DriverNode(BaseNode):
         self.every(tick / (options.speed or 1), self._tick)
 
     def now(self) -> float:
+        """The time in seconds: counted in ticks if this node simulates it, or else ROS's."""
         return self._ticks * SIMULATED_TICK if self._options.speed else super().now()
 
     def wind_down(self) -> None:
+        """Ask every drone to land, and finish once none is in flight."""
         self._winding_down = True
 
     def destroy_node(self) -> None:
+        """Close the back ends and destroy the node. Logs each drone that may still be flying."""
         for name, driver in self.drivers.items():
             if driver.state in IN_FLIGHT:
                 self.get_logger().error(f"{name} may still be in the air ({_describe(driver)})")
@@ -116,20 +125,25 @@ class DriverNode(BaseNode):
                 )
 
     def _on_phase(self, message: String) -> None:
-        """A bare phase names no mission, so it counts only from a program in a filter's place."""
-        if self._filters.shares_names(time.monotonic()) or self._filter_is_near():
+        """Obey a bare phase, but only from a program that stands in for a filter.
+
+        Unlike an ownership message, a bare phase names no mission.
+        """
+        if self._filters.shares_names(time.monotonic()) or self._filter_may_share_namespace():
             return
         try:
             self._obey(Phase(message.data))
         except ValueError:
             self.get_logger().warning(f"unknown phase {message.data[:40]!r}", once=True)
 
-    def _filter_is_near(self) -> bool:
-        """Whether one of ours may be in this namespace. Its node is discovered after its topics."""
-        spaces = (
-            each.node_namespace for each in self.get_publishers_info_by_topic(OWNERSHIP_TOPIC)
-        )
-        return any(space == self.get_namespace() or not space.startswith("/") for space in spaces)
+    def _filter_may_share_namespace(self) -> bool:
+        """Whether one of this package's filter nodes may be in this namespace.
+
+        A node is discovered after its topics, so a namespace that is not yet known counts too.
+        """
+        publishers = self.get_publishers_info_by_topic(OWNERSHIP_TOPIC)
+        namespaces = (publisher.node_namespace for publisher in publishers)
+        return any(name == self.get_namespace() or not name.startswith("/") for name in namespaces)
 
     def _obey(self, phase: Phase) -> None:
         self._phase_time = self.now()
@@ -155,7 +169,7 @@ class DriverNode(BaseNode):
         return response
 
     def _on_radio(self, request: Any, response: Any) -> Any:
-        """Cuts or restores the simulated drones' link, to rehearse the failsafe."""
+        """Cut or restore the simulated drones' link, to rehearse the failsafe."""
         for driver in self.drivers.values():
             cast(ModelledDrone, driver.backend).linked = request.data
         response.success = True
@@ -167,7 +181,8 @@ class DriverNode(BaseNode):
         if self._options.backend == "gazebo" and self._catching_up():
             return
         self._ticks += 1
-        self._ticked_at, now = time.monotonic(), self.now()
+        self._ticked_at = time.monotonic()
+        now = self.now()
         stamp = Time(nanoseconds=round(now * 1e9)).to_msg()
         if self._options.speed:
             self._clock_publisher.publish(ClockMessage(clock=stamp))
@@ -181,14 +196,20 @@ class DriverNode(BaseNode):
             self.finished = not any(driver.state in IN_FLIGHT for driver in self.drivers.values())
 
     def _catching_up(self) -> bool:
-        """After a stall, the simulator's clock and odometry are old until their queues drain."""
+        """Whether to skip this tick because the node has just stalled.
+
+        After a stall, the simulator's clock and odometry are old until their queues drain.
+        """
         wall = time.monotonic()
         if STALL < wall - self._ticked_at < math.inf:
             self._ticked_at = wall + CATCH_UP
         return wall < self._ticked_at
 
     def _ahead_of_filter(self) -> bool:
-        """Simulated time slows to real time while the filter lags, so load causes no timeouts."""
+        """Whether to skip this tick so that the filter can catch up.
+
+        Simulated time slows to real time while the filter lags, so load causes no timeouts.
+        """
         lagging = self.now() - self._phase_time > self._settings.filter_timeout / 2
         early = time.monotonic() - self._ticked_at < SIMULATED_TICK
         return lagging and early and self._options.speed > 1 and not self._winding_down
@@ -196,7 +217,7 @@ class DriverNode(BaseNode):
     def _publish_pose(self, name: str, stamp: Any) -> None:
         telemetry = self.drivers[name].telemetry
         if (
-            name in self._poses
+            name in self._pose_publishers
             and telemetry.position
             and not telemetry.blind
             and telemetry.position_time != self._pose_times.get(name)
@@ -204,34 +225,39 @@ class DriverNode(BaseNode):
             self._pose_times[name] = telemetry.position_time
             message = self.pose_message(telemetry.position, self._frame)
             message.header.stamp = stamp
-            self._poses[name].publish(message)
+            self._pose_publishers[name].publish(message)
 
     def _report(self, stamp: Any) -> None:
         before = self._reported
         self._reported = {name: _describe(driver) for name, driver in self.drivers.items()}
-        beat, off_beat = divmod(self._ticks, self._ticks_per_heartbeat)
+        heartbeats, ticks_since_heartbeat = divmod(self._ticks, self._ticks_per_heartbeat)
+        heartbeat_due = ticks_since_heartbeat == 0
         for name, text in self._reported.items():
             if without_measurements(text) != without_measurements(before.get(name, "")):
                 self.get_logger().info(f"{name}: {text}")
-            if text != before.get(name) or not off_beat:
-                self._states[name].publish(String(data=text))
-        due = not (off_beat or beat % HEARTBEATS_PER_DIAGNOSTIC)
-        if names := [n for n, text in self._reported.items() if due or text != before.get(n)]:
-            message = DiagnosticArray(status=list(map(self._diagnose, names)))
+            if text != before.get(name) or heartbeat_due:
+                self._state_publishers[name].publish(String(data=text))
+        diagnostics_due = heartbeat_due and heartbeats % HEARTBEATS_PER_DIAGNOSTIC == 0
+        names = [
+            name
+            for name, text in self._reported.items()
+            if diagnostics_due or text != before.get(name)
+        ]
+        if names:
+            message = DiagnosticArray(status=list(map(self._diagnostic_status, names)))
             message.header.stamp = stamp
             self._diagnostics.publish(message)
 
-    def _diagnose(self, name: str) -> DiagnosticStatus:
+    def _diagnostic_status(self, name: str) -> DiagnosticStatus:
         driver = self.drivers[name]
         telemetry = driver.telemetry
         level = DiagnosticStatus.WARN if driver.reason else DiagnosticStatus.OK
+        pose_age = None if telemetry.position_time is None else self.now() - telemetry.position_time
         values = {
             "state": driver.state.value,
             "reason": driver.reason,
             "backend": self._options.backend,
-            "pose_age": None
-            if telemetry.position_time is None
-            else self.now() - telemetry.position_time,
+            "pose_age": pose_age,
             "battery": telemetry.battery,
             "can_fly": telemetry.can_fly,
             "fault": telemetry.fault,
@@ -254,6 +280,7 @@ def _describe(driver: Driver) -> str:
 
 
 def main(args: Sequence[str] | None = None) -> int:
+    """Run the driver node until it finishes, and give the exit status."""
     return run(DriverNode, args)
 
 

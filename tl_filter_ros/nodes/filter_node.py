@@ -38,83 +38,101 @@ FAREWELL = 0.3  # seconds for which a stopping node goes on saying "landing"
 
 
 class FilterNode(BaseNode):
+    """The ROS node of the safety filter. It connects a `Supervisor` to topics and services.
+
+    The supervisor is `flight`. With `monitor_only` it is a `Monitor`, and no waypoints are sent.
+    """
+
     def __init__(self) -> None:
         super().__init__("tl_filter")
-        table, settings = table_of(self), self.settings(FlightSettings)
-        self._grid, drones = table.mission.grid, list(table.mission.drones)
+        table = table_of(self)
+        settings = self.settings(FlightSettings)
+        self._grid = table.mission.grid
+        drones = list(table.mission.drones)
         source = self.parameter("pose_source", "pose")
         inputs = FilterInputs(table.mission, settings, pose_sources.topic_of(source))
-        subscribers = Subscribers(self._followed, self.parameter("wait_for_recorder", False))
+        subscribers = Subscribers(
+            self._waypoints_have_subscribers, self.parameter("wait_for_recorder", False)
+        )
         subscribers.start_service = self.resolve_service_name("tl_filter/start")
-        supervisor = Monitor if settings.monitor_only else Supervisor
-        self.flight = flight = supervisor(
-            table, settings, inputs, self._send, self._report, subscribers
+        supervisor_type = Monitor if settings.monitor_only else Supervisor
+        self.flight = flight = supervisor_type(
+            table, settings, inputs, self._send_waypoints, self._publish_record, subscribers
         )
         for warning in (*table.mission.warnings, *table.cautions()):
             self.get_logger().warning(warning)
 
-        # The claim's publisher comes before the phase's, so that no driver finds only that one.
+        # The ownership publisher comes before the phase's, so that no driver finds only that one.
         self._ownership_publisher = self.create_publisher(String, OWNERSHIP_TOPIC, RELIABLE)
         commanded = [] if settings.monitor_only else drones
         topics = [protocol.CERTIFIED_TOPIC.format(drone=drone) for drone in commanded]
         self._waypoints = [self.create_publisher(PoseStamped, t, RELIABLE) for t in topics]
-        self._messages = [self.pose_message((0, 0, 0), self._grid.frame) for _ in topics]
-        about = (
-            self.get_namespace(),
-            table.mission.digest,
-            tuple(map(self.resolve_topic_name, topics)),
+        self._waypoint_messages = [self.pose_message((0, 0, 0), self._grid.frame) for _ in topics]
+        namespace, digest = self.get_namespace(), table.mission.digest
+        remapped = tuple(map(self.resolve_topic_name, topics))
+        self._ownership = Ownership(uuid.uuid4().hex, namespace, digest, remapped, flight.phase)
+        self._filters = KnownFilters(namespace, digest, remapped, own=self._ownership.filter)
+        self._phase_publisher = self.create_publisher(
+            String, in_namespace(protocol.PHASE_TOPIC), LATCHED
         )
-        self._ownership = Ownership(uuid.uuid4().hex, *about, flight.phase)
-        self._filters = KnownFilters(*about, own=self._ownership.filter)
-        self._phases = self.create_publisher(String, in_namespace(protocol.PHASE_TOPIC), LATCHED)
-        self._flights = self.create_publisher(String, in_namespace(protocol.FLIGHT_TOPIC), LATCHED)
-        self._events = self.create_publisher(
+        self._flight_publisher = self.create_publisher(
+            String, in_namespace(protocol.FLIGHT_TOPIC), LATCHED
+        )
+        self._event_publisher = self.create_publisher(
             String, in_namespace(protocol.DECISION_TOPIC), RELIABLE
         )
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", RELIABLE)
         self._display = Display(self, table.mission)
 
         transforms = pose_sources.Transforms(self, inputs.frames)
-        PilotTopics(self, flight, transforms, self._alone)
-        self._listen(commanded if settings.wait_for_drivers else [], subscribers)
+        PilotTopics(self, flight, transforms, self._is_alone)
+        self._subscribe(commanded if settings.wait_for_drivers else [], subscribers)
         # A tick looks at every drone, so one for each pose would grow with the square of a swarm.
-        heard = flight.tick if len(drones) <= limits.DRONES else lambda _: None
-        pose_sources.subscribe(self, source, inputs.tracks, heard, transforms)
+        after_pose = flight.tick if len(drones) <= limits.DRONES else lambda _: None
+        pose_sources.subscribe(self, source, inputs.tracks, after_pose, transforms)
         self._offer_services(drones[0])
-        self._said = ("", "")  # the last phase with its reason, and the last notice
-        self._beat_at = self._diagnosed_at = -math.inf
-        self._stopping, self._stop_at = False, math.inf
+        self._last_status = ("", "")  # the last phase with its reason, and the last notice
+        self._heartbeat_at = -math.inf  # on the node's clock
+        self._diagnosed_at = -math.inf  # on the wall clock
+        self._stopping = False
+        self._stop_at = math.inf  # on the wall clock
         self.every(TICK, self._on_timer)
 
     def wind_down(self) -> None:
+        """Land the drones, and finish a moment after the filter has no more waypoints to give."""
         self.flight.land(self.now(), "the filter was asked to stop")
         self._stopping = True
 
     def destroy_node(self) -> None:
+        """Close the event log, and destroy the node."""
         self.flight.log.close()
         super().destroy_node()
 
-    def _listen(self, driven: Sequence[str], subscribers: Subscribers) -> None:
-        subscribe, ready = self.create_subscription, in_namespace(protocol.RECORDER_TOPIC)
+    def _subscribe(self, driven: Sequence[str], subscribers: Subscribers) -> None:
+        subscribe = self.create_subscription
         for drone in driven:
             topic = protocol.DRIVER_TOPIC.format(drone=drone)
             subscribe(String, topic, partial(self._on_driver, drone), NEWEST)
         for event in self.flight.table.mission.world.events:
             topic = in_namespace(protocol.EVENT_TOPIC.format(event=event))
-            subscribe_to_all(self, Bool, topic, partial(self._on_event, event))
-        subscribe(Empty, ready, lambda _: subscribers.hear_recorder(), LATCHED)
+            subscribe_to_all(self, Bool, topic, partial(self._on_world_event, event))
+        recorder_topic = in_namespace(protocol.RECORDER_TOPIC)
+        subscribe(Empty, recorder_topic, lambda _: subscribers.hear_recorder(), LATCHED)
         subscribe(String, OWNERSHIP_TOPIC, self._on_ownership, pose_sources.SHARED_TOPIC)
 
     def _offer_services(self, drone: str) -> None:
-        """A call reaches every filter in the namespace, so each also has names of its own."""
+        """Offer each command under a shared name, and under one with `drone` in it.
+
+        A call to the shared name reaches every filter in the namespace, hence the second.
+        """
         flight = self.flight
         for command in (flight.start, flight.hold, flight.resume, flight.land, flight.reset):
             name = f"tl_filter/{drone}/{command.__name__}"
             self.create_service(Trigger, name, partial(self._serve, command))
-            if command not in (flight.hold, flight.land):  # which are never refused
-                shared = partial(self._if_alone, command, self.resolve_service_name(name))
-            else:
+            if command in (flight.hold, flight.land):  # these are never refused
                 shared = partial(command)
+            else:
+                shared = partial(self._if_alone, command, self.resolve_service_name(name))
             self.create_service(
                 Trigger, f"tl_filter/{command.__name__}", partial(self._serve, shared)
             )
@@ -124,17 +142,17 @@ class FilterNode(BaseNode):
         return response
 
     def _if_alone(self, command: Callable[[float], Answer], instead: str, now: float) -> Answer:
-        if self._alone():
+        if self._is_alone():
             return command(now)
         return False, f"several filters share this name. Give each a namespace, or call {instead}"
 
-    def _alone(self) -> bool:
+    def _is_alone(self) -> bool:
         return not self._filters.shares_names(time.monotonic())
 
-    def _followed(self) -> bool:
+    def _waypoints_have_subscribers(self) -> bool:
         return all(publisher.get_subscription_count() for publisher in self._waypoints)
 
-    def _on_event(self, name: str, message: Any) -> None:
+    def _on_world_event(self, name: str, message: Any) -> None:
         self.flight.inputs.world.hear_event(name, message.data)
 
     def _on_ownership(self, message: Any) -> None:
@@ -143,24 +161,27 @@ class FilterNode(BaseNode):
     def _on_driver(self, drone: str, message: Any) -> None:
         self.flight.inputs.hear_driver(drone, message.data, self.now())
 
-    def _send(self, state: State) -> None:
+    def _send_waypoints(self, state: State) -> None:
         seconds, nanoseconds = divmod(self.nanoseconds(), 10**9)
-        for publisher, message, cell in zip(self._waypoints, self._messages, state, strict=True):
+        for publisher, message, cell in zip(
+            self._waypoints, self._waypoint_messages, state, strict=True
+        ):
             position, stamp = message.pose.position, message.header.stamp
             stamp.sec, stamp.nanosec = seconds, nanoseconds
             position.x, position.y, position.z = self._grid.centre(cell)
             publisher.publish(message)
 
-    def _report(self, record: Flight | Event) -> None:
+    def _publish_record(self, record: Flight | Event) -> None:
         if isinstance(record, Flight):
-            self._flights.publish(String(data=record.to_json()))
+            self._flight_publisher.publish(String(data=record.to_json()))
         else:
-            self._events.publish(String(data=record.to_json()))
+            self._event_publisher.publish(String(data=record.to_json()))
             if record.moves_history:
                 self._display.show_decision(record.decision, record.kind == SENSED)
 
     def _on_timer(self) -> None:
-        flight, now, wall = self.flight, self.now(), time.monotonic()
+        flight = self.flight
+        now, wall = self.now(), time.monotonic()
         flight.inputs.rival = self._filters.rival(wall)
         flight.tick(now)
         flight.flush(now)
@@ -169,31 +190,32 @@ class FilterNode(BaseNode):
         for drone, pose in enumerate(flight.inputs.poses):
             if pose.time > -math.inf:
                 self._display.show_pose(drone, pose.point)
-        before, self._said = self._said, (str(flight), flight.notice)
-        news = [
+        before = self._last_status
+        self._last_status = (str(flight), flight.notice)
+        changes = [
             new
-            for new, old in zip(self._said, before, strict=True)
+            for new, old in zip(self._last_status, before, strict=True)
             if without_measurements(new) != without_measurements(old)
         ]
-        if news or abs(now - self._beat_at) >= protocol.HEARTBEAT_PERIOD or self._stopping:
-            self._beat(now)
-        if news or wall >= self._diagnosed_at + DIAGNOSTIC_PERIOD:
-            self._beat(now)  # for the neighbours, who count on the wall clock
-            self._diagnose(news)
+        if changes or abs(now - self._heartbeat_at) >= protocol.HEARTBEAT_PERIOD or self._stopping:
+            self._send_heartbeat(now)
+        if changes or wall >= self._diagnosed_at + DIAGNOSTIC_PERIOD:
+            self._send_heartbeat(now)  # for other nodes, which time ownership on the wall clock
+            self._send_diagnostics(changes)
             self._diagnosed_at = wall
         self.finished = wall > self._stop_at
 
-    def _beat(self, now: float) -> None:
-        phase, self._beat_at = self.flight.phase, now
-        self._ownership_publisher.publish(
-            String(data=self._ownership._replace(phase=phase).to_json())
-        )
-        if self._waypoints:  # a monitor says no phase, since drivers act on that
-            self._phases.publish(String(data=phase.value))
+    def _send_heartbeat(self, now: float) -> None:
+        phase = self.flight.phase
+        self._heartbeat_at = now
+        ownership = self._ownership._replace(phase=phase)
+        self._ownership_publisher.publish(String(data=ownership.to_json()))
+        if self._waypoints:  # a monitor publishes no phase, since drivers act on that
+            self._phase_publisher.publish(String(data=phase.value))
 
-    def _diagnose(self, news: list[str]) -> None:
+    def _send_diagnostics(self, changes: list[str]) -> None:
         level, text, values = status_of(self.flight)
-        for line in filter(None, news):
+        for line in filter(None, changes):
             if level is Level.OK:
                 self.get_logger().info(line)
             else:
@@ -208,6 +230,7 @@ class FilterNode(BaseNode):
 
 
 def main(args: Sequence[str] | None = None) -> int:
+    """Run the filter node until it finishes, and give the exit status."""
     return run(FilterNode, args)
 
 

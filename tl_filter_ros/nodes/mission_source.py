@@ -9,13 +9,14 @@ from tl_filter_ros.solving import load_table
 
 
 def table_of(node: BaseNode) -> Table:
+    """Load the table that the node's parameter `table` names."""
     if not (path := node.parameter("table", "")):
         raise TLFilterError("no table. Set parameter 'table' to a file from tl-filter solve.")
     return load_table(path)
 
 
 def mission_of(node: BaseNode) -> Mission:
-    """From parameter `table`, or else from parameter `mission`."""
+    """Load the mission from the node's parameter `table`, or else from its parameter `mission`."""
     table, mission = node.parameter("table", ""), node.parameter("mission", "")
     if not (table or mission):
         raise TLFilterError("no mission. Set parameter 'table' or 'mission' to a file's path.")

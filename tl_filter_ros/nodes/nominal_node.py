@@ -21,26 +21,31 @@ REPEAT = 0.2  # seconds; a restarted filter hears the waypoints again
 
 
 class NominalNode(BaseNode):
-    """Parameter `nominal` holds texts as `tl-filter simulate --nominal` takes, with ';' between."""
+    """The ROS node that answers each of the filter's steps with a nominal policy's waypoints.
+
+    Parameter `nominal` holds texts as `tl-filter simulate --nominal` takes, with ';' between.
+    """
 
     def __init__(self) -> None:
         super().__init__("tl_nominal")
         self._table = table_of(self)
-        self._policies = self.parameter("nominal", "mission").split(";")
-        self._options = self.parameter("policy", "earliest"), self.parameter("seed", 0)
-        self._team = pilots(self._table, self._policies, *self._options)
-        self._wanted: State | None = None
+        self._nominal_policies = self.parameter("nominal", "mission").split(";")
+        self._optimal_policy = self.parameter("policy", "earliest")
+        self._seed = self.parameter("seed", 0)
+        self._pilots = pilots(self._table, self._nominal_policies, self._optimal_policy, self._seed)
+        self._nominal_state: State | None = None
         self._waypoints = [
             self.create_publisher(PoseStamped, protocol.NOMINAL_TOPIC.format(drone=drone), LATCHED)
             for drone in self._table.mission.drones
         ]
-        self._ours: dict[str, bool] = {}  # by id, since another filter may share the namespace
-        self._early: deque[Event] = deque(maxlen=100)  # heard before their flight's record
+        # By id, whether a flight has this node's drones. Another filter may share the namespace.
+        self._ours: dict[str, bool] = {}
+        self._early_events: deque[Event] = deque(maxlen=100)  # heard before their flight's record
         self.create_subscription(
             String, in_namespace(protocol.FLIGHT_TOPIC), self._on_flight, ALL_LATCHED
         )
         self.create_subscription(
-            String, in_namespace(protocol.DECISION_TOPIC), self._on_event, RELIABLE
+            String, in_namespace(protocol.DECISION_TOPIC), self._on_decision, RELIABLE
         )
         self.create_timer(REPEAT, self._publish)
 
@@ -51,33 +56,41 @@ class NominalNode(BaseNode):
             self.get_logger().warning(str(error), once=True)
             return
         self._ours[flight.id] = list(flight.mission.drones) == list(self._table.mission.drones)
-        for event in [event for event in self._early if event.flight == flight.id]:
-            self._early.remove(event)
+        waiting = [event for event in self._early_events if event.flight == flight.id]
+        for event in waiting:
+            self._early_events.remove(event)
             self._answer(event)
 
-    def _on_event(self, message: Any) -> None:
-        with suppress(TLFilterError):  # another map's
+    def _on_decision(self, message: Any) -> None:
+        with suppress(TLFilterError):  # a record from a flight on another map
             self._answer(Event.from_json(message.data, self._table.mission, ""))
 
     def _answer(self, event: Event) -> None:
         if event.flight not in self._ours:
-            self._early.append(event)
+            self._early_events.append(event)
         if not self._ours.get(event.flight):
             return
-        if event.kind == START and self._wanted is not None:
-            self._team = pilots(self._table, self._policies, *self._options)
+        if event.kind == START and self._nominal_state is not None:
+            self._pilots = pilots(
+                self._table, self._nominal_policies, self._optimal_policy, self._seed
+            )
         if event.moves_history and event.kind not in (RETRACTED, SENSED):
-            inform(self._team, event.decision.world)
-            self._wanted = tuple(pilot.propose(event.decision.state) for pilot in self._team)
+            inform(self._pilots, event.decision.world)
+            self._nominal_state = tuple(
+                pilot.propose(event.decision.state) for pilot in self._pilots
+            )
             self._publish()
 
     def _publish(self) -> None:
+        if self._nominal_state is None:
+            return
         grid = self._table.mission.grid
-        for publisher, cell in zip(self._waypoints, self._wanted or (), strict=False):
+        for publisher, cell in zip(self._waypoints, self._nominal_state, strict=False):
             publisher.publish(self.pose_message(grid.centre(cell), grid.frame))
 
 
 def main(args: Sequence[str] | None = None) -> int:
+    """Run the nominal node until it finishes, and give the exit status."""
     return run(NominalNode, args)
 
 

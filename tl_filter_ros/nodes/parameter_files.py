@@ -1,4 +1,7 @@
-"""ROS drops a file's parameters for `tl_filter` without a word once the node has a namespace."""
+"""Reading the parameters that a file gives a node by its bare name, without its namespace.
+
+ROS drops a file's parameters for `tl_filter` without a word once the node has a namespace.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -20,5 +23,6 @@ def parameters_of_bare_name(arguments: Sequence[str], name: str, full_name: str)
             document = yaml.safe_load(read_text(path)[0]) or {}
             sections = {str(node).lstrip("/"): section for node, section in document.items()}
             if full_name.lstrip("/") not in sections:
-                found |= (sections.get(name) or {}).get("ros__parameters") or {}
+                section = sections.get(name) or {}
+                found |= section.get("ros__parameters") or {}
     return found

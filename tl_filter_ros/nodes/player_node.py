@@ -20,7 +20,10 @@ TICK = 0.04  # seconds
 
 
 class PlayerNode(BaseNode):
-    """Plays once, at `rate` times real time, and then goes on showing how the flight ended."""
+    """The ROS node that plays a recording back for RViz.
+
+    It plays once, at `rate` times real time, and then goes on showing how the flight ended.
+    """
 
     def __init__(self) -> None:
         super().__init__("tl_player")
@@ -34,8 +37,9 @@ class PlayerNode(BaseNode):
         for problem in (*result.damage, *result.warnings):
             self.get_logger().warning(printable(problem))
         self.get_logger().info(printable(result.headline))
-        self._frame, self._rows = result.mission.grid.frame, deque(result.rows)
-        self._tracks = list(result.tracks.values())
+        self._frame = result.mission.grid.frame
+        self._rows = deque(result.rows)  # the steps that are yet to be shown
+        self._tracks = list(result.tracks.values())  # for each drone, rows of time, x, y, z
         topics = [in_namespace(POSE_TOPIC).format(drone=drone) for drone in result.tracks]
         self._poses = [self.create_publisher(PoseStamped, topic, 1) for topic in topics]
         self._display = Display(self, result.mission)
@@ -47,12 +51,14 @@ class PlayerNode(BaseNode):
         while self._rows and self._rows[0].time <= now:
             self._display.show_decision(self._rows.popleft().decision)
         for drone, (track, publisher) in enumerate(zip(self._tracks, self._poses, strict=True)):
-            _, x, y, z = track[max(0, int(np.searchsorted(track[:, 0], now, "right")) - 1)]
+            latest = int(np.searchsorted(track[:, 0], now, "right")) - 1
+            _, x, y, z = track[max(0, latest)]
             self._display.show_pose(drone, (x, y, z))
             publisher.publish(self.pose_message((x, y, z), self._frame))
 
 
 def main(args: Sequence[str] | None = None) -> int:
+    """Run the player node until it finishes, and give the exit status."""
     return run(PlayerNode, args)
 
 

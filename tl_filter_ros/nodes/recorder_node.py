@@ -36,7 +36,10 @@ SILENCE = 2.0  # after which a driver that was in the air is taken to be gone
 
 
 class RecorderNode(BaseNode):
-    """Discovery can take seconds. A flight started once this is ready is recorded whole."""
+    """The ROS node that records a flight into a bag, and says when it is ready to.
+
+    Discovery can take seconds. A flight started once this is ready is recorded whole.
+    """
 
     def __init__(self) -> None:
         super().__init__("tl_recorder")
@@ -46,59 +49,69 @@ class RecorderNode(BaseNode):
         if not (bag := self.parameter("bag", "")):
             raise TLFilterError("no bag. Set parameter 'bag' to a new folder's path.")
         mission = mission_of(self)
-        drones, self._frames = mission.drones, FrameTree([mission.grid.frame])
+        drones = mission.drones
+        self._frames = FrameTree([mission.grid.frame])
         self._message_types: dict[str, Any] = {}  # by topic
         self._bag = BagWriter(Path(bag).expanduser())
         self._in_flight: dict[str, float] = {}  # by topic, when the driver last said so
-        self._heard: set[str] = set()
+        self._heard: set[str] = set()  # the topics that have had a message
         self._needed_at: float | None = None  # after Ctrl-C, when there was last more to record
         self._record(String, protocol.FLIGHT_TOPIC, EVERY_AND_LATCHED, in_namespace)
         self._record(String, protocol.DECISION_TOPIC, EVERY, in_namespace)
         self._record(String, protocol.PHASE_TOPIC, ANY, in_namespace)
         self._record(DiagnosticArray, "/diagnostics", ANY)
         self._record(PoseStamped, protocol.GOAL_TOPIC, ANY, in_namespace)
-        self._drivers = {protocol.DRIVER_TOPIC.format(drone=drone) for drone in drones}
+        self._driver_topics = {protocol.DRIVER_TOPIC.format(drone=drone) for drone in drones}
         latches = LatchedSubscriptions(self)
         for drone in drones:
             for message_type, template in (
                 (PoseStamped, protocol.NOMINAL_TOPIC),
                 (PathMessage, protocol.PATH_TOPIC),
             ):
-                self._record(message_type, topic := template.format(drone=drone), ANY)
+                topic = template.format(drone=drone)
+                self._record(message_type, topic, ANY)
                 latches.watch(message_type, topic, partial(self._on_latched, topic), raw=True)
             self._record(Twist, protocol.VELOCITY_TOPIC.format(drone=drone), ANY)
             self._record(PoseStamped, protocol.POSE_TOPIC.format(drone=drone), ANY)
             self._record(PoseStamped, protocol.CERTIFIED_TOPIC.format(drone=drone), EVERY)
             self._record(String, protocol.DRIVER_TOPIC.format(drone=drone), ANY)
         for event in mission.world.events:
-            self._record(Bool, topic := protocol.EVENT_TOPIC.format(event=event), ANY, in_namespace)
+            topic = protocol.EVENT_TOPIC.format(event=event)
+            self._record(Bool, topic, ANY, in_namespace)
             latches.watch(Bool, in_namespace(topic), partial(self._on_latched, topic), raw=True)
-        source, bodies = self.parameter("pose_source", "pose"), (*drones, *mission.world.movers)
-        self._unheard = {pose_sources.topic_of(source).format(drone=body) for body in bodies}
-        for topic in self._unheard - self._message_types.keys():
+        source = self.parameter("pose_source", "pose")
+        bodies = (*drones, *mission.world.movers)
+        # The recorder is ready once it has heard each of these topics.
+        self._awaited = {pose_sources.topic_of(source).format(drone=body) for body in bodies}
+        for topic in self._awaited - self._message_types.keys():
             self._record(pose_sources.message_type_of(source), topic, ANY)
         if source == "tf":
             self._record_tf()
-        self._unheard.add(protocol.PHASE_TOPIC)
+        self._awaited.add(protocol.PHASE_TOPIC)
         self._ready = self.create_publisher(Empty, in_namespace(protocol.RECORDER_TOPIC), LATCHED)
         self.every(FLUSH_PERIOD, self._tick)
         self.get_logger().info(f"recording to {bag}")
 
     def wind_down(self) -> None:
+        """Keep recording, and finish shortly after the last drone has landed."""
         self._needed_at = time.monotonic()
         if self._in_flight:
             self.get_logger().info("recording until the drones have landed")
 
     def destroy_node(self) -> None:
+        """Destroy the node, and close the bag."""
         super().destroy_node()
         self._bag.close()
 
     def _record(
         self, message_type: Any, topic: str, qos: QoSProfile, heard_as: Callable[[str], str] = str
     ) -> None:
-        """The bag has each topic under its usual name, whatever the namespace or the remapping."""
-        name = f"{message_type.__module__.split('.')[0]}/msg/{message_type.__name__}"
-        self._bag.add(topic, name, latched=qos is EVERY_AND_LATCHED)
+        """Subscribe to a topic and add it to the bag. `heard_as` gives the name to subscribe to.
+
+        The bag has each topic under its usual name, whatever the namespace or the remapping.
+        """
+        type_name = f"{message_type.__module__.split('.')[0]}/msg/{message_type.__name__}"
+        self._bag.add(topic, type_name, latched=qos is EVERY_AND_LATCHED)
         self._message_types[topic] = message_type
         hear = partial(self._on_message, topic)
         self.create_subscription(message_type, heard_as(topic), hear, qos, raw=True)
@@ -117,16 +130,17 @@ class RecorderNode(BaseNode):
             self._heard.add(topic)
             header = getattr(deserialize_message(data, self._message_types[topic]), "header", None)
             if header and not self._frames.is_map(header.frame_id):
-                self._record_tf()  # which can be busy, and so only where replay will need it
+                self._record_tf()  # /tf can be busy, so only where replay will need it
         self._bag.write(topic, self.nanoseconds(), data)
-        if topic in self._unheard:
-            self._unheard.remove(topic)
-            if not self._unheard:
+        if topic in self._awaited:
+            self._awaited.remove(topic)
+            if not self._awaited:
                 self._ready.publish(Empty())
                 self.get_logger().info("ready: it hears the filter and every drone")
-        if topic in self._drivers:
+        if topic in self._driver_topics:
             self._in_flight.pop(topic, None)
-            if deserialize_message(data, String).data.partition(":")[0] in protocol.IN_FLIGHT:
+            driver_state = deserialize_message(data, String).data.partition(":")[0]
+            if driver_state in protocol.IN_FLIGHT:
                 self._in_flight[topic] = time.monotonic()
 
     def _tick(self) -> None:
@@ -139,6 +153,7 @@ class RecorderNode(BaseNode):
 
 
 def main(args: Sequence[str] | None = None) -> int:
+    """Run the recorder node until it finishes, and give the exit status."""
     return run(RecorderNode, args, grace=protocol.GRACE + 5)  # it outlasts the drivers
 
 

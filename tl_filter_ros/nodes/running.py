@@ -35,6 +35,8 @@ _arguments: list[str] = []  # of this process, as ROS was given them
 
 
 class BaseNode(Node):
+    """The base of every node here: typed parameters, clocks, and an orderly way to stop."""
+
     def __init__(self, name: str, **options: Any) -> None:
         with _ros_arguments():
             super().__init__(name, **options)
@@ -42,29 +44,31 @@ class BaseNode(Node):
         self._bare_name_parameters = parameters_of_bare_name(
             _arguments, self.get_name(), self.get_fully_qualified_name()
         )
-        if (
-            self._bare_name_parameters.get("use_sim_time") is True
-            and "use_sim_time" not in self._parameter_overrides
-        ):
+        file_asks_for_sim_time = self._bare_name_parameters.get("use_sim_time") is True
+        if file_asks_for_sim_time and "use_sim_time" not in self._parameter_overrides:
             self.set_parameters([Parameter("use_sim_time", value=True)])
-        self.nanoseconds: Callable[[], int] = time.time_ns  # the same as ROS's, at less cost
+        # The node's clock. `time_ns` is the same as ROS's real-time clock, at less cost.
+        self.nanoseconds: Callable[[], int] = time.time_ns
         if self.get_parameter("use_sim_time").value:
             self.nanoseconds = lambda: self.get_clock().now().nanoseconds
 
     def now(self) -> float:
-        """Seconds on the node's clock, which may be simulated."""
+        """The time in seconds on the node's clock, which may be simulated."""
         return self.nanoseconds() / 1e9
 
     def namespaced(self, name: str) -> str:
-        """A name for /diagnostics, which all namespaces share."""
+        """Put the node's namespace before a name, for /diagnostics, which all namespaces share."""
         return f"{self.get_namespace()}/{name}".lstrip("/")
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
-        """On the wall clock, so that the node still works while a simulator's clock is absent."""
+        """Call `callback` with a period of `seconds` on the wall clock.
+
+        So the node still works while a simulator's clock is absent.
+        """
         self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def wind_down(self) -> None:
-        """Called on Ctrl-C. The node is spun on until it sets `finished`."""
+        """Begin to stop, as on Ctrl-C. The node is spun on until it sets `finished`."""
         self.finished = True
 
     def parameter(self, name: str, default: Any) -> Any:
@@ -83,18 +87,22 @@ class BaseNode(Node):
         return value
 
     def settings(self, kind: Callable[..., Settings]) -> Settings:
-        """Make a dataclass from one parameter per field."""
+        """Make an instance of the dataclass `kind` from one parameter for each field."""
         fields = dataclasses.fields(kind)  # type: ignore[arg-type]
         return kind(**{field.name: self.parameter(field.name, field.default) for field in fields})
 
     def warn_of_unknown_parameters(self) -> None:
-        """rclpy drops a misspelt parameter without a word."""
+        """Log a warning for each parameter that was given but not declared.
+
+        rclpy drops a misspelt parameter without a word.
+        """
         declared = list(self.get_parameters_by_prefix(""))
         for name in {**self._bare_name_parameters, **self._parameter_overrides}:
             if name not in declared and not name.startswith("qos_overrides."):
                 self.get_logger().warning(f"no parameter '{name}'. {suggest(name, declared)}")
 
     def pose_message(self, point: Point, frame: str) -> PoseStamped:
+        """Make a pose at `point` in a tf frame, stamped with the present time."""
         message = PoseStamped()
         message.header.stamp = self.get_clock().now().to_msg()
         message.header.frame_id = frame
@@ -104,12 +112,12 @@ class BaseNode(Node):
 
 
 def in_namespace(name: str) -> str:
-    """One of the nodes' own names, made to follow the namespace."""
+    """Make one of the nodes' own topic names relative, so that it follows the namespace."""
     return name.lstrip("/")
 
 
 def point_of(vector: Any) -> Point:
-    """From a geometry_msgs Point or Vector3."""
+    """The x, y and z of a geometry_msgs Point or Vector3, as a tuple."""
     return (vector.x, vector.y, vector.z)
 
 
@@ -122,11 +130,15 @@ def run(
     drones can land. A repeat does not cut that short, because a terminal and `ros2 launch` each
     send their own.
     """
-    asked: list[float] = []
+    stop_times: list[float] = []  # when each signal to stop came
+    stop_signals = [signal.SIGINT, signal.SIGTERM]
     under_nohup = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
-    for number in [signal.SIGINT, signal.SIGTERM] + [signal.SIGHUP] * (not under_nohup):
-        signal.signal(number, lambda *_: asked.append(time.monotonic()))
-    node, _arguments[:] = None, sys.argv if args is None else args
+    if not under_nohup:
+        stop_signals.append(signal.SIGHUP)
+    for number in stop_signals:
+        signal.signal(number, lambda *_: stop_times.append(time.monotonic()))
+    _arguments[:] = sys.argv if args is None else args
+    node = None
     try:
         with _ros_arguments():
             rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
@@ -134,10 +146,10 @@ def run(
         node.warn_of_unknown_parameters()
         node.get_logger().info("node is up")
         spinner = Spinner(node)
-        while not (asked or node.finished):
+        while not (stop_times or node.finished):
             spinner.spin_once(0.1)
         node.wind_down()
-        while asked and not node.finished and time.monotonic() < asked[0] + grace:
+        while stop_times and not node.finished and time.monotonic() < stop_times[0] + grace:
             spinner.spin_once(0.1)
     except TLFilterError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -146,18 +158,19 @@ def run(
         if node is not None:
             node.destroy_node()
         rclpy.try_shutdown()
-        if asked:  # Python drops its handlers as it exits, and a late repeat would kill it
+        if stop_times:  # Python drops its handlers as it exits, and a late repeat would kill it
             signal.signal(signal.SIGINT, signal.SIG_IGN)
     return 0
 
 
 @contextmanager
 def _ros_arguments() -> Iterator[None]:
+    """Turn what rclpy raises for bad command-line arguments into an error for the user."""
     try:
         yield
-    except Exception as error:  # rclpy's kinds have no common base, and differ between releases
-        said = re.sub(r",? at \S+:\d+", "", " ".join(str(error).split()))
+    except Exception as error:  # rclpy's errors have no common base, and differ between releases
+        detail = re.sub(r",? at \S+:\d+", "", " ".join(str(error).split()))
         raise TLFilterError(
-            f"ROS refuses this node's arguments ({said}). After --ros-args write -p name:=value, "
+            f"ROS refuses this node's arguments ({detail}). After --ros-args write -p name:=value, "
             "-r from:=to or --params-file FILE, with true or false for use_sim_time."
         ) from None

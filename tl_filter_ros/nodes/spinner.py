@@ -13,35 +13,42 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
 CHORES = 0.25  # seconds between turns of the executor, when nothing asks for one
-_KINDS = ("subscription", "timer", "client", "service")
+_ENTITY_TYPES = ("subscription", "timer", "client", "service")
 
 
 class Spinner:
+    """A light executor for one node, which runs its subscriptions and timers itself."""
+
     def __init__(self, node: Node) -> None:
-        self._node, self._executor = node, SingleThreadedExecutor(context=node.context)
+        self._node = node
+        self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self._entities: list[list[Any]] = []
         self._wait_set: Any = None
-        self._chores_at = 0.0
+        self._executor_due_at = 0.0
 
     def spin_once(self, timeout: float) -> None:
-        """Run all that is ready, subscriptions first and in the order of their creation."""
+        """Wait for up to `timeout` seconds, and run every callback that is ready.
+
+        Subscriptions come first, in the order of their creation.
+        """
         node = self._node
         entities = list(map(list, (node.subscriptions, node.timers, node.clients, node.services)))
         subscriptions, timers, clients, services = entities
         if entities != self._entities:
+            # The zeros are ROS's guard conditions and QoS events, which are left to the executor.
             counts = (len(subscriptions), 0, len(timers), len(clients), len(services), 0)
             self._wait_set = rclpy_implementation.WaitSet(*counts, node.context.handle)
             self._entities = entities
             self._by_pointer = {each.handle.pointer: each for each in (*subscriptions, *timers)}
         wait_set = self._wait_set
         wait_set.clear_entities()
-        for kind, group in zip(_KINDS, entities, strict=True):
-            add = getattr(wait_set, f"add_{kind}")
+        for entity_type, group in zip(_ENTITY_TYPES, entities, strict=True):
+            add = getattr(wait_set, f"add_{entity_type}")
             for each in group:
                 add(each.handle)
         wait_set.wait(round(timeout * 1e9))
-        ready = wait_set.get_ready_entities
+        ready = wait_set.get_ready_entities  # gives their pointers
         for pointer in ready("subscription"):
             subscription = self._by_pointer[pointer]
             if taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
@@ -50,7 +57,7 @@ class Spinner:
             if timer and timer.handle.is_timer_ready():
                 timer.handle.call_timer()
                 timer.callback()
-        if ready("client") or ready("service") or time.monotonic() > self._chores_at:
-            self._chores_at = time.monotonic() + CHORES
+        if ready("client") or ready("service") or time.monotonic() > self._executor_due_at:
+            self._executor_due_at = time.monotonic() + CHORES
             for _ in range(3):  # a reply's callback is a task of its own
                 self._executor.spin_once(timeout_sec=0)

@@ -20,29 +20,33 @@ TICK = 0.02  # seconds of wall time
 
 
 class WatchdogNode(BaseNode):
-    """It takes the driver's parameters."""
+    """The ROS node that runs a `Watchdog` for each drone. It takes the driver's parameters."""
 
     def __init__(self) -> None:
         super().__init__("tl_watchdog")
         mission, settings = mission_of(self), self.settings(DriverSettings)
         self._watched = {
-            d: (Watchdog(mission.grid, settings), GazeboTopics(self, d)) for d in mission.drones
+            drone: (Watchdog(mission.grid, settings), GazeboTopics(self, drone))
+            for drone in mission.drones
         }
         self._winding_down = False
         for drone, (watchdog, _) in self._watched.items():
             topic = ENABLE_TOPIC.format(drone=drone)
             self.create_subscription(Bool, topic, partial(self._on_rotors, watchdog), NEWEST)
             topic = CERTIFIED_TOPIC.format(drone=drone)
-            self.create_subscription(PoseStamped, topic, partial(self._on_goal, watchdog), RELIABLE)
+            self.create_subscription(
+                PoseStamped, topic, partial(self._on_waypoint, watchdog), RELIABLE
+            )
         self.every(TICK, self._tick)
 
     def wind_down(self) -> None:
+        """Keep watching, and finish once no drone is flying."""
         self._winding_down = True
 
     def _on_rotors(self, watchdog: Watchdog, message: Any) -> None:
         watchdog.hear_rotors(message.data, self.now())
 
-    def _on_goal(self, watchdog: Watchdog, message: Any) -> None:
+    def _on_waypoint(self, watchdog: Watchdog, message: Any) -> None:
         watchdog.hear_waypoint(point_of(message.pose.position))
 
     def _tick(self) -> None:
@@ -50,9 +54,10 @@ class WatchdogNode(BaseNode):
         for drone, (watchdog, topics) in self._watched.items():
             if odometry := topics.take_odometry():
                 watchdog.observe(*odometry, now)
-            was_in_charge, command = watchdog.in_charge, watchdog.step(now)
+            was_in_charge = watchdog.in_charge
+            command = watchdog.step(now)
             if command and command.rotors_on:
-                topics.steer(command)  # never "rotors on", which is how a driver is known
+                topics.steer(command)  # but no "rotors on", which is the sign of a live driver
             elif command:
                 topics.switch_rotors(False)
                 self.get_logger().info(f"{drone}: its rotors are off")
@@ -63,6 +68,7 @@ class WatchdogNode(BaseNode):
 
 
 def main(args: Sequence[str] | None = None) -> int:
+    """Run the watchdog node until it finishes, and give the exit status."""
     return run(WatchdogNode, args, grace=GRACE + 5)  # it outlasts the driver
 
 

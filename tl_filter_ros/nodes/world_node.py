@@ -22,7 +22,10 @@ GLIDE = 0.5  # seconds in which a mover makes its move
 
 
 class WorldNode(BaseNode):
-    """It answers each certified step as `tl-filter simulate --world` would, but makes no gusts."""
+    """The ROS node that publishes a simulated world's events and its movers' poses.
+
+    It answers each certified step as `tl-filter simulate --world` would, but makes no gusts.
+    """
 
     def __init__(self) -> None:
         super().__init__("tl_world")
@@ -32,7 +35,8 @@ class WorldNode(BaseNode):
         )
         if opponent is None:
             raise TLFilterError(f"{table.mission.source}: nothing acts in this mission's world.")
-        self._opponent, actors = opponent, table.mission.world
+        self._opponent = opponent
+        actors = table.mission.world
         self._movers = {
             name: self.create_publisher(PoseStamped, protocol.POSE_TOPIC.format(drone=name), 10)
             for name in actors.movers
@@ -44,20 +48,22 @@ class WorldNode(BaseNode):
             for name in actors.events
         }
         self._history = table.first_history(table.mission.start)
-        self._before, self._moved_at = self._history.world, -math.inf
+        self._before = self._history.world  # as it was before its last move
+        self._moved_at = -math.inf
         self.create_subscription(
-            String, in_namespace(protocol.DECISION_TOPIC), self._on_event, RELIABLE
+            String, in_namespace(protocol.DECISION_TOPIC), self._on_decision, RELIABLE
         )
         self.create_timer(PERIOD, self._publish)
 
-    def _on_event(self, message: Any) -> None:
-        with suppress(TLFilterError):  # another map's
+    def _on_decision(self, message: Any) -> None:
+        with suppress(TLFilterError):  # a record from a flight on another map
             event = Event.from_json(message.data, self._table.mission, "")
             state = event.decision.state
             if event.kind == START:
                 self._history = self._table.first_history(state, world=self._history.world)
             elif event.kind == STEP:
-                self._before, self._moved_at = self._history.world, self.now()
+                self._before = self._history.world
+                self._moved_at = self.now()
                 _, world = self._opponent.act(self._history, state)
                 self._history = self._history.after_turn(Turn(state, state, world))
                 self._publish()
@@ -66,17 +72,21 @@ class WorldNode(BaseNode):
         for name, publisher in self._events.items():
             publisher.publish(Bool(data=bool(self._history.world[name])))
         for name, publisher in self._movers.items():
-            publisher.publish(self.pose_message(self._point(name), self._table.mission.grid.frame))
+            publisher.publish(
+                self.pose_message(self._position_of(name), self._table.mission.grid.frame)
+            )
 
-    def _point(self, mover: str) -> Point:
+    def _position_of(self, mover: str) -> Point:
+        """Where a mover is at present, on its glide from its last cell to its new one."""
         cells: list[Any] = [self._before[mover], self._history.world[mover]]
-        share = min(1.0, abs(self.now() - self._moved_at) / GLIDE)
+        fraction = min(1.0, abs(self.now() - self._moved_at) / GLIDE)
         ends = zip(*map(self._table.mission.grid.centre, cells), strict=True)
-        x, y, z = (start + share * (end - start) for start, end in ends)
+        x, y, z = (start + fraction * (end - start) for start, end in ends)
         return x, y, z
 
 
 def main(args: Sequence[str] | None = None) -> int:
+    """Run the world node until it finishes, and give the exit status."""
     return run(WorldNode, args)
 
 
