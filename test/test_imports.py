@@ -30,6 +30,18 @@ def test_imports_point_one_way():
     assert not {(part, used) for part, used in ours if ORDER.index(used) > ORDER.index(part)}
 
 
+def test_only_solving_knows_the_kinds_of_mission():
+    kinds = {"joint", "game", "swarm"}
+    ours = {(part, name[1]) for part, name in imports() if name[0] == "tl_filter_ros"}
+    across = {(part, used) for part, used in ours if used in kinds and part not in (used, "compat")}
+    # Each drone of a swarm has a joint table.
+    assert across == {("swarm", "joint"), *(("solving", kind) for kind in kinds)}
+
+
+def test_our_files_hold_no_pickle():
+    assert not [part for part, name in imports() if name[0] == "pickle"]
+
+
 def test_only_the_nodes_import_ros():
     ros = {part for part, name in imports() if name[0] == "rclpy" or name[0].endswith("_msgs")}
     assert ros == {"nodes"}

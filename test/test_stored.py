@@ -8,7 +8,7 @@ pytest.importorskip("rosbags", reason="the replay extra is not installed")
 
 from support.flying import Bench
 from support.shared import ROOT
-from tl_filter_ros import load_mission, load_table
+from tl_filter_ros import load_mission, load_table, solve
 from tl_filter_ros.replay import replay
 
 STORED = ROOT / "test/stored"
@@ -42,3 +42,19 @@ def test_a_stored_journal_resumes_with_its_table(name, tmp_path):
 def test_a_stored_mission_file_means_what_its_table_holds(name):
     stored = load_table(STORED / f"{name}-2.tlf").mission
     assert load_mission(STORED / f"{name}.yaml").digest == stored.digest
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "version"),
+    [
+        ("worksite-1", "joint", 1),
+        ("corridor-2", "joint", 2),
+        ("door-2", "game", 2),
+        ("pair-2", "swarm", 2),
+    ],
+)
+def test_solving_again_gives_the_stored_table_byte_for_byte(name, kind, version, tmp_path):
+    table = solve(load_table(STORED / f"{name}.tlf").mission, version=version)
+    table.save(tmp_path / "t.tlf")
+    assert table.kind == kind
+    assert (tmp_path / "t.tlf").read_bytes() == (STORED / f"{name}.tlf").read_bytes()

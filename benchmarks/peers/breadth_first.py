@@ -26,7 +26,7 @@ def prepare(mission: Mission) -> Callable[[], int]:
         passable, goal = np.zeros((2, holds.shape[1]), bool)
         for edge in node.edges:
             chosen = goal if edge.witness or edge.target != number else passable
-            chosen |= holds[list(edge.safety_filter)].all(axis=0)
+            chosen |= holds[list(edge.guard)].all(axis=0)
         searches.append((np.flatnonzero(goal[problem.label]), passable[problem.label]))
     strides = np.array(space.strides)
     return lambda: sum(_search(seeds, passable, jumps, strides) for seeds, passable in searches)

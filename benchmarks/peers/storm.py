@@ -51,16 +51,16 @@ class Translation:
                 goals.append(self._ltl(part))
         goals += [f"G F ({rounds})"] if rounds else []
         for moves in product(MOVES[2], repeat=len(self._drones)):
-            filters, updates = [], list(ticks)
+            guards, updates = [], list(ticks)
             for i, (dx, dy) in enumerate(moves):
-                filters.append(
+                guards.append(
                     f"x{i}+{dx}>=0 & x{i}+{dx}<{width} & y{i}+{dy}>=0 & y{i}+{dy}<{depth}"
                 )
                 updates.append(f"(x{i}'=x{i}+{dx}) & (y{i}'=y{i}+{dy})")
             for (i, (dx, dy)), (j, other) in combinations(enumerate(moves), 2):
                 if other == (-dx, -dy) != (0, 0):
-                    filters.append(f"!(x{i}+{dx}=x{j} & y{i}+{dy}=y{j})")
-            lines.append(f"[go] {' & '.join(filters)} -> {' & '.join(updates)};".replace("+-", "-"))
+                    guards.append(f"!(x{i}+{dx}=x{j} & y{i}+{dy}=y{j})")
+            lines.append(f"[go] {' & '.join(guards)} -> {' & '.join(updates)};".replace("+-", "-"))
         text = ["mdp", f"formula alive = {' & '.join(alive)};", 'label "alive" = alive;']
         text += [f'label "{name}" = {self._now(p)};' for p, name in self._labels.items()]
         text += ["module team", *lines, "endmodule"]

@@ -64,9 +64,7 @@ def winning(problem: Problem) -> np.ndarray:
     """By node and state, whether a history that is there at step 0 can meet the mission."""
     graph, backup = problem.graph, Backup(problem)
     holds = {
-        edge.safety_filter: (problem.label_levels[list(edge.safety_filter)] > 0).all(axis=0)[
-            problem.label
-        ]
+        edge.guard: (problem.label_levels[list(edge.guard)] > 0).all(axis=0)[problem.label]
         for node in graph.nodes
         for edge in node.edges
     }
@@ -75,9 +73,7 @@ def winning(problem: Problem) -> np.ndarray:
     def sweep(node: int, at_witness: np.ndarray) -> np.ndarray:
         entered = np.zeros(problem.space.size, bool)
         for edge in graph.nodes[node].edges:
-            entered |= (
-                holds[edge.safety_filter] & (at_witness if edge.witness else values)[edge.target]
-            )
+            entered |= holds[edge.guard] & (at_witness if edge.witness else values)[edge.target]
         return backup(entered)
 
     deadlines = {i: n.deadline for i, n in enumerate(graph.nodes) if n.deadline is not None}
@@ -108,6 +104,4 @@ def satisfiable(mission: Mission) -> bool:
     values, start = winning(problem), problem.space.index(mission.start)
     holds = problem.label_levels[:, problem.label[start]] > 0
     edges = problem.graph[ROOT].edges if start != NOWHERE else ()
-    return any(
-        holds[list(edge.safety_filter)].all() and values[edge.target, start] for edge in edges
-    )
+    return any(holds[list(edge.guard)].all() and values[edge.target, start] for edge in edges)

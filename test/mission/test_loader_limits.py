@@ -19,7 +19,7 @@ from tl_filter_ros.mission.read.loader import load_mission, parse_mission
 CAPPED = """
 import pathlib, resource, sys
 from tl_filter_ros.errors import LimitError
-from tl_filter_ros.world.loader import load_mission
+from tl_filter_ros.mission.read.loader import load_mission
 
 used = int(pathlib.Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 300 * 2**20,) * 2)

@@ -35,7 +35,7 @@ def test_a_flight_of_the_real_nodes_passes_its_audit(group, probe, tmp_path):
     probe.spin_for(0.6)
     shutil.copytree(tmp_path / "whole", tmp_path / "killed")  # all that a kill would leave
     group.stop(safety_filter)
-    group.stop(whole, patience=40)
+    group.stop(whole, timeout=40)
     probe.spin_for(0.2)
     steps = [event for e in events if (event := json.loads(e.data))["kind"] == "step"]
     certified = {event["step"]: tuple(map(tuple, event["state"])) for event in steps}

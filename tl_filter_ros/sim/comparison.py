@@ -21,13 +21,20 @@ class Trial(NamedTuple):
     gusts: bool = True
 
 
-def compare(table: Table, trial: Trial) -> list[Run]:
-    """Roll out one nominal policy under each filter. The mission's own filter comes last."""
-    filters = {
+def filters_to_compare(
+    table: Table, patience: int | None, fallback: str
+) -> dict[str, SafetyFilter | None]:
+    """Make a filter for each run, by its title: none, the weaker ones, and last the mission's."""
+    return {
         "unfiltered": None,
-        **table.weaker_filters(trial.patience, trial.fallback),
-        "filtered by the mission": SafetyFilter(table, None, trial.patience, trial.fallback),
+        **table.weaker_filters(patience, fallback),
+        "filtered by the mission": SafetyFilter(table, None, patience, fallback),
     }
+
+
+def compare(table: Table, trial: Trial) -> list[Run]:
+    """Roll out one nominal policy under each of those filters."""
+    filters = filters_to_compare(table, trial.patience, trial.fallback)
     runs = []
     for title, safety_filter in filters.items():
         team, world = trial.team(), table.opponent(trial.world, trial.seed, trial.gusts)

@@ -1,0 +1,113 @@
+"""Giving today's classes their released members, and functions their released arguments."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import reduce, wraps
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+from tl_filter_ros.compat.names import ARGUMENTS, MEMBERS
+
+PACKAGE = "tl_filter_ros"
+
+
+def full_name(module: str) -> str:
+    """The importable name of a module in the table."""
+    return f"{PACKAGE}.{module}".rstrip(".")
+
+
+def holder_of(place: str) -> tuple[Any, str]:
+    """The module or class that holds the thing at a place, and the thing's name there."""
+    module, _, path = place.partition(":")
+    return _walk(import_module(full_name(module)), path)
+
+
+def released(place: str) -> Any:
+    """The thing at a place, as a program written against a release can use it."""
+    found = getattr(*holder_of(place))
+    if place in ARGUMENTS and not (inspect.isclass(found) or inspect.isfunction(found)):
+        return _taking(found, ARGUMENTS[place])  # a compiled kernel, which `amend` has left alone
+    return found
+
+
+def amend(module: ModuleType, name: str) -> None:
+    """Add the released arguments and members to a module that has just been loaded."""
+    for place, renamed in ARGUMENTS.items():
+        home, _, member = place.partition(":")
+        if home == name:
+            found = getattr(module, member)
+            if inspect.isclass(found):
+                _amend_methods(found, renamed)
+            elif inspect.isfunction(found):  # Numba could not call a wrapped kernel
+                setattr(module, member, _taking(found, renamed))
+    for place, members in MEMBERS.items():
+        home, _, member = place.partition(":")
+        if home == name:
+            for old, new in members.items():
+                setattr(getattr(module, member), old, _StandIn(new) if ":" in new else _Alias(new))
+
+
+class _Alias:
+    """A released name for an attribute. `path` may lead through other objects, as in "a.b"."""
+
+    def __init__(self, path: str) -> None:
+        self._path, self.__doc__ = path, f"An earlier name of `{path}`."
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if instance is None:
+            return getattr(owner, self._path, self)
+        return getattr(*_walk(instance, self._path))
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        setattr(*_walk(instance, self._path), value)
+
+
+class _StandIn:
+    """A released member whose code is at another place, and is imported only when it is used."""
+
+    def __init__(self, place: str) -> None:
+        self._place = place
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        member = getattr(*holder_of(self._place))
+        return member.__get__(instance, owner) if hasattr(member, "__get__") else member
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        member = getattr(*holder_of(self._place))
+        if not hasattr(member, "__set__"):
+            raise AttributeError(f"this released member of {type(instance).__name__} is read-only")
+        member.__set__(instance, value)
+
+
+def _amend_methods(cls: type, renamed: Mapping[str, str]) -> None:
+    for name, member in list(vars(cls).items()):
+        function = member.__func__ if isinstance(member, staticmethod) else member
+        private = name.startswith("_") and name not in ("__init__", "__new__", "_replace")
+        if private or not inspect.isfunction(function):
+            continue
+        # A named tuple's `_replace` takes the fields as **keywords.
+        code = function.__code__
+        arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+        if name == "_replace" or not set(renamed.values()).isdisjoint(arguments):
+            wrapper = _taking(function, renamed)
+            setattr(cls, name, wrapper if function is member else staticmethod(wrapper))
+
+
+def _taking(function: Callable[..., Any], renamed: Mapping[str, str]) -> Callable[..., Any]:
+    """The same function, which also takes its arguments by their released names."""
+
+    @wraps(function)
+    def wrapper(*positional: Any, **keywords: Any) -> Any:
+        if keywords:
+            for old in renamed.keys() & keywords.keys():
+                keywords[renamed[old]] = keywords.pop(old)
+        return function(*positional, **keywords)
+
+    vars(wrapper)["released_arguments"] = renamed
+    return wrapper
+
+
+def _walk(start: Any, path: str) -> tuple[Any, str]:
+    *through, last = path.split(".")
+    return reduce(getattr, through, start), last
