@@ -12,7 +12,7 @@ import yaml
 from benchmarks.timing import duration, megabytes, print_table
 from tl_filter_ros import SafetyFilter, Table, parse_mission, solve
 from tl_filter_ros.mission.motion import cells_apart
-from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.sim.nominal import pilots
 
 STEPS, ROOM = 1_000, 8
 

@@ -20,7 +20,7 @@ def check_path(path: Any) -> PathLike:
 
 
 @contextmanager
-def attempting(path: PathLike, action: str, mend: str) -> Iterator[None]:
+def explaining_os_errors(path: PathLike, action: str, mend: str) -> Iterator[None]:
     """Turn an OSError into "PATH: cannot ACTION (the system's reason). MEND"."""
     try:
         yield
@@ -34,7 +34,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(check_path(path)))
     draft = target.parent / f".{secrets.token_hex(8)}.part"
     try:
-        with attempting(path, "write it", "Choose a writable folder that exists."):
+        with explaining_os_errors(path, "write it", "Choose a writable folder that exists."):
             if target.exists() and not target.is_file():
                 raise TLFilterError(f"{path}: this is not an ordinary file. Name a file to write.")
             with open(draft, "xb") as stream:

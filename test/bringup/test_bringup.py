@@ -15,7 +15,7 @@ from support.missions import mission_text
 from support.shared import ROOT
 from tl_filter_ros import extras, load_table
 from tl_filter_ros.bringup import keep_alive
-from tl_filter_ros.bringup.arguments import ARGUMENTS, typed_names
+from tl_filter_ros.bringup.arguments import ARGUMENTS, names_on_command_line
 from tl_filter_ros.bringup.backends import check_gazebo
 from tl_filter_ros.bringup.plan import plan
 from tl_filter_ros.errors import TLFilterError
@@ -294,7 +294,7 @@ def test_a_missing_ros_package_is_named(command, needed):
     ],
 )
 def test_a_launch_file_that_includes_ours_may_have_arguments_of_its_own(command, names):
-    assert typed_names("sim", ["ros2", "launch", *command.split()]) == names
+    assert names_on_command_line("sim", ["ros2", "launch", *command.split()]) == names
 
 
 def test_every_argument_is_documented():

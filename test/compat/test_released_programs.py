@@ -168,3 +168,16 @@ def test_arguments_and_fields_keep_their_released_names():
     assert settings.guard(table, table.mission.start).patience == settings.patience
     assert Topic("/a", kind="x")._replace(kind="y").kind == "y"
     assert replace(Flown(0.0, (), mark=1), mark=2).mark == 2
+
+
+def test_an_override_of_a_renamed_method_is_still_called():
+    class Impatient(FlightSettings):
+        def guard(self, table, start):
+            assert super().guard(table, start).patience == 20
+            return SafetyFilter(table, start, patience=0)
+
+    bench = Bench(table_of("..a", "F a"))
+    bench.settings = Impatient(autostart=True, step_period=0.25)
+    bench.restart()
+    bench.steps(2)
+    assert bench.sent == line(1, 2)

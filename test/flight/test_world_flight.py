@@ -24,7 +24,7 @@ from tl_filter_ros.flight.way_down import way_down
 from tl_filter_ros.game.verdict import judge_turns
 from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.replay import replay
-from tl_filter_ros.sim.pilots import WaypointPilot
+from tl_filter_ros.sim.nominal import WaypointPilot
 
 FLIGHTS = int(os.environ.get("TL_FLIGHTS", 1000)) // 20
 WORLD = {

@@ -22,7 +22,7 @@ from tl_filter_ros.game.opponents import opponent
 from tl_filter_ros.game.table import GameTable
 from tl_filter_ros.game.verdict import judge_turns
 from tl_filter_ros.pictures.playground import Playground
-from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.sim.nominal import pilots
 from tl_filter_ros.sim.rollout import roll_out
 
 GAMES = int(os.environ.get("TL_SEEDS", 400)) // 4
@@ -95,7 +95,7 @@ def test_with_patience_every_goal_comes_round_under_any_pilot_and_world():
         safety_filter, world = SafetyFilter(table, patience=2), opponent(table, kind, seed)
         node, rounds = game.solve() if table.satisfiable else None, 0
         while node and rounds < 3:
-            moves, left = table.referee.prospects(before := safety_filter.history)
+            moves, left = table.referee.ranked_moves(before := safety_filter.history)
             wanted = {"hover": safety_filter.state, "random": rng.choice(moves)}.get(pilot)
             sent = safety_filter.step(wanted or moves[(left % (2**31 - 1)).argmax()]).state
             state, sensed = world.act(before, sent)

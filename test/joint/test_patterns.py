@@ -118,7 +118,7 @@ def test_a_wall_is_warned_of_exactly_when_some_run_could_enter_it():
         table = solve(
             type(mission)(mission.grid, regions, mission.drones, mission.spec, mission.fields)
         )
-        if table.goal > 0:
+        if table.threshold_level > 0:
             found.add(warned := any("a wall" in hazard for hazard in table.hazards()))
             assert warned == slowly(table, regions["wall"]), seed
     assert found == {True, False}

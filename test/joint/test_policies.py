@@ -9,7 +9,7 @@ from support.reference import moves
 from tl_filter_ros import SafetyFilter, TLFilterError
 from tl_filter_ros.core.history import POLICIES
 from tl_filter_ros.sim.comparison import Trial, compare
-from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.sim.nominal import pilots
 from tl_filter_ros.sim.rollout import roll_out
 
 

@@ -14,7 +14,7 @@ from tl_filter_ros.flight.records import Flight
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.flight.supervisor import Supervisor
 from tl_filter_ros.link import protocol
-from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.sim.nominal import pilots
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="rosbags is not installed")
 

@@ -4,7 +4,7 @@ from support import bags
 from support.campaign import Crew
 from tl_filter_ros.flight.records import Flight
 from tl_filter_ros.link import protocol
-from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.sim.nominal import pilots
 
 
 class Recorded(Crew):

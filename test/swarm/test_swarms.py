@@ -20,7 +20,7 @@ from tl_filter_ros.core.history import Turn
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight.way_down import best_way_down
 from tl_filter_ros.link.protocol import Phase
-from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.sim.nominal import pilots
 from tl_filter_ros.swarm import reservations
 
 SWARMS = int(os.environ.get("TL_SEEDS", 400)) // 4

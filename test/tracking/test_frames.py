@@ -28,8 +28,8 @@ def test_any_frame_of_a_random_tree_is_carried_to_any_other(seed):
         tree.add(f"f{parent}", f"f{child}", (*matrix[:3, 3], *turn.as_quat()), None)
     for frame, matrix in enumerate(in_root):
         expected = np.linalg.inv(in_root[goal]) @ matrix @ (1, 2, 3, 1)
-        assert tree.carry((1, 2, 3), f"f{frame}", 0) == pytest.approx(expected[:3])
-    assert tree.carry((1, 2, 3), "elsewhere", 0) is None
+        assert tree.to_map((1, 2, 3), f"f{frame}", 0) == pytest.approx(expected[:3])
+    assert tree.to_map((1, 2, 3), "elsewhere", 0) is None
 
 
 def test_a_loop_of_frames_ends_and_a_transform_that_stops_coming_goes_stale():
@@ -37,7 +37,7 @@ def test_a_loop_of_frames_ends_and_a_transform_that_stops_coming_goes_stale():
     tree.add("a", "b", shift, None)
     tree.add("b", "a", shift, None)
     tree.add("map", "odom", shift, 10.0)
-    assert [tree.carry((0, 0, 0), *at) for at in (("a", 10), ("odom", 11), ("odom", 20))] == [
+    assert [tree.to_map((0, 0, 0), *at) for at in (("a", 10), ("odom", 11), ("odom", 20))] == [
         None,
         (1, 0, 0),
         None,

@@ -67,7 +67,7 @@ _NODES = ("tl_filter", "tl_driver", "tl_nominal")
 _OF_LAUNCH_ITSELF = ("launch-prefix", "launch-prefix-filter", "emulate_tty")
 
 
-def typed_names(launch: str, command: Sequence[str]) -> list[str]:
+def names_on_command_line(launch: str, command: Sequence[str]) -> list[str]:
     """List the names of the arguments that were typed on a `ros2 launch` command line.
 
     `ros2 launch` itself drops a misspelt one without a word. There are none if the command starts

@@ -15,7 +15,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from tl_filter_ros.bringup import keep_alive
-from tl_filter_ros.bringup.arguments import ARGUMENTS, typed_names
+from tl_filter_ros.bringup.arguments import ARGUMENTS, names_on_command_line
 from tl_filter_ros.bringup.backends import check_gazebo
 from tl_filter_ros.bringup.plan import Plan, plan
 from tl_filter_ros.errors import TLFilterError
@@ -39,7 +39,7 @@ def describe(launch: str) -> Any:
 
 
 def _actions(context: Any, launch: str) -> list[Any]:
-    given = dict.fromkeys(typed_names(launch, sys.argv), "")
+    given = dict.fromkeys(names_on_command_line(launch, sys.argv), "")
     given |= {name: context.launch_configurations[name] for name in ARGUMENTS[launch]}
     chosen = plan(launch, given, get_logger("tl_filter").info)
     chosen.require_packages(prefixes := get_packages_with_prefixes())

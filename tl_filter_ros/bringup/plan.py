@@ -17,7 +17,7 @@ from tl_filter_ros.core.table import Table
 from tl_filter_ros.core.table_file import is_table
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.files import attempting, shipped
+from tl_filter_ros.files import explaining_os_errors, shipped
 from tl_filter_ros.flight.settings import FlightSettings, preflight
 from tl_filter_ros.link.protocol import SETTLE
 from tl_filter_ros.mission.mission import Mission
@@ -220,7 +220,7 @@ def current_table(mission_path: str, table_path: str, folder: Path, say: Say) ->
 
 
 def _make_folder(folder: Path) -> Path:
-    with attempting(folder, "make it", "Choose another folder."):
+    with explaining_os_errors(folder, "make it", "Choose another folder."):
         folder.mkdir(parents=True, exist_ok=True)
     return folder
 

@@ -12,19 +12,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tl_filter_ros import extras
-from tl_filter_ros.cli.shared import add_filter_arguments, solved
+from tl_filter_ros.cli.shared import add_filter_arguments, load_or_solve
 from tl_filter_ros.cli.solve import say_why_not
-from tl_filter_ros.core.decision import KEPT
+from tl_filter_ros.core.decision import PROMISES_KEPT
 from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.core.table import Table
 from tl_filter_ros.core.verdict import VIOLATED
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.files import attempting, shipped
+from tl_filter_ros.files import explaining_os_errors, shipped
 from tl_filter_ros.flight.records import SENSED, Event
 from tl_filter_ros.flight.settings import FlightSettings, preflight
 from tl_filter_ros.pictures import text
 from tl_filter_ros.sim.comparison import Trial, compare
-from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.sim.nominal import pilots
 from tl_filter_ros.sim.rollout import Run, roll_out
 
 # The two nominal policies of --team.
@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
 
     chosen = next((name for name in EXAMPLES if getattr(args, name, False)), "")
     example = EXAMPLES[chosen]
-    table = solved(args.mission or str(shipped(f"maps/{example.mission}.yaml")))
+    table = load_or_solve(args.mission or str(shipped(f"maps/{example.mission}.yaml")))
     mission = table.mission
     patience = None if args.patience == -1 else args.patience
     if not table.satisfiable:
@@ -129,7 +129,7 @@ def run(args: argparse.Namespace) -> int:
 def _new_folder(wanted: str | None) -> Path:
     numbered = (Path("out", f"demo-{number}") for number in count(1))
     folder = Path(wanted) if wanted else next(path for path in numbered if not path.exists())
-    with attempting(folder, "make it", "Give another --out."):
+    with explaining_os_errors(folder, "make it", "Give another --out."):
         folder.mkdir(parents=True, exist_ok=True)
         if not any(folder.iterdir()):
             return folder
@@ -177,7 +177,7 @@ def _live_view(table: Table, steps: int) -> Iterator[Callable[[Event], None]]:
 
     def show(event: Event) -> None:
         decision = event.decision
-        if event.kind == SENSED and decision.reason == KEPT:
+        if event.kind == SENSED and decision.reason == PROMISES_KEPT:
             return
         states.append(decision.state)
         cells = " ".join(map(str, decision.state)) if len(decision.state) <= text.FEW else ""

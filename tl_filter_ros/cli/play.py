@@ -4,7 +4,7 @@ import argparse
 import sys
 from typing import Any
 
-from tl_filter_ros.cli.shared import add_override_arguments, solved
+from tl_filter_ros.cli.shared import add_override_arguments, load_or_solve
 from tl_filter_ros.cli.solve import say_why_not
 from tl_filter_ros.core.options import DEFAULT_PATIENCE
 from tl_filter_ros.core.safety_filter import SafetyFilter
@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
 
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise TLFilterError("play needs a terminal. Without one, use tl-filter simulate.")
-    table = solved(args.mission)
+    table = load_or_solve(args.mission)
     if not table.satisfiable:
         return say_why_not(table)
     patience = None if args.patience == -1 else args.patience

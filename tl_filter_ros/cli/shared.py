@@ -11,7 +11,7 @@ from tl_filter_ros.core.options import FALLBACKS
 from tl_filter_ros.core.table import Progress, Table
 from tl_filter_ros.core.table_file import is_table
 from tl_filter_ros.mission.read.loader import load_mission
-from tl_filter_ros.sim.pilots import HELP
+from tl_filter_ros.sim.nominal import HELP
 from tl_filter_ros.solving import load_table, solve
 
 _PROGRESS_PERIOD = 2.0  # seconds between lines of progress, where stderr is no terminal
@@ -23,7 +23,7 @@ def warn(warnings: Iterable[str]) -> None:
         print(f"warning: {warning}", file=sys.stderr)
 
 
-def solved(path: str) -> Table:
+def load_or_solve(path: str) -> Table:
     """Load a table, or solve a mission, and say what is doubtful about it."""
     if is_table(path):
         table = load_table(path)

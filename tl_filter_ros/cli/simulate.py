@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from itertools import groupby
 
-from tl_filter_ros.cli.shared import add_filter_arguments, count, solved
+from tl_filter_ros.cli.shared import add_filter_arguments, count, load_or_solve
 from tl_filter_ros.core import opponent
 from tl_filter_ros.core.history import POLICIES
 from tl_filter_ros.core.options import DEFAULT_PATIENCE
@@ -12,7 +12,7 @@ from tl_filter_ros.core.verdict import VIOLATED
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.pictures import text
 from tl_filter_ros.sim.comparison import Trial, compare
-from tl_filter_ros.sim.pilots import pilots
+from tl_filter_ros.sim.nominal import pilots
 from tl_filter_ros.sim.rollout import DEFAULT_STEPS, STEPS_TO_LOOP, Run
 
 MOST_REASONS = 12  # lines of overrides that are printed for one run
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
 
     It fails if it is violated, or if its value is below both 0 and the mission's threshold.
     """
-    table = solved(args.mission)
+    table = load_or_solve(args.mission)
     mission = table.mission
     if args.world and not mission.world:
         raise TLFilterError(f"{args.mission}: nothing acts in its world. Leave out --world.")

@@ -5,7 +5,7 @@ import os
 import time
 from pathlib import Path
 
-from tl_filter_ros.cli.shared import solved, warn
+from tl_filter_ros.cli.shared import load_or_solve, warn
 from tl_filter_ros.core.table import Table
 from tl_filter_ros.core.table_file import is_table
 from tl_filter_ros.errors import TLFilterError, plural
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
             f"{args.output}: this file is no table, so it is kept. Choose another name."
         )
     began = time.perf_counter()
-    table = solved(args.mission)
+    table = load_or_solve(args.mission)
     size = table.describe_size()
     print(f"{args.mission}: {size}, solved in {time.perf_counter() - began:.2f} s")
     if args.output:

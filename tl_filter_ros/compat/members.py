@@ -44,8 +44,33 @@ def amend(module: ModuleType, name: str) -> None:
     for place, members in MEMBERS.items():
         home, _, member = place.partition(":")
         if home == name:
-            for old, new in members.items():
-                setattr(getattr(module, member), old, _StandIn(new) if ":" in new else _Alias(new))
+            _add_members(getattr(module, member), members)
+
+
+def _add_members(cls: type, members: Mapping[str, str]) -> None:
+    overridable = {}
+    for old, new in members.items():
+        method = vars(cls).get(new)
+        if inspect.isfunction(method) or isinstance(method, property):
+            setattr(cls, old, method)
+            overridable[old] = new
+        else:
+            setattr(cls, old, _StandIn(new) if ":" in new else _Alias(new))
+    if overridable:
+        _honour_overrides(cls, overridable)
+
+
+def _honour_overrides(cls: Any, renamed: Mapping[str, str]) -> None:
+    """The package calls a method by its new name, so that must reach an override of the old one."""
+
+    def on_subclass(subclass: Any, **options: Any) -> None:
+        super(cls, subclass).__init_subclass__(**options)
+        for old, new in renamed.items():
+            override = inspect.getattr_static(subclass, old)
+            if override is not vars(cls)[old] and new not in vars(subclass):
+                setattr(subclass, new, override)
+
+    cls.__init_subclass__ = classmethod(on_subclass)
 
 
 class _Alias:
@@ -55,9 +80,7 @@ class _Alias:
         self._path, self.__doc__ = path, f"An earlier name of `{path}`."
 
     def __get__(self, instance: Any, owner: type) -> Any:
-        if instance is None:
-            return getattr(owner, self._path, self)
-        return getattr(*_walk(instance, self._path))
+        return self if instance is None else getattr(*_walk(instance, self._path))
 
     def __set__(self, instance: Any, value: Any) -> None:
         setattr(*_walk(instance, self._path), value)

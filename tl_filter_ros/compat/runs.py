@@ -8,7 +8,7 @@ from tl_filter_ros.core.options import DEFAULT_PATIENCE
 from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.core.table import Table
 from tl_filter_ros.sim import comparison
-from tl_filter_ros.sim.pilots import Pilot
+from tl_filter_ros.sim.nominal import Pilot
 from tl_filter_ros.sim.rollout import DEFAULT_STEPS, STEPS_TO_LOOP, Run, roll_out
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from tl_filter_ros.replay.read.logs import LogFormat, read_log
+from tl_filter_ros.replay.read.logs.columns import LogFormat
+from tl_filter_ros.replay.read.logs.reader import read_log
 from tl_filter_ros.replay.read.recording import Recording
 
 

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
 
-KEPT = "the world kept its word"  # the reason of a sensed step in which no promise was broken
+PROMISES_KEPT = (
+    "the world kept its word"  # the reason of a sensed step in which no promise was broken
+)
 PASSED = "nominal move keeps the mission"  # the reason of a step that is not overridden
 
 

@@ -42,7 +42,7 @@ def joint_moves(
         yield code, np.where(possible, index, NOWHERE).ravel()
 
 
-def spread(starts: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def ragged_entries(starts: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """List every entry in some rows of a ragged array, whose row r begins at `starts[r]`.
 
     Gives two arrays by entry: the position of its row in `rows`, and its index in the ragged array.

@@ -143,7 +143,7 @@ class Rule(ABC, Generic[S]):
         if not all(map(self._motion.is_near, state, wanted)):
             raise TLFilterError(
                 f"The nominal state {wanted} is more than one step from {state}. "
-                f"{self._motion.rule}."
+                f"{self._motion.description}."
             )
         return wanted
 

@@ -218,6 +218,6 @@ class Table(ABC):
             if not self.mission.motion.is_step(states[step - 1], states[step]):
                 raise TLFilterError(
                     f"Step {step}, from {states[step - 1]} to {states[step]}, is no move. "
-                    f"{self.mission.motion.rule}, and no two trade places."
+                    f"{self.mission.motion.description}, and no two trade places."
                 )
         return states

@@ -8,7 +8,7 @@ from typing import Protocol, runtime_checkable
 from tl_filter_ros.driver.trajectory import Trajectory
 from tl_filter_ros.mission.grid import Point
 
-REST = 0.04  # seconds between commands, so that uneven latency cannot make them overlap
+COMMAND_GAP = 0.04  # seconds between commands, so that uneven latency cannot make them overlap
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,14 @@ drone that is known to be flying. A repeat during the descent is harmless: the f
 
 import math
 
-from tl_filter_ros.driver.backend import REST, Backend
+from tl_filter_ros.driver.backend import COMMAND_GAP, Backend
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.driver.vehicle_state import VehicleState
 
 UNDERSHOOT = 0.1  # metres below the floor to aim for, since a drone may hover that much too high
-MOTOR_NEWS = 3.5  # seconds; the firmware says "flying" for 2 s too long, and may report at 1 Hz
+MOTOR_STATUS_DELAY = (
+    3.5  # seconds; the firmware says "flying" for 2 s too long, and may report at 1 Hz
+)
 REPEAT = 0.1  # seconds between the repeats of a command that no pose can confirm
 
 
@@ -40,7 +42,7 @@ class Descent:
     def landed(self) -> bool:
         """Whether the last command is over, and the drone is down with no motors seen running."""
         vehicle, motors = self._vehicle, self._vehicle.telemetry.motors
-        if (self._flying and motors is not False) or self._elapsed < self._duration + REST:
+        if (self._flying and motors is not False) or self._elapsed < self._duration + COMMAND_GAP:
             return False
         # With its motors off, it may also be on something that the map does not have.
         return (vehicle.down and not motors) or (motors is False and vehicle.still)
@@ -48,9 +50,12 @@ class Descent:
     @property
     def failed(self) -> bool:
         """Whether all has been tried in vain. If the drone is seen again, it may yet land."""
-        unseen = self._vehicle.position is None and not self._vehicle.running
+        unseen = self._vehicle.position is None and not self._vehicle.motors_running
         spent = self.attempts > self._settings.retries or unseen
-        return spent and self._elapsed >= self._duration + MOTOR_NEWS + self._settings.settle_time
+        return (
+            spent
+            and self._elapsed >= self._duration + MOTOR_STATUS_DELAY + self._settings.settle_time
+        )
 
     def advance(self, seconds: float) -> None:
         """Let `seconds` pass, and send `land` if a first attempt, a retry or a repeat is due."""
@@ -73,10 +78,10 @@ class Descent:
     def _still_flying(self) -> bool:
         vehicle, motors = self._vehicle, self._vehicle.telemetry.motors
         aloft = vehicle.position is not None and not vehicle.down
-        if not (aloft or vehicle.running):
+        if not (aloft or vehicle.motors_running):
             return False
-        wait = self._settings.settle_time if motors is None else MOTOR_NEWS
-        return (aloft and not self.attempts) or self._elapsed >= self._duration + REST + wait
+        wait = self._settings.settle_time if motors is None else MOTOR_STATUS_DELAY
+        return (aloft and not self.attempts) or self._elapsed >= self._duration + COMMAND_GAP + wait
 
     def _repeat_is_due(self) -> bool:
         """Whether to send the last command again, to a drone whose position is unknown.

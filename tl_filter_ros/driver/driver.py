@@ -20,8 +20,8 @@ from tl_filter_ros.mission.motion import Motion
 
 ARM_TIME = 3.0  # seconds; brushless motors take 2 s to spin up, and status comes at 1 Hz
 SAG_TIME = 2.0  # seconds; a healthy battery dips for less than this under a burst of thrust
-LAST_CALL = 0.3  # seconds by which word of a landing may overtake the last waypoint
-ASKEW = 0.2  # radians off `yaw`, beyond which a first move that also turned would swerve
+LATE_WAYPOINT_TIME = 0.3  # seconds by which word of a landing may overtake the last waypoint
+MOST_YAW_ERROR = 0.2  # radians off `yaw`, beyond which a first move that also turned would swerve
 _STEPPING = (Phase.FLYING, Phase.HOLDING, Phase.RETURNING)
 
 
@@ -138,7 +138,7 @@ class Driver:
         elif elapsed > HOLD and self.settings.failsafe:
             self._after_stall(f"the driver stood still for {elapsed:.1f} s", now)
         self._now = now
-        self._vehicle.take(self._drone.poll(now), now)
+        self._vehicle.update(self._drone.poll(now), now)
         reset = self.state is DriverState.LANDED and self._filter_says(Phase.WAITING, Phase.READY)
         if reset or (self._out_of_reach and self.telemetry.connected):
             self._enter(DriverState.CONNECTING)
@@ -221,7 +221,7 @@ class Driver:
         vehicle, motors = self._vehicle, self.telemetry.motors
         if vehicle.position and not vehicle.down and motors is not False:
             return "it was found in the air"
-        return "it was found with its motors running" if vehicle.running else None
+        return "it was found with its motors running" if vehicle.motors_running else None
 
     def _prepare(self) -> None:
         """Check that the drone is fit to fly, and arm it and take off once the filter starts."""
@@ -237,7 +237,7 @@ class Driver:
             waited = lasted[found] >= self.settings.land_after
             if telemetry.motors and (waited or self._vehicle.down or not self._vehicle.position):
                 self.land(found, self._now)
-        elif unfit := self._vehicle.unfit(self.height):
+        elif unfit := self._vehicle.why_unfit(self.height):
             self._enter(DriverState.CONNECTING, unfit)
         elif self.state is DriverState.CONNECTING or not self._filter_says(Phase.STARTING):
             self._enter(DriverState.GROUNDED)
@@ -269,7 +269,9 @@ class Driver:
             turn = abs(math.remainder((self.telemetry.yaw or 0.0) - settings.yaw, math.tau))
             if moves.goal is None:
                 moves.begin((*position[:2], self.height))
-                if turn > ASKEW:  # crazyswarm2's takeoff turns to 0, whatever the heading was
+                if (
+                    turn > MOST_YAW_ERROR
+                ):  # crazyswarm2's takeoff turns to 0, whatever the heading was
                     moves.turn(settings.move_duration * max(1.0, turn), self._now)
                     return
             self._enter(DriverState.AIRBORNE)
@@ -289,7 +291,7 @@ class Driver:
         A team-mate may already be heading for this drone's cell.
         """
         finishing = self.state is DriverState.LANDING and not self._descent
-        return finishing and self._can_move() and now < self._entered_at + LAST_CALL
+        return finishing and self._can_move() and now < self._entered_at + LATE_WAYPOINT_TIME
 
     def _can_move(self) -> bool:
         vehicle = self._vehicle

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, replace
 from operator import sub
 
-from tl_filter_ros.driver.backend import REST, Firmware, Telemetry
+from tl_filter_ros.driver.backend import COMMAND_GAP, Firmware, Telemetry
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.driver.trajectory import Piece, Trajectory
 from tl_filter_ros.driver.vehicle_state import VehicleState
@@ -113,7 +113,7 @@ class Failsafe:
         That is not sent if nothing has been seen of the drone since its takeoff. It may never have
         left the floor, and if it did it comes down by itself.
         """
-        seen = self._aloft or self._vehicle.position or self._vehicle.running
+        seen = self._aloft or self._vehicle.position or self._vehicle.motors_running
         takeoff_unconfirmed = self._reference and not seen
         self._stop_commanding()
         if not takeoff_unconfirmed:
@@ -172,7 +172,7 @@ class Failsafe:
         self._drone.start(number, relative=number != OWN)
         self._relative_moves = 0 if number == OWN else self._relative_moves + 1
         self._reference, self._pending = pending.goal, None
-        self._rest_at = self._renew_at = self._now + pending.duration + REST
+        self._rest_at = self._renew_at = self._now + pending.duration + COMMAND_GAP
 
     def _stored_number(self, pending: _PendingMove) -> int | None:
         """The number of the stored trajectory that flies this move, or None to upload one."""

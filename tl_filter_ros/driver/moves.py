@@ -2,7 +2,7 @@
 
 import math
 
-from tl_filter_ros.driver.backend import REST, Backend
+from tl_filter_ros.driver.backend import COMMAND_GAP, Backend
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.driver.vehicle_state import VehicleState
 from tl_filter_ros.link.protocol import ARRIVAL, arrived
@@ -47,7 +47,7 @@ class MoveSender:
     def sent(self, duration: float, now: float) -> None:
         """Count an attempt at a command that takes `duration` seconds from `now`."""
         self.attempts += 1
-        self._rest_at = now + duration + REST
+        self._rest_at = now + duration + COMMAND_GAP
 
     def at_rest(self, now: float) -> bool:
         """Whether the last command's time is up, so that another may be sent."""

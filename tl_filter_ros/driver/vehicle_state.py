@@ -27,7 +27,7 @@ class VehicleState:
         self.telemetry = Telemetry()
         self.position: Point | None = None
         self.blind = "no link"
-        self.running = False  # whether there is fresh word that the motors run
+        self.motors_running = False  # whether there is fresh word that the motors run
         # Whether it has ever had a position that a barometer would not give.
         self._has_positioning = False
         self._recent: deque[tuple[float, Point]] = deque()  # over the last STILL_TIME
@@ -36,7 +36,7 @@ class VehicleState:
         self._believed: Point = (math.nan, math.nan, math.nan)
         self._believed_at = -math.inf
 
-    def take(self, telemetry: Telemetry, now: float) -> None:
+    def update(self, telemetry: Telemetry, now: float) -> None:
         """Update the state from the latest telemetry, leaving out positions that are outliers."""
         timeout, stamp = self._settings.pose_timeout, telemetry.position_time
         is_new = stamp != self.telemetry.position_time
@@ -58,7 +58,7 @@ class VehicleState:
         elif self.position:
             self._has_positioning = True
         heard = telemetry.connected and stamp is not None and abs(now - stamp) <= timeout
-        self.running = bool(heard and telemetry.motors)
+        self.motors_running = bool(heard and telemetry.motors)
         recent = self._recent
         if self.position is None or (recent and now < recent[-1][0]):
             recent.clear()
@@ -96,7 +96,7 @@ class VehicleState:
         volts, limit = self.telemetry.battery, self._settings.min_battery
         return limit > 0 and (self.telemetry.battery_low or (volts is not None and volts < limit))
 
-    def unfit(self, height: float) -> str | None:
+    def why_unfit(self, height: float) -> str | None:
         """Why the drone, which is not flying, must not take off to this height. None if it may."""
         volts, settings = self.telemetry.battery, self._settings
         if self.telemetry.fault or self.battery_low:
@@ -110,7 +110,7 @@ class VehicleState:
                 f"not on the floor: it is at a height of {self.position[2]:.1f} m. Check its "
                 "positioning, and parameter 'floor'"
             )
-        if column := self._ground.blocked((*self.position[:2], height), 0.0):
+        if column := self._ground.blocking_column((*self.position[:2], height), 0.0):
             return f"there is a wall in the way up from {column}"
         return None if self.still else "not at rest"
 

@@ -92,7 +92,7 @@ class EventLog:
             self._journal.append(event)
         self._queue(event)
 
-    def remark(self, kind: str, decision: Decision, now: float) -> str | None:
+    def write_or_warn(self, kind: str, decision: Decision, now: float) -> str | None:
         """Record a hold, a resume, the end or a return, even if the journal cannot take it.
 
         Gives what went wrong with the journal, or None.

@@ -58,7 +58,7 @@ class FilterInputs:
 
     def world_problem(self, now: float) -> str | None:
         """Why some event or mover is not known, or None if all are."""
-        world = self.world.now(now) if self._world_acts else None
+        world = self.world.current(now) if self._world_acts else None
         return world if isinstance(world, str) else None
 
     @property
@@ -122,7 +122,7 @@ class FilterInputs:
             cells.append(cell)
         return tuple(cells)
 
-    def away(self, state: State, tolerance: float, now: float) -> set[int]:
+    def not_arrived(self, state: State, tolerance: float, now: float) -> set[int]:
         """The drones, by index, not measured within `tolerance` metres of their cells' centres."""
         return {
             drone
@@ -130,7 +130,7 @@ class FilterInputs:
             if pose.problem(now) or not arrived(self._mission.grid, pose.point, cell, tolerance)
         }
 
-    def past_steering(self, now: float) -> dict[int, str]:
+    def unsteerable(self, now: float) -> dict[int, str]:
         """The drones, by index, that cannot be seen or would follow no waypoint, and why."""
         found = {}
         for drone, pose in enumerate(self.poses):

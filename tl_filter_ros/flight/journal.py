@@ -12,7 +12,7 @@ from itertools import count
 from pathlib import Path
 
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.files import PathLike, atomic_write, attempting
+from tl_filter_ros.files import PathLike, atomic_write, explaining_os_errors
 from tl_filter_ros.flight.records import START, Event, Flight
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.text import open_ordinary
@@ -116,7 +116,7 @@ class Journal:
 
     def _writing(self) -> AbstractContextManager[None]:
         mend = "Free some space, or choose a writable folder."
-        return attempting(self.path, "write the journal", mend)
+        return explaining_os_errors(self.path, "write the journal", mend)
 
 
 def follow(path: Path, mission: Mission) -> Iterator[Event | None]:

@@ -101,7 +101,7 @@ class NominalInput:
         it.
         """
         given, frame = self._given
-        carried = [self._frames.carry(point, frame, now) for point in given]
+        carried = [self._frames.to_map(point, frame, now) for point in given]
         points = [point for point in carried if point is not None]
         if self._height is not None:
             points = [(x, y, self._height) for x, y, _ in points]

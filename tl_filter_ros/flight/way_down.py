@@ -49,7 +49,7 @@ def way_down(mission: Mission, state: State) -> list[State] | None:
     return None
 
 
-def stacked(mission: Mission, state: State) -> bool:
+def columns_too_close(mission: Mission, state: State) -> bool:
     """Whether drones would come too close, going straight between these cells and the floor."""
     if not mission.grid.layered or len(state) < 2:
         return False

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tl_filter_ros.core.moves import spread
+from tl_filter_ros.core.moves import ragged_entries
 
 NO_GUST, LOST = -2, -1  # in `Arena.gust`: there is no such gust; it ends in no stored state
 
@@ -129,13 +129,13 @@ class Arena:
         The first is the index in `places` that it starts from. The second is the certified place.
         """
         drones = places % len(self.gust)
-        owner, move = spread(self.move_start, drones)
+        owner, move = ragged_entries(self.move_start, drones)
         return owner, (places - drones)[owner] + self.move_end[move]
 
     def outcomes(self, certified: np.ndarray, ages: np.ndarray) -> Outcomes:
         """List all that may follow these certified places, each at its age in `ages`."""
         automata, calm, node, drones = np.unravel_index(certified, self.shape)
-        owner, edge = spread(self.edge_start, node)
+        owner, edge = ragged_entries(self.edge_start, node)
         drones, next_calm = drones[owner], np.maximum(calm - 1, 0)[owner]
         if self.gust.shape[1]:
             blown = np.where((calm[owner] == 0)[:, None], self.gust[drones], NO_GUST)

@@ -75,7 +75,9 @@ def _wrong_rank(table: GameTable, arena: Arena, ranks: Ranks, goal: int) -> str 
         places, ages = np.divmod(ranks.key[span].astype(np.int64), arena.ages)
         stored = ranks.rank[span].astype(np.int64)
         owner, certified = arena.moves(places)
-        left = ranks.left(arena, arena.outcomes(certified, ages[owner]), goal, stored[owner])
+        left = ranks.worst_after_move(
+            arena, arena.outcomes(certified, ages[owner]), goal, stored[owner]
+        )
         best = np.full(len(places), NEVER)
         np.minimum.at(best, owner, left)
         if len(wrong := np.flatnonzero(best >= stored)):

@@ -52,7 +52,7 @@ def counterplay(table: GameTable) -> Counterplay | None:
     hopes = rank(arena, cooperative=True)  # each goal's ranks, if the world helped
     start = table.referee.begin(mission.start, mission.world.start)
     place, age = np.array([start.place]), np.array([start.age])
-    if start.violated or hopes[0].of(arena, place, age)[0] == NEVER:
+    if start.violated or hopes[0].look_up_many(arena, place, age)[0] == NEVER:
         return Counterplay([start], [start.state], [start.state], None)
     first = (start.place * arena.ages + start.age) * len(hopes) + start.goal
     frontier, seen = np.array([first]), {first}
@@ -150,7 +150,7 @@ def _as_counterplay(
             end = space.state(steps.drones[step])
         else:
             end = next(blown for blown in referee.gusts(before, sent) if space.index(blown) < 0)
-        world = referee.sensed(int(table.arena.edge_scene[steps.edge[step]]))
+        world = referee.world_of_scene(int(table.arena.edge_scene[steps.edge[step]]))
         run.histories.append(referee.after(before, sent, end, world))
         run.sent.append(sent)
         run.hoped.append(space.state(steps.hoped[step]))

@@ -121,7 +121,7 @@ class GameHistory(NamedTuple):
 
     def next_state(self) -> State:
         """The policy's move, or a stay if nothing can be guaranteed."""
-        moves, ranks = self.referee.prospects(self)
+        moves, ranks = self.referee.ranked_moves(self)
         if len(ranks) and ranks.min() < NEVER:
             return moves[int(ranks.argmin())]
         return self.state
@@ -138,7 +138,7 @@ class Referee:
         self.mission, self.arena, self.ranks = mission, arena, ranks
         self.safety = arena.for_safety()
         self.space, self.movers = StateSpace(arena.usable), StateSpace(arena.roams)
-        self.scenes = 2 ** len(mission.world.events)  # for each state of the movers
+        self.event_combinations = 2 ** len(mission.world.events)  # for each state of the movers
 
     def place(self, automata: int, calm: int, node: int, state: State) -> int:
         """Number a place. Gives -1 if the automata or the node are -1, or `state` is not stored."""
@@ -246,7 +246,9 @@ class Referee:
             return np.array([scorer(part)(seen) >= mission.threshold for part in parts])
 
         letters, scenes = np.unique(self.arena.label[:, drones], return_index=True)
-        unlike = [(holding(self.sensed(each)) != holding(world)).sum() for each in scenes.tolist()]
+        unlike = [
+            (holding(self.world_of_scene(each)) != holding(world)).sum() for each in scenes.tolist()
+        ]
         return int(letters[np.lexsort((unlike, ~self.arena.safe[letters]))[0]])
 
     def scene(self, world: WorldState) -> int:
@@ -259,10 +261,10 @@ class Referee:
             number = 2 * number + (1 if world[name] else 0)
         return number
 
-    def sensed(self, scene: int) -> WorldState:
+    def world_of_scene(self, scene: int) -> WorldState:
         """The world that a scene's number stands for. This is the inverse of `scene`."""
         actors = self.mission.world
-        movers, events = divmod(scene, self.scenes)
+        movers, events = divmod(scene, self.event_combinations)
         values = (bool(events >> bit & 1) for bit in reversed(range(len(actors.events))))
         cells = self.movers.state(movers) if actors.movers else ()
         return dict(zip((*actors.movers, *actors.events), (*cells, *values), strict=True))
@@ -284,9 +286,9 @@ class Referee:
     def keeps_safe(self, history: GameHistory) -> bool:
         """Whether the `G p` conjuncts can be kept from here on."""
         place = self.place(0, history.calm, history.node, history.state)
-        return self.ranks[-1].at(self.safety, place, 0) < NEVER
+        return self.ranks[-1].look_up(self.safety, place, 0) < NEVER
 
-    def outlook(
+    def outcomes_of(
         self, history: GameHistory, moves: Sequence[State]
     ) -> tuple[Arena, Ranks, Outcomes]:
         """Give the game and the ranks to judge these moves by, and all that may follow the moves.
@@ -304,7 +306,7 @@ class Referee:
         certified = np.array([base + self.space.index(move) for move in moves])
         return arena, ranks, arena.outcomes(certified, np.full(len(moves), age))
 
-    def prospects(self, history: GameHistory) -> tuple[list[State], np.ndarray]:
+    def ranked_moves(self, history: GameHistory) -> tuple[list[State], np.ndarray]:
         """List every next state that is stored, a stay first, and the worst rank after each.
 
         Both are empty if the world is in no node of its graph.
@@ -313,8 +315,10 @@ class Referee:
         moves = [move for move in successors if self.space.index(move) != LOST]
         if not moves or history.node < 0:
             return [], np.zeros(0)
-        arena, ranks, outcomes = self.outlook(history, moves)
-        return moves, ranks.left(arena, outcomes, history.goal, np.full(len(moves), history.rank))
+        arena, ranks, outcomes = self.outcomes_of(history, moves)
+        return moves, ranks.worst_after_move(
+            arena, outcomes, history.goal, np.full(len(moves), history.rank)
+        )
 
     def _ranked(self, history: GameHistory, good: int) -> GameHistory:
         """Pass the turn on from each goal that has a bit in `good`, and look up the rank."""
@@ -323,7 +327,7 @@ class Referee:
         for _ in range(goals):
             if good >> goal & 1:
                 goal = (goal + 1) % goals
-        rank = self.ranks[goal].at(self.arena, history.place, history.age)
+        rank = self.ranks[goal].look_up(self.arena, history.place, history.age)
         return history._replace(goal=goal, met=met, rank=rank)
 
     def _world_after(
@@ -335,7 +339,7 @@ class Referee:
             cells = zip(actors.movers, actors.scene((), world), arena.roams, strict=False)
             strayed = next(name for name, cell, roams in cells if not roams[cell])
             return 0, -1, f"{strayed} left its region"
-        letter, nodes = arena.label.item(scene, 0), arena.node[scene // self.scenes]
+        letter, nodes = arena.label.item(scene, 0), arena.node[scene // self.event_combinations]
         promise = arena.promise_next.item(history.promise, letter)
         node = nodes.item(promise) if promise >= 0 else -1
         if node >= 0:

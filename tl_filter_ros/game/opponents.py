@@ -53,7 +53,8 @@ class ChoosingWorld:
         if history.node < 0:
             return sent, history.world
         worlds = {
-            edge: referee.sensed(int(arena.edge_scene[edge])) for edge in self._edges(history)
+            edge: referee.world_of_scene(int(arena.edge_scene[edge]))
+            for edge in self._edges(history)
         }
         gusts = referee.gusts(history, sent) if self._gusts else []
         if self._adversarial:

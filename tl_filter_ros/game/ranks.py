@@ -20,7 +20,7 @@ class Ranks(NamedTuple):
     rank: np.ndarray  # by entry
     waits: np.ndarray  # by rank: a bit for the assumption that it may wait on, or 0
 
-    def of(self, arena: Arena, places: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    def look_up_many(self, arena: Arena, places: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """Look up the ranks of many positions. One that is lost, or has died, gets NEVER."""
         alive = (places >= 0) & (ages < arena.ages)
         wanted = np.where(alive, places * arena.ages + ages, 0)
@@ -28,8 +28,8 @@ class Ranks(NamedTuple):
         won = alive & (self.key[entry] // arena.ages == places)
         return np.where(won, self.rank[entry].astype(np.int64), NEVER)
 
-    def at(self, arena: Arena, place: int, age: int) -> int:
-        """Look up the rank of one position, as `of` does, at a tenth of the cost."""
+    def look_up(self, arena: Arena, place: int, age: int) -> int:
+        """Look up the rank of one position, as `look_up_many` does, at a tenth of the cost."""
         if place < 0:
             return NEVER
         entry = self._entry(place * arena.ages + age)
@@ -44,11 +44,13 @@ class Ranks(NamedTuple):
 
     def after(self, arena: Arena, outcomes: Outcomes, goal: int) -> np.ndarray:
         """For each outcome and option: 0 if the goal is met and the game still won, or the rank."""
-        ranks = self.of(arena, outcomes.place, outcomes.age[:, None])
+        ranks = self.look_up_many(arena, outcomes.place, outcomes.age[:, None])
         met = (outcomes.good >> goal & 1 > 0) if arena.goals else True
         return np.where(met & (ranks < NEVER), 0, ranks)
 
-    def left(self, arena: Arena, outcomes: Outcomes, goal: int, ranks: np.ndarray) -> np.ndarray:
+    def worst_after_move(
+        self, arena: Arena, outcomes: Outcomes, goal: int, ranks: np.ndarray
+    ) -> np.ndarray:
         """For each move, the worst rank that may follow it. `ranks` has the rank before each.
 
         A move serves the goal if the rank that follows is lower. While the assumption that a rank

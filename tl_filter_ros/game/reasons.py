@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tl_filter_ros.core.decision import KEPT, Loss
+from tl_filter_ros.core.decision import PROMISES_KEPT, Loss
 from tl_filter_ros.core.rule import REMEMBERED
 from tl_filter_ros.game.history import GameHistory
 from tl_filter_ros.game.ranks import NEVER
@@ -48,7 +48,7 @@ class GameReasons:
         ]
         chained = int(table.arena.counts[4])
         self._chained = conjuncts[chained] if chained >= 0 else None
-        self._sensed = lru_cache(REMEMBERED)(table.referee.sensed)
+        self._sensed = lru_cache(REMEMBERED)(table.referee.world_of_scene)
         self._flags = lru_cache(REMEMBERED)(self._flags_of)
 
     def flags(self, history: GameHistory) -> Mapping[str, str]:
@@ -59,10 +59,10 @@ class GameReasons:
         """The text of the conjunct whose goal is to be met next. The game must have a goal."""
         return self._goals[history.goal]
 
-    def news(self, history: GameHistory) -> str:
+    def describe_world_step(self, history: GameHistory) -> str:
         """Say whether the world kept its word in the last step, and if not, what follows."""
         if not history.broken or history.broken.step != history.step:
-            return KEPT
+            return PROMISES_KEPT
         if history.guaranteed:
             rest = "the mission can still be guaranteed"
         else:
@@ -92,14 +92,16 @@ class GameReasons:
             return Loss(f"{first}{' & '.join(unmet)} cannot all be met", unmet)
         return Loss(f"{first}the world can keep the mission from being met", texts)
 
-    def of(self, history: GameHistory, move: State) -> str:
+    def why_refused(self, history: GameHistory, move: State) -> str:
         """Say why a move is refused: the rule that it breaks, or how the world could then win."""
         referee = self._referee
         if referee.space.index(move) < 0:
             text, rule = self._broken_rule(move, history.world) or self._rules[0]
             return _describe_breach(text, rule)
-        arena, ranks, outcomes = referee.outlook(history, [move])
-        lost = (ranks.of(arena, outcomes.place, outcomes.age[:, None]) == NEVER).all(axis=1)
+        arena, ranks, outcomes = referee.outcomes_of(history, [move])
+        lost = (ranks.look_up_many(arena, outcomes.place, outcomes.age[:, None]) == NEVER).all(
+            axis=1
+        )
         lost_without_gust = lost & (outcomes.drones == referee.space.index(move))
         if not lost_without_gust.any():
             where = "into a wall" if (outcomes.drones < 0).any() else "off the mission"
@@ -126,7 +128,7 @@ class GameReasons:
             return "it could be cornered there"
         arena, ranks, chained = self._table.arena, self._referee.ranks[0], self._chained
         # A place that is won at age 0 is lost only for the age of the chain.
-        if chained and any(ranks.at(arena, place, 0) < NEVER for place in places.tolist()):
+        if chained and any(ranks.look_up(arena, place, 0) < NEVER for place in places.tolist()):
             bounded = [part for part in chained.formula.walk() if part.op is Op.UNTIL]
             if bounded:
                 return f"too far from {bracketed(bounded[0].args[1])} ({chained.text})"

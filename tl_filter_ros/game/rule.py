@@ -90,7 +90,11 @@ class GameRule(Rule[GameFilterState]):
             after = self._first(state, world)
         else:
             after = self._complete(before.last, state, world)
-        reason = lost_reason(after.loss) if after.loss else self._reasons.news(after.history)
+        reason = (
+            lost_reason(after.loss)
+            if after.loss
+            else self._reasons.describe_world_step(after.history)
+        )
         return after, self.describe(after, state, False, reason)
 
     def allowed(self, before: GameFilterState) -> list[State]:
@@ -151,7 +155,7 @@ class GameRule(Rule[GameFilterState]):
 
     def _ranks(self, history: GameHistory) -> dict[State, int]:
         """Every move that is stored, a stay first, with the worst rank that may follow it."""
-        moves, ranks = self._referee.prospects(history)
+        moves, ranks = self._referee.ranked_moves(history)
         return dict(zip(moves, ranks.tolist(), strict=True))
 
     def _fall_back(self, passing: list[State], ranks: dict[State, int], wanted: State) -> State:
@@ -165,7 +169,7 @@ class GameRule(Rule[GameFilterState]):
         if impossible := self._why_impossible(before.history.state, wanted):
             return impossible
         if rank == NEVER:
-            return self._reasons.of(before.history, wanted)
+            return self._reasons.why_refused(before.history, wanted)
         left = plural(before.spare or 0, "step")
         return f"patience for {self._reasons.awaited(before.history)}: {left} left"
 

@@ -140,7 +140,7 @@ class GameTable(Table):
             yield places % self.space.size
             owner, certified = arena.moves(places)
             outcomes = arena.outcomes(certified, youngest[places][owner])
-            won = ranks.of(arena, outcomes.place, outcomes.age[:, None]) < NEVER
+            won = ranks.look_up_many(arena, outcomes.place, outcomes.age[:, None]) < NEVER
             losing_move = outcomes.worst(won.sum(axis=1) == 0)  # the world has an answer that wins
             row, option = np.nonzero(won & ~losing_move[outcomes.owner, None])
             found, ages = outcomes.place[row, option], outcomes.age[row]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from tl_filter_ros.core.decision import KEPT, Decision
+from tl_filter_ros.core.decision import PROMISES_KEPT, Decision
 from tl_filter_ros.core.history import Turn
 from tl_filter_ros.core.verdict import PENDING, SATISFIED, VIOLATED, Verdict
 from tl_filter_ros.game.history import BrokenPromise
@@ -48,6 +48,6 @@ def judge_turns(table: GameTable, turns: Sequence[Turn]) -> tuple[Verdict, list[
 def _conduct(broken: BrokenPromise | None, violated: bool) -> str:
     """Say whether the world kept its word, up to the end of a run or up to its violation."""
     if broken is None:
-        return KEPT
+        return PROMISES_KEPT
     first = " first" if violated else ""
     return f"the world broke its word{first}, at step {broken.step}: {broken.promise}"

@@ -43,7 +43,7 @@ def winning_play(table: GameTable) -> list[str]:
         for step in range(found.loop, last.step):
             if (hoped := found.hoped[step + 1]) != found.sent[step + 1]:
                 ending += f". {' '.join(map(str, hoped))} is never safe to enter: "
-                ending += reasons.of(histories[step], hoped)
+                ending += reasons.why_refused(histories[step], hoped)
                 break
     elif last.violated:
         ending = f"the mission is broken: {reasons.loss(last).reason}"

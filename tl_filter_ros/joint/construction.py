@@ -1,8 +1,9 @@
 """What a table of each format starts from: the propositions, their labels and the graph."""
 
 from tl_filter_ros.core.table_file import VERSION
+from tl_filter_ros.logic.format_1 import build_graph
 from tl_filter_ros.logic.formula import propositions
-from tl_filter_ros.logic.graph import Graph, build_graph
+from tl_filter_ros.logic.graph import Graph
 from tl_filter_ros.logic.packed import PackedGraph
 from tl_filter_ros.logic.rewriting import rewritten
 from tl_filter_ros.logic.unrolling import unroll

@@ -8,7 +8,7 @@ from tl_filter_ros.core.history import POLICIES, Turn
 from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.joint.values import FLOOR, NO_PLAN, Plan, Values
 from tl_filter_ros.logic.graph import ROOT
-from tl_filter_ros.logic.obligations import is_debt
+from tl_filter_ros.logic.obligations import awaits_something
 from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.motion import trades_places
@@ -52,9 +52,11 @@ class JointHistory(NamedTuple):
         """Whether some live branch has only rules left that hold for ever, and no running bound."""
         nodes = self.values.graph.nodes
         for node, level in self.branches.items():
-            if level >= self.values.goal:
+            if level >= self.values.threshold_level:
                 owed = nodes[node].obligations
-                if not any(is_debt(part) or part.hi is not None or part.lo for part, _ in owed):
+                if not any(
+                    awaits_something(part) or part.hi is not None or part.lo for part, _ in owed
+                ):
                     return True
         return False
 
@@ -66,18 +68,18 @@ class JointHistory(NamedTuple):
     @property
     def lost(self) -> bool:
         """Whether no continuation reaches the mission's threshold."""
-        return self.level < self.values.goal
+        return self.level < self.values.threshold_level
 
     @property
     def slack(self) -> int | None:
         """Steps that can be wasted before a deadline loses the mission, if one ever would."""
         values, slack = self.values, None
         for node, level in self.branches.items():
-            if level >= values.goal > FLOOR:
+            if level >= values.threshold_level > FLOOR:
                 deadline = values.graph.nodes[node].deadline
                 if deadline is None:
                     return None
-                steps = values.quickest(node, self.number, self.step, values.goal).steps
+                steps = values.quickest(node, self.number, self.step, values.threshold_level).steps
                 slack = max(slack or 0, deadline - self.step - steps)
         return slack
 
@@ -93,9 +95,9 @@ class JointHistory(NamedTuple):
         """Whether being in a state would lose the mission at once, whatever time is left."""
         values = self.values
         label = values.locate(state)[1]
-        live = (node for node, level in self.branches.items() if level >= values.goal)
+        live = (node for node, level in self.branches.items() if level >= values.threshold_level)
         levels = (passage.level for node in live for passage in values.passages(node, label))
-        return not self.lost and max(levels, default=FLOOR) < values.goal
+        return not self.lost and max(levels, default=FLOOR) < values.threshold_level
 
     def after(self, state: State) -> JointHistory:
         """This history and one more state, which the caller has checked."""

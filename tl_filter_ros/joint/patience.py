@@ -37,7 +37,7 @@ class Timers(NamedTuple):
         """Start timers on all of a history's live branches, with `spare` steps to waste."""
         values, timers = history.values, {}
         for node, level in history.branches.items():
-            if level >= values.goal:
+            if level >= values.threshold_level:
                 own = values.best(node, history.number, history.step).level
                 for aim in _aims(values, node, level, own):
                     left = spare - (node != history.lead and _puts_off(aim, history))
@@ -55,7 +55,9 @@ class Timers(NamedTuple):
             for passage in values.passages(aim.node, label):
                 own = values.best(passage.target, after.number, after.step).level
                 level = min(aim.level, passage.level, own)
-                if level < values.goal or passage.lighter_level >= min(aim.level, passage.level):
+                if level < values.threshold_level or passage.lighter_level >= min(
+                    aim.level, passage.level
+                ):
                     continue
                 # A witness taken on the spot renews nothing, or hovering could collect one
                 # allowance after another.
@@ -83,8 +85,8 @@ class Timers(NamedTuple):
 
 
 def _aims(values: Values, node: int, level: int, own: int) -> list[Aim]:
-    aims = [Aim(node, values.goal, False)]
-    if values.goal < values.top:
+    aims = [Aim(node, values.threshold_level, False)]
+    if values.threshold_level < values.top:
         aims += [Aim(node, level, False), Aim(node, own, True)]
     return aims
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tl_filter_ros.core.moves import joint_moves, spread
+from tl_filter_ros.core.moves import joint_moves, ragged_entries
 from tl_filter_ros.joint.history import JointHistory
 from tl_filter_ros.joint.values import Values
 from tl_filter_ros.mission.grid import State
@@ -22,7 +22,7 @@ class Reach:
         labels = label_states(
             table.graph.propositions, table.scores, table.space, table.arrays.levels
         )
-        holds = labels.levels >= table.goal
+        holds = labels.levels >= table.threshold_level
         self._label = labels.of_state
         enabled = [holds[list(guard)].all(axis=0) for guard in self._links.guards]
         self._enabled = np.array(enabled, bool).reshape(len(enabled), holds.shape[1])
@@ -38,7 +38,7 @@ class Reach:
         for guard in np.flatnonzero(self._enabled[:, labels].any(axis=1)):
             entered = states[self._enabled[guard, self._label[states]]]
             for target in np.unique(links.target[links.guard == guard]):
-                if (table.arrays.level[target, entered] >= table.goal).any():
+                if (table.arrays.level[target, entered] >= table.threshold_level).any():
                     return True
         return False
 
@@ -49,7 +49,7 @@ class Reach:
         """
         table, size = self._table, self._table.space.size
         history = JointHistory.begin(table, start)
-        live = [node for node, level in history.branches.items() if level >= table.goal]
+        live = [node for node, level in history.branches.items() if level >= table.threshold_level]
         places = np.array(live, np.int64) * size + history.number
         seen = np.zeros(table.arrays.level.size, bool)
         asked = np.zeros_like(seen)  # entering this state, with this node owed
@@ -74,18 +74,18 @@ class Reach:
     def _entered(self, nodes: np.ndarray, states: np.ndarray, step: int) -> np.ndarray:
         """The places that edges lead to, where the mission can still be met in time."""
         table, links, arrays = self._table, self._links, self._table.arrays
-        owner, edges = spread(links.starts, nodes)
+        owner, edges = ragged_entries(links.starts, nodes)
         states = states[owner]
         usable = self._enabled[links.guard[edges], self._label[states]]
         targets = links.target[edges[usable]].astype(np.int64)
         places = targets * table.space.size + states[usable]
         steps = arrays.steps.take(places).astype(np.int64)
-        quicker = np.flatnonzero(arrays.shortcut_level >= table.goal)
+        quicker = np.flatnonzero(arrays.shortcut_level >= table.threshold_level)
         if len(quicker):
             # A place's last shortcut that reaches the goal is its quickest.
             last = quicker[np.searchsorted(arrays.shortcut_place[quicker], places, "right") - 1]
             has_shortcut = arrays.shortcut_place[last] == places
             steps = np.where(has_shortcut, arrays.shortcut_steps[last], steps)
-        winning = arrays.level.take(places) >= table.goal
+        winning = arrays.level.take(places) >= table.threshold_level
         in_time = step + steps <= links.deadline[targets]
         return places[winning & in_time]

@@ -12,7 +12,7 @@ from tl_filter_ros.joint.history import JointHistory
 from tl_filter_ros.joint.values import Values
 from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op, bracketed, without_bounds
 from tl_filter_ros.logic.graph import ROOT
-from tl_filter_ros.logic.obligations import Obligation, Role, is_debt
+from tl_filter_ros.logic.obligations import Obligation, Role, awaits_something
 from tl_filter_ros.logic.rewriting import rewritten
 from tl_filter_ros.mission.grid import State
 
@@ -109,7 +109,7 @@ class JointReasons:
         values = self._values
         number, label = values.locate(state)
         return any(
-            min(passage.level, plan.level) >= values.goal
+            min(passage.level, plan.level) >= values.threshold_level
             for passage in values.passages(node, label)
             for plan in values.plans(passage.target, number)
         )
@@ -125,9 +125,9 @@ class JointReasons:
     def _flags_of(self, node: int | None, lost: bool) -> Mapping[str, str]:
         flags = {text: "lost" if lost else "done" for text, _ in self._values.mission.conjuncts}
         owed = () if lost or node is None else self._values.graph.nodes[node].obligations
-        for formula, _ in sorted(owed, key=lambda o: is_debt(o.formula)):
+        for formula, _ in sorted(owed, key=lambda o: awaits_something(o.formula)):
             for text in self._origins.get(without_bounds(formula), ()):
-                flags[text] = "pending" if is_debt(formula) else "holding"
+                flags[text] = "pending" if awaits_something(formula) else "holding"
         return MappingProxyType(flags)
 
     def _awaited_of(self, node: int | None) -> str:

@@ -100,7 +100,7 @@ class JointRule(Rule[JointFilterState]):
         return after._replace(timers=self._new_timers(after.history, 0))
 
     def _new_timers(self, history: JointHistory, spare: int) -> Timers | None:
-        if self.patience is None or history.lost or self.table.goal == FLOOR:
+        if self.patience is None or history.lost or self.table.threshold_level == FLOOR:
             return None
         return Timers.begin(history, self.patience, spare)
 

@@ -92,7 +92,7 @@ class JointTable(Values, Table):
 
     def can_reach(self, where: np.ndarray, start: State) -> bool:
         """Whether a run from `start` can be in one of these states, and still meet the mission."""
-        if self.goal == FLOOR:
+        if self.threshold_level == FLOOR:
             return True
         if not where.any():
             return False

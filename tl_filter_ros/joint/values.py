@@ -77,7 +77,9 @@ class Values:
         self.mission, self.graph, self.arrays = mission, graph, arrays
         self.levels: list[float] = arrays.levels.tolist()
         self.top = len(self.levels) - 1
-        self.goal = bisect_left(self.levels, mission.threshold)  # the least level that satisfies
+        self.threshold_level = bisect_left(
+            self.levels, mission.threshold
+        )  # the least level that satisfies
         self.space = StateSpace(arrays.usable)
         self.scores = Scores(mission)
         self._make_caches()

@@ -15,7 +15,7 @@ from tl_filter_ros.joint.history import JointHistory
 from tl_filter_ros.joint.values import FLOOR
 from tl_filter_ros.logic.formula import Formula, Op
 from tl_filter_ros.logic.graph import Node
-from tl_filter_ros.logic.obligations import is_debt
+from tl_filter_ros.logic.obligations import awaits_something
 from tl_filter_ros.mission.grid import State
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def still_owed(history: JointHistory) -> tuple[str, ...]:
     debts = [
         _debts(values.graph.nodes[node])
         for node, level in history.branches.items()
-        if level >= values.goal > FLOOR
+        if level >= values.threshold_level > FLOOR
     ]
     return min(debts, key=len, default=())
 
@@ -55,7 +55,9 @@ def still_owed(history: JointHistory) -> tuple[str, ...]:
 def _debts(node: Node) -> tuple[str, ...]:
     recurring = {part.args[1] for part, _ in node.obligations if part.is_recurrence}
     return tuple(
-        part.text for part, _ in node.obligations if is_debt(part) and part not in recurring
+        part.text
+        for part, _ in node.obligations
+        if awaits_something(part) and part not in recurring
     )
 
 

@@ -65,7 +65,7 @@ class KnownFilters:
             self._neighbour_heard_at = wall
         return ownership
 
-    def shares_names(self, wall: float) -> bool:
+    def shares_namespace(self, wall: float) -> bool:
         """Whether another filter is in this namespace, or was a moment ago."""
         return wall - self._neighbour_heard_at <= 2 * TIMEOUT
 
@@ -90,7 +90,7 @@ class KnownFilters:
             self._obeyed = candidates[0] if candidates else ""
         return ownership.filter == self._obeyed
 
-    def is_stranger(self, ownership: Ownership) -> bool:
+    def flies_other_mission(self, ownership: Ownership) -> bool:
         """For a driver: whether this filter would fly its drones on another mission."""
         if ownership.mission == self._mission:
             return False

@@ -19,7 +19,7 @@ FLIGHT_TOPIC = "/tl_filter/flight"  # std_msgs/String, latched: a records.Flight
 DECISION_TOPIC = "/tl_filter/decision"  # std_msgs/String: each records.Event as JSON
 RECORDER_TOPIC = "/tl_recorder/ready"  # std_msgs/Empty, latched: the recorder hears the flight
 ARRIVAL = 0.2  # cells from a centre, within which a drone has arrived unless told otherwise
-FLATNESS = 0.04  # metres by which a Crazyflie's half height is less than its radius
+EXTRA_HEIGHT_TOLERANCE = 0.04  # metres by which a Crazyflie's half height is less than its radius
 SETTLE = 0.5  # seconds in a step beyond its move: stock firmware lags its reference by that
 # This begins the reason of an airborne driver that wants the flight ended.
 ASKS_TO_LAND = "asks to land: "
@@ -61,7 +61,9 @@ def arrived(grid: Grid, point: Point, cell: Cell, tolerance: float) -> bool:
     ignores height.
     """
     x, y, z = grid.centre(cell)
-    height_tolerance = max(tolerance, min(tolerance + FLATNESS, 0.45 * grid.cell_size))
+    height_tolerance = max(
+        tolerance, min(tolerance + EXTRA_HEIGHT_TOLERANCE, 0.45 * grid.cell_size)
+    )
     at_height = not grid.layered or abs(point[2] - z) <= height_tolerance
     return at_height and abs(point[0] - x) <= tolerance and abs(point[1] - y) <= tolerance
 

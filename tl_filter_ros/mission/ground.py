@@ -23,7 +23,7 @@ class Ground:
             return not self.walls[cell[:2]][: cell[2] + 1].any()
         return not self.walls[cell].any()
 
-    def blocked(self, point: Point, radius: float) -> Cell | None:
+    def blocking_column(self, point: Point, radius: float) -> Cell | None:
         """Find a column of cells with a wall that a drone would touch in rising to a point.
 
         Gives the column's (x, y), or None if the way is clear. `radius` is the drone's, in metres.

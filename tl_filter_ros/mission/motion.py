@@ -167,7 +167,7 @@ class Motion:
         return step_toward(cell, goal)
 
     @property
-    def rule(self) -> str:
+    def description(self) -> str:
         """A sentence that says which moves are legal, for messages. It has no full stop."""
         if self.diagonal:
             return "The drone stays, or goes one cell along one axis or diagonally within regions"

@@ -100,7 +100,7 @@ def follows_worst_drone(formula: Formula, rising: bool) -> bool:
     return formula.relation in (">", ">=") and follows_worst_drone(formula.args[0], rising)
 
 
-def roaming(mission: Mission) -> np.ndarray:
+def mover_regions(mission: Mission) -> np.ndarray:
     """The cells where each mover may be, as bools indexed [mover, *cell]."""
     roams = np.zeros((len(mission.world.movers), *mission.grid.shape), bool)
     for cells, mover in zip(roams, mission.world.movers.values(), strict=True):

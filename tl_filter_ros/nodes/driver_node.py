@@ -39,7 +39,7 @@ SIMULATED_TICK = 0.05  # seconds of simulated time; every other node must hear e
 STALL = 0.5  # seconds of wall time without a tick that count as a stall, with Gazebo
 CATCH_UP = 0.1  # seconds of wall time for which the node only listens after a stall
 HEARTBEATS_PER_DIAGNOSTIC = 10
-LED_FOR = 28.0  # seconds after Ctrl-C in which the filter may lead the drones over a free floor
+RETURN_TIME = 28.0  # seconds after Ctrl-C in which the filter may lead the drones over a free floor
 _GOING_DOWN = (DriverState.LANDING, DriverState.LANDED)
 
 
@@ -117,7 +117,7 @@ class DriverNode(BaseNode):
         if ownership := self._filters.hear(message.data, wall):
             if self._filters.obeys(ownership, wall):
                 self._obey(ownership.phase)
-            elif self._filters.is_stranger(ownership):
+            elif self._filters.flies_other_mission(ownership):
                 self.get_logger().warning(
                     f"a filter in {ownership.namespace} flies another mission on these drones' "
                     "topics, and is not obeyed. Give both nodes the same table",
@@ -129,7 +129,7 @@ class DriverNode(BaseNode):
 
         Unlike an ownership message, a bare phase names no mission.
         """
-        if self._filters.shares_names(time.monotonic()) or self._filter_may_share_namespace():
+        if self._filters.shares_namespace(time.monotonic()) or self._filter_may_share_namespace():
             return
         try:
             self._obey(Phase(message.data))
@@ -189,7 +189,7 @@ class DriverNode(BaseNode):
         for name, driver in self.drivers.items():
             driver.tick(now)
             if self._winding_down:
-                driver.ask_to_land("the driver was asked to stop", now, LED_FOR)
+                driver.ask_to_land("the driver was asked to stop", now, RETURN_TIME)
             self._publish_pose(name, stamp)
         self._report(stamp)
         if self._winding_down:

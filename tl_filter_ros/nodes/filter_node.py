@@ -147,7 +147,7 @@ class FilterNode(BaseNode):
         return False, f"several filters share this name. Give each a namespace, or call {instead}"
 
     def _is_alone(self) -> bool:
-        return not self._filters.shares_names(time.monotonic())
+        return not self._filters.shares_namespace(time.monotonic())
 
     def _waypoints_have_subscribers(self) -> bool:
         return all(publisher.get_subscription_count() for publisher in self._waypoints)

@@ -15,7 +15,7 @@ from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.nodes.mission_source import table_of
 from tl_filter_ros.nodes.running import ALL_LATCHED, LATCHED, RELIABLE, BaseNode, in_namespace, run
-from tl_filter_ros.sim.pilots import inform, pilots
+from tl_filter_ros.sim.nominal import inform, pilots
 
 REPEAT = 0.2  # seconds; a restarted filter hears the waypoints again
 

@@ -129,7 +129,7 @@ def subscribe(
             if track.drone in moved:
                 continue
             # A frame that is fixed to a moving one has a pose whenever that one does.
-            moving_frame = tf.frames.pacer(track.drone)
+            moving_frame = tf.frames.first_moving_link(track.drone)
             if moving_frame in moved:
                 _, stamp = _frame_and_stamp(moved[moving_frame].header)
                 track.hear((0.0, 0.0, 0.0), track.drone, stamp, now)

@@ -12,7 +12,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
-CHORES = 0.25  # seconds between turns of the executor, when nothing asks for one
+EXECUTOR_PERIOD = 0.25  # seconds between turns of the executor, when nothing asks for one
 _ENTITY_TYPES = ("subscription", "timer", "client", "service")
 
 
@@ -58,6 +58,6 @@ class Spinner:
                 timer.handle.call_timer()
                 timer.callback()
         if ready("client") or ready("service") or time.monotonic() > self._executor_due_at:
-            self._executor_due_at = time.monotonic() + CHORES
+            self._executor_due_at = time.monotonic() + EXECUTOR_PERIOD
             for _ in range(3):  # a reply's callback is a task of its own
                 self._executor.spin_once(timeout_sec=0)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tl_filter_ros.core.decision import KEPT, Decision
+from tl_filter_ros.core.decision import PROMISES_KEPT, Decision
 from tl_filter_ros.core.history import Turn
 from tl_filter_ros.core.rule import FilterState
 from tl_filter_ros.core.safety_filter import SafetyFilter
@@ -113,7 +113,7 @@ class Playground:
         reasons = [made.reason]
         if state != made.state:
             reasons.append("a gust")
-        if sensed.reason != KEPT:
+        if sensed.reason != PROMISES_KEPT:
             reasons.append(sensed.reason)
         reason = "; then ".join(reasons)
         return replace(sensed, state=made.state, intervened=made.intervened, reason=reason)

@@ -33,7 +33,7 @@ from tl_filter_ros.replay.read.flights import (
     waypoints,
 )
 from tl_filter_ros.replay.read.recording import RECORDED, Recording
-from tl_filter_ros.replay.read.sources import on_map
+from tl_filter_ros.replay.read.sources import points_on_map
 
 SAME, DIFFERENT, INCOMPLETE = "same", "different", "incomplete"
 Goals = tuple[Point | None, ...]  # each drone's nominal waypoint; None is a hover
@@ -97,7 +97,7 @@ def inferred_inputs(
     goals_by_drone = []
     for drone in mission.drones:
         topic = protocol.NOMINAL_TOPIC.format(drone=drone)
-        heard = on_map(recording, topic, [mission.grid.frame], clock)
+        heard = points_on_map(recording, topic, [mission.grid.frame], clock)
         goals_by_drone.append(_in_force(heard, times))
     goals_by_step = zip(*goals_by_drone, strict=True)
     inputs = [
@@ -195,8 +195,10 @@ def _check_waypoints(
         if not fitting and not _is_gap(events, index):
             decision = events[near[0]][1].decision
             cell = decision.state[drone]
-            given = f"the filter gives {cell}, at {metres(grid.centre(cell))}"
-            audit.stop(DIFFERENT, decision.step, f"{name} was sent to {metres(point)}, and {given}")
+            given = f"the filter gives {cell}, at {format_point(grid.centre(cell))}"
+            audit.stop(
+                DIFFERENT, decision.step, f"{name} was sent to {format_point(point)}, and {given}"
+            )
     missing = sum(event.kind == STEP and i not in confirmed for i, (_, event) in enumerate(events))
     if missing and audit.status == SAME:
         audit.notes.append(
@@ -239,6 +241,6 @@ def cells(state: State) -> str:
     return " ".join(map(str, state))
 
 
-def metres(point: Sequence[float]) -> str:
+def format_point(point: Sequence[float]) -> str:
     """A position as text for a message, such as "(0.250, 1.000) m"."""
     return f"({', '.join(f'{length:.3f}' for length in point)}) m"

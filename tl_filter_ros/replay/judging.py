@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl_filter_ros.core.decision import KEPT, Decision
+from tl_filter_ros.core.decision import PROMISES_KEPT, Decision
 from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.core.table import Table
 from tl_filter_ros.core.table_file import is_table
@@ -28,10 +28,10 @@ from tl_filter_ros.replay.matching import FlownStep
 from tl_filter_ros.replay.measure import TRACK_POINTS, PosePass, Window
 from tl_filter_ros.replay.read import flights
 from tl_filter_ros.replay.read.flights import CertifiedStep, RecordedFlight
-from tl_filter_ros.replay.read.logs import LogFormat
+from tl_filter_ros.replay.read.logs.columns import LogFormat
 from tl_filter_ros.replay.read.reader import read_recording
 from tl_filter_ros.replay.read.recording import Recording
-from tl_filter_ros.replay.read.sources import Source, find_sources, on_map
+from tl_filter_ros.replay.read.sources import Source, find_sources, points_on_map
 from tl_filter_ros.replay.result import Note, Override, PoseJump, Result, Row
 from tl_filter_ros.solving import load_table, solve
 from tl_filter_ros.tracking.stepper import check_period
@@ -118,7 +118,7 @@ class _Job:
         result = self._judge_steps(flight, mission, measured, warnings)
         _add_outliers(result, measured)
         _add_events(result, flight, measured.steps, measured.clock)
-        remarks.on_flight(result, measured.poses, flight, measured.certified_steps)
+        remarks.add_flight_warnings(result, measured.poses, flight, measured.certified_steps)
         if measured.certified_steps:
             self._audit(result, flight, measured.steps, measured.clock)
         if self.patience is not None and result.what_if is None:
@@ -152,7 +152,7 @@ class _Job:
             timed += source.poses
             timed += [link for link, static in source.chain if not static]
         clock, why_not_stamps = flights.pick_clock(timed, self.recorded_flights)
-        warnings += remarks.on_clock(self.recording, why_not_stamps)
+        warnings += remarks.clock_warnings(self.recording, why_not_stamps)
         return clock
 
     def _certified_steps(
@@ -276,7 +276,7 @@ class _Job:
         rows: list[tuple[float, ...]] = []
         stride = 1 + sum(each.count for each in series) // TRACK_POINTS
         topic = protocol.NOMINAL_TOPIC.format(drone=drone)
-        heard = on_map(self.recording, topic, [mission.grid.frame], clock)
+        heard = points_on_map(self.recording, topic, [mission.grid.frame], clock)
         for count, (time, point) in enumerate(heard):
             if not count % stride and time <= end and math.isfinite(sum(point)):
                 if time <= begin:
@@ -367,7 +367,7 @@ def _add_events(result: Result, flight: RecordedFlight, steps: list[FlownStep], 
         if event.kind == STEP and decision.intervened:
             _add_override(result, step_numbers.get(id(event)), time, decision)
         elif event.kind in (HOLD, RESUME, END) or (
-            event.kind == SENSED and decision.reason != KEPT
+            event.kind == SENSED and decision.reason != PROMISES_KEPT
         ):
             result.log.append(Note(time, event.kind, decision.reason))
 

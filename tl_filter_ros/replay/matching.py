@@ -60,7 +60,7 @@ class StepMatcher:
         for step in self.stepper.hear(drone, point, t):
             self._take(step)
 
-    def track(self, drone: int, point: Point) -> None:
+    def note_tracking_error(self, drone: int, point: Point) -> None:
         """Note how far a pose is from the line that the latest waypoint certifies."""
         if self._certified:
             error = _distance(point, *self._lines[drone], self._grid.layered)
@@ -91,7 +91,7 @@ class StepMatcher:
         else:
             self._pending.append(certified)
 
-    def floor(self, drone: int) -> float:
+    def lowest_height(self, drone: int) -> float:
         """The height in metres of the lowest cell that a drone is in or has yet to fly to."""
         states = [self.steps[-1].state, *(certified.state for certified in self._pending)]
         return min(self._grid.centre(state[drone])[2] for state in states)
@@ -174,10 +174,10 @@ class StepMatcher:
 
     def _commit(self, step: Step, certified: CertifiedStep | None = None) -> None:
         time = max(step.time, self.steps[-1].time) if self.steps else step.time
-        self.keep_time(min(time, self.ends))
+        self.add_stays_until(min(time, self.ends))
         self._append(FlownStep(time, step.state, certified))
 
-    def keep_time(self, now: float) -> None:
+    def add_stays_until(self, now: float) -> None:
         """Add a stay for each step_time that has ended before `now` with no step of its own.
 
         It does nothing if the mission has no step_time.

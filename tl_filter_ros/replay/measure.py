@@ -131,7 +131,7 @@ class PosePass:
             matcher.certify(certified)
         matcher.finish()
         last_heard = max((summary.last[0] for summary in self.summaries if summary.last), default=0)
-        matcher.keep_time(min(window.landing, last_heard))
+        matcher.add_stays_until(min(window.landing, last_heard))
         self._close(certified_steps[-1].time if certified_steps else -math.inf)
 
     def _stream(self, drone: int) -> Iterator[tuple[float, int, Point]]:
@@ -174,13 +174,13 @@ class PosePass:
         if after_gap:
             summary.gaps.append(Gap(summary.drone, since, t))
         if landing and matcher.steps and self._grid.layered and not self._in_wall(point):
-            judged = (*point[:2], max(point[2], matcher.floor(drone)))
+            judged = (*point[:2], max(point[2], matcher.lowest_height(drone)))
             if t > self._returning:
                 judged = self._grid.centre(matcher.steps[-1].state[drone])
         steps = len(matcher.steps)
         matcher.hear(drone, judged, t, after_gap)
         if not landing:
-            matcher.track(drone, point)
+            matcher.note_tracking_error(drone, point)
         if not summary.count % summary.stride or len(matcher.steps) > steps:
             summary.keep(t, point)
         summary.last = t, point

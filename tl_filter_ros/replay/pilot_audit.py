@@ -12,7 +12,7 @@ from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.grid import Cell, Grid, Point
 from tl_filter_ros.replay.read.flights import RecordedFlight
 from tl_filter_ros.replay.read.recording import RECORDED, Recording
-from tl_filter_ros.replay.read.sources import on_map
+from tl_filter_ros.replay.read.sources import points_on_map
 
 SAME_GOAL = 0.05  # cells; tf may have moved a little between the filter's look and the recorder's
 SLOP = 0.2  # seconds by which the recorder may hear a message and a record in the wrong order
@@ -39,7 +39,7 @@ def check_goals(
     map_frames = [grid.frame, *aliases]
 
     def heard(topic: str) -> Iterator[tuple[float, Point]]:
-        return on_map(recording, topic.format(drone=name), map_frames, RECORDED)
+        return points_on_map(recording, topic.format(drone=name), map_frames, RECORDED)
 
     def rough(point: Sequence[float]) -> tuple[int, ...]:
         return tuple(round(i / (SAME_GOAL * grid.cell_size)) for i in point)

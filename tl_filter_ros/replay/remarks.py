@@ -7,10 +7,10 @@ import numpy as np
 from tl_filter_ros.errors import TLFilterError, plural
 from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.mission import Mission
-from tl_filter_ros.replay.audit import metres
+from tl_filter_ros.replay.audit import format_point
 from tl_filter_ros.replay.measure import GAP, PosePass, PoseSummary
 from tl_filter_ros.replay.read.flights import CertifiedStep, RecordedFlight, missed_steps
-from tl_filter_ros.replay.read.logs import TOPIC as CSV
+from tl_filter_ros.replay.read.logs.reader import TOPIC as CSV
 from tl_filter_ros.replay.read.recording import Recording
 from tl_filter_ros.replay.result import Result
 from tl_filter_ros.tracking.outliers import unit_or_axis_problem
@@ -35,15 +35,16 @@ def never_on_map(
         points = summary.track[:, 1 : axes + 1]
         where = "has no finite pose"
         if len(points):
-            where = f"stays between {metres(points.min(0))} and {metres(points.max(0))}"
+            where = f"stays between {format_point(points.min(0))} and {format_point(points.max(0))}"
         seen.append(f"{summary.drone} {where}")
         if odd := _oddity(summary.track, mission):
             seen.append(f"its poses {odd}")
+    damage = "".join(f"\n  DAMAGED: {problem}" for problem in recording.damage)
     return TLFilterError(
         f"{recording.source}: the flight is outside the map, whose cell centres go from "
-        f"{metres(corners[0][:axes])} to {metres(corners[1][:axes])}: {'; '.join(seen)}. Check "
-        f"the origin and cell_size in {mission.source}, and the pose topic."
-        + "".join(f"\n  DAMAGED: {problem}" for problem in recording.damage)
+        f"{format_point(corners[0][:axes])} to {format_point(corners[1][:axes])}: "
+        f"{'; '.join(seen)}. Check the origin and cell_size in {mission.source}, "
+        f"and the pose topic.{damage}"
     )
 
 
@@ -55,7 +56,7 @@ def _oddity(track: np.ndarray, mission: Mission) -> str | None:
     return unit_or_axis_problem(low, high, mission.grid)
 
 
-def on_clock(recording: Recording, why_not_stamps: str) -> list[str]:
+def clock_warnings(recording: Recording, why_not_stamps: str) -> list[str]:
     """List the warnings about a recording's times.
 
     `why_not_stamps` is the reason that `pick_clock` gave, which is empty if the stamps are used.
@@ -74,7 +75,7 @@ def on_clock(recording: Recording, why_not_stamps: str) -> list[str]:
     return found
 
 
-def on_flight(
+def add_flight_warnings(
     result: Result,
     flown: PosePass,
     flight: RecordedFlight,
@@ -104,7 +105,7 @@ def on_flight(
         if away := [excursion for excursion in result.off_map if excursion.drone == drone]:
             say(
                 f"{drone} was off the map {plural(len(away), 'time')}, first at "
-                f"{away[0].start:.2f} s at {metres(away[0].point)}. That part is not judged"
+                f"{away[0].start:.2f} s at {format_point(away[0].point)}. That part is not judged"
             )
         if summary.not_finite:
             say(

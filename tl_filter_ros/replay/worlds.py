@@ -20,7 +20,7 @@ from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Cell
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.scores import Scores
-from tl_filter_ros.mission.space import roaming
+from tl_filter_ros.mission.space import mover_regions
 from tl_filter_ros.replay.matching import FlownStep
 from tl_filter_ros.replay.read.flights import RecordedFlight
 from tl_filter_ros.replay.read.recording import RECORDED, Recording
@@ -65,13 +65,13 @@ def turns(
     worlds: list[WorldState] = [{}] * len(steps)
     if names := mission.world.start.keys():
         recorded = bool(flight.events) and flight.events[0].event.decision.world.keys() == names
-        ends = ends_of(steps, mission, flight.ends(clock))
+        ends = step_end_times(steps, mission, flight.ends(clock))
         movers = find_movers(not recorded)
         if recorded:
             worlds = as_recorded(ends, flight, mission, clock)
         else:
             worlds = as_published(ends, recording, mission, movers, clock)
-        worlds = with_encounters(worlds, steps, ends, table, movers, clock)
+        worlds = with_mid_step_violations(worlds, steps, ends, table, movers, clock)
     return [
         Turn(step.certified.state if step.certified else step.state, step.state, world)
         for step, world in zip(steps, worlds, strict=True)
@@ -103,7 +103,7 @@ def mover_sources(
     return sources[len(mission.drones) :]
 
 
-def ends_of(steps: Sequence[FlownStep], mission: Mission, last: float) -> list[float]:
+def step_end_times(steps: Sequence[FlownStep], mission: Mission, last: float) -> list[float]:
     """The time at which each step ends, in a flight that ends at `last`.
 
     A step lasts until the next is certified or is measured, or else for the step_time.
@@ -159,7 +159,7 @@ def as_published(
     return [{name: column[i] for name, column in columns.items()} for i in range(len(ends))]
 
 
-def with_encounters(
+def with_mid_step_violations(
     worlds: Sequence[WorldState],
     steps: Sequence[FlownStep],
     ends: Sequence[float],
@@ -213,7 +213,7 @@ def _mover_cells(
                 for when, where in outliers.hear(time, point):
                     yield when, mover_cell(grid, roams, where) or grid.nearest_cell(where)
 
-    return zip(mission.world.movers, map(cells, movers, roaming(mission)), strict=False)
+    return zip(mission.world.movers, map(cells, movers, mover_regions(mission)), strict=False)
 
 
 def _sampled(

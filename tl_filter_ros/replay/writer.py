@@ -9,7 +9,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
 from rosbags.rosbag2.storage_mcap import McapWriter
 
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.files import attempting
+from tl_filter_ros.files import explaining_os_errors
 from tl_filter_ros.replay.read.messages import typestore
 
 _FOREVER = bag.QosTime(0, 0)
@@ -69,4 +69,6 @@ class BagWriter:
             self._writer.close()
 
     def _writing(self) -> AbstractContextManager[None]:
-        return attempting(self._path, "write the bag", "Choose a writable folder with room in it.")
+        return explaining_os_errors(
+            self._path, "write the bag", "Choose a writable folder with room in it."
+        )

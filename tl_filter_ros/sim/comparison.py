@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.core.table import Table
-from tl_filter_ros.sim.pilots import Pilot
+from tl_filter_ros.sim.nominal import Pilot
 from tl_filter_ros.sim.rollout import Run, roll_out
 
 

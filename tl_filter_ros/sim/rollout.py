@@ -11,7 +11,7 @@ from tl_filter_ros.core.table import Table
 from tl_filter_ros.core.verdict import Verdict
 from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
-from tl_filter_ros.sim.pilots import Pilot, inform
+from tl_filter_ros.sim.nominal import Pilot, inform
 
 STEPS_TO_LOOP = 2000  # by default, for a run that can stop sooner, as soon as it repeats
 DEFAULT_STEPS = 200  # for any other run

@@ -136,9 +136,9 @@ class Heuristic:
 def _steps(table: JointTable, usable: np.ndarray) -> np.ndarray:
     """The table's own count of steps at the threshold, by which it judges deadlines."""
     arrays = table.arrays
-    winning = arrays.level >= table.goal
+    winning = arrays.level >= table.threshold_level
     stored = np.where(winning, arrays.steps.astype(np.int32), FAR).astype(np.int32)
-    enough = arrays.shortcut_level >= table.goal
+    enough = arrays.shortcut_level >= table.threshold_level
     np.minimum.at(stored.reshape(-1), arrays.shortcut_place[enough], arrays.shortcut_steps[enough])
     steps = np.full((len(stored), len(usable)), FAR, np.int32)
     steps[:, usable] = stored
@@ -153,5 +153,5 @@ def _edges(table: JointTable, labels: list[list[int]]) -> Iterator[tuple[int, in
     for source, node in enumerate(table.graph.nodes):
         for letter, label in enumerate(labels):
             for passage in table.passages(source, tuple(label)):
-                if passage.level >= table.goal > passage.lighter_level:
+                if passage.level >= table.threshold_level > passage.lighter_level:
                     yield source, letter, passage.target, passage.witness or not node.awaits

@@ -104,7 +104,7 @@ class SwarmHistory(NamedTuple):
         for history, cell in zip(self.histories, self.state, strict=True):
             own = []
             for node in dict.fromkeys((history.lead, *sorted(history.branches))):
-                if node is not None and history.branches[node] >= history.values.goal:
+                if node is not None and history.branches[node] >= history.values.threshold_level:
                     own.append(node * cells + self.spacing.number(cell))
             spots.append(own)
         return spots

@@ -47,7 +47,7 @@ class Replanner:
             self._reservations.find(0, int(backups[0].spots[0]), 0, None)
         return backups, timers
 
-    def carried(
+    def after_observing(
         self, backups: Sequence[Backup], timers: Sequence[Timers], after: SwarmHistory
     ) -> tuple[list[Backup | None], tuple[Timers, ...]]:
         """Give what is left of the backups and timers after a step that was only observed.
@@ -75,7 +75,7 @@ class Replanner:
         found = self._reservations.admit(swarm_history.spots(), swarm_history.step, kept)
         return found.drone if isinstance(found, Blocked) else tuple(found)
 
-    def ask(
+    def decide_step(
         self,
         swarm_history: SwarmHistory,
         backups: Sequence[Backup],
@@ -100,7 +100,9 @@ class Replanner:
                 # A backup's own move can waste two steps.
                 spent = self._patience is not None and own.get(int(old.spots[0]), 0) < 2
                 if isinstance(found, Refusal) and spent and not old.due:
-                    old = self._with_next_step(drone, reservations.insist(drone, old, now))
+                    old = self._with_next_step(
+                        drone, reservations.find_with_witness(drone, old, now)
+                    )
                     found = self._with_move(drone, old, own, cell, now)
                 if isinstance(found, Refusal):
                     refusal = found

@@ -91,7 +91,7 @@ class ReservationTable:
             return Blocked(drone, step, cell)
         return Backup(spots, witness_step if due == FAR else due)
 
-    def insist(self, drone: int, backup: Backup, now: int) -> Backup:
+    def find_with_witness(self, drone: int, backup: Backup, now: int) -> Backup:
         """Find a backup that takes a witness, in place of this one, for a drone that holds none.
 
         It cannot fail: at worst the drone waits on its pad until the way is clear.

@@ -61,7 +61,7 @@ class SwarmRule(Rule[SwarmFilterState]):
         if before.loss:
             after = self._accept(before, history.state)
             return after, self.describe(after, wanted, True, lost_reason(before.loss))
-        backups, timers, refusals = self._replanner.ask(
+        backups, timers, refusals = self._replanner.decide_step(
             history, before.backups, before.timers, wanted, partial(self._alternatives, history)
         )
         objections = []
@@ -142,7 +142,7 @@ class SwarmRule(Rule[SwarmFilterState]):
     def _accept(self, before: SwarmFilterState, state: State) -> SwarmFilterState:
         """Take a state as it is. Backups that still fit are kept, and the rest sought afresh."""
         history = before.history.after(state)
-        kept, timers = self._replanner.carried(before.backups, before.timers, history)
+        kept, timers = self._replanner.after_observing(before.backups, before.timers, history)
         return self._replan(before, history, kept, timers)
 
     def _replan(

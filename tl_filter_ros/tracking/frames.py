@@ -54,7 +54,7 @@ class FrameTree:
             self._routes[frame] = min((r for r in routes if r is not None), key=len, default=None)
         return self._routes[frame]
 
-    def pacer(self, frame: str) -> str | None:
+    def first_moving_link(self, frame: str) -> str | None:
         """The first link on a frame's route that is not static, by its child, or else None.
 
         Each update of that link counts as a new pose of the frame.
@@ -71,7 +71,7 @@ class FrameTree:
             found.append(link.parent)
         return found
 
-    def carry(self, point: Point, frame: str, now: float) -> Point | None:
+    def to_map(self, point: Point, frame: str, now: float) -> Point | None:
         """Transform a point into the map's frame. Gives None if no fresh transforms lead there."""
         if self.is_map(frame):
             return point
@@ -82,7 +82,7 @@ class FrameTree:
             link = self.links[child]
             if link.time is not None and abs(now - link.time) > STALE:
                 return None
-            point = across(point, link.pose, upward)
+            point = transform_point(point, link.pose, upward)
         return point
 
 
@@ -94,7 +94,7 @@ def _between(up: list[str], down: list[str]) -> Route | None:
     return (*((child, True) for child in climb), *((child, False) for child in descent))
 
 
-def across(point: Point, pose: Sequence[float], upward: bool) -> Point:
+def transform_point(point: Point, pose: Sequence[float], upward: bool) -> Point:
     """Transform a point from a child's frame into its parent's if `upward`, and otherwise back.
 
     `pose` is the child's in its parent: x, y, z and a quaternion, with w last.

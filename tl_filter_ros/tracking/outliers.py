@@ -11,8 +11,8 @@ from tl_filter_ros.mission.grid import Grid, Point
 TOP_SPEED = 4.0  # m/s
 BRISK = 2.0  # m/s, beyond which a pose or two are too little to show that a drone flew
 NOISE = 0.15  # metres by which two poses may differ, however close in time
-LASTS = 0.3  # seconds for which a jump must last to be believed
-FEW = 3  # poses for which it must also last
+JUMP_SECONDS = 0.3  # seconds for which a jump must last to be believed
+JUMP_POSES = 3  # poses for which it must also last
 BELOW = 0.2  # metres under the floor at which poses cannot be a drone's
 _UNITS = {1000: "millimetres", 100: "centimetres"}
 
@@ -72,7 +72,7 @@ class OutlierRejection:
         opening, self._opening = self._opening or [], None
         if self._last and self._provisional:
             run = max(self._provisional, self._suspects, key=len)
-            speed = TOP_SPEED if len(run) >= FEW else BRISK
+            speed = TOP_SPEED if len(run) >= JUMP_POSES else BRISK
             if self._could_fly(self._last, run[0], speed):
                 return opening + self._accept(run)
         self._drop(self._provisional, self._suspects)
@@ -89,7 +89,7 @@ class OutlierRejection:
         if held and self._follows(held[-1], sample) and not self._darts_back(last, sample):
             self._drop(self._suspects)
             held.append(sample)
-            confirmed = _lasts(held) or (len(held) >= FEW and not self._wary)
+            confirmed = _lasts(held) or (len(held) >= JUMP_POSES and not self._wary)
             return self._accept(held) if confirmed else []
         if self._follows(last, sample):
             if not self._is_distant(last, sample):
@@ -165,7 +165,7 @@ class OutlierRejection:
 
 
 def _lasts(samples: Sequence[Sample]) -> bool:
-    return len(samples) >= FEW and samples[-1][0] - samples[0][0] >= LASTS - 1e-6
+    return len(samples) >= JUMP_POSES and samples[-1][0] - samples[0][0] >= JUMP_SECONDS - 1e-6
 
 
 def is_hidden(pose: Sequence[float]) -> bool:

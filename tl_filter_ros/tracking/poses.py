@@ -69,7 +69,7 @@ class PoseTrack:
         """
         stamped = stamp and self._settings.check_stamps
         age = now - stamp if stamped else 0.0
-        placed = self._frames.carry(point, frame, now)
+        placed = self._frames.to_map(point, frame, now)
         if abs(age) > self._settings.pose_timeout:
             self._rejection = _stamp_problem(age, now)
         elif placed is None:

@@ -8,7 +8,7 @@ from tl_filter_ros.link.protocol import EVENT_TOPIC
 from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Cell, Grid, Point
 from tl_filter_ros.mission.mission import Mission
-from tl_filter_ros.mission.space import roaming
+from tl_filter_ros.mission.space import mover_regions
 from tl_filter_ros.tracking.frames import FrameTree
 from tl_filter_ros.tracking.poses import PoseSettings, PoseTrack
 
@@ -24,7 +24,7 @@ class WorldInputs:
     def __init__(
         self, mission: Mission, settings: PoseSettings, source: str, frames: FrameTree
     ) -> None:
-        self._grid, self._regions = mission.grid, roaming(mission)
+        self._grid, self._regions = mission.grid, mover_regions(mission)
         self.movers = [
             PoseTrack(name, source.format(drone=name), mission.grid, settings, frames)
             for name in mission.world.movers
@@ -39,7 +39,7 @@ class WorldInputs:
         self._events[name] = value
         self._heard.add((name, value))
 
-    def now(self, now: float) -> WorldState | str:
+    def current(self, now: float) -> WorldState | str:
         """The world as it is, or why that is not known."""
         world = self._known(now)
         for value in world.values():
@@ -52,7 +52,7 @@ class WorldInputs:
         known = self._known(now).items()
         return {name: before[name] if isinstance(value, str) else value for name, value in known}
 
-    def take(self, world: WorldState, again: bool = False) -> WorldState:
+    def take_reading(self, world: WorldState, again: bool = False) -> WorldState:
         """Give a step's reading of `world`, in which an event that changed back reads as changed.
 
         With `again`, the same step is read once more, and the changes found before still stand.
@@ -63,7 +63,7 @@ class WorldInputs:
         self._heard, self._last_world = set(), world
         return {**world, **self._changed}
 
-    def recall(self, world: WorldState, sensed: bool) -> None:
+    def restore(self, world: WorldState, sensed: bool) -> None:
         """Take `world` as the last reading, as after a restart.
 
         If it is `sensed`, its events stand when that step is read again.

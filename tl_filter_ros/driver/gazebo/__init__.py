@@ -8,6 +8,8 @@ from tl_filter_ros.driver.gazebo.scene import world_sdf
 from tl_filter_ros.files import PathLike, write_text
 from tl_filter_ros.mission.mission import Mission
 
+__all__ = ["GazeboFiles", "write_files"]
+
 
 class GazeboFiles(NamedTuple):
     """The paths of the two files that start a simulation."""

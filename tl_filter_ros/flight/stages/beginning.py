@@ -5,7 +5,7 @@ from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight import records
 from tl_filter_ros.flight.execution import Execution
 from tl_filter_ros.flight.stages.stage import FlightContext, GiveUp, Stage
-from tl_filter_ros.flight.way_down import stacked
+from tl_filter_ros.flight.way_down import columns_too_close
 from tl_filter_ros.link.protocol import DriverState, Phase
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.ground import Ground
@@ -97,10 +97,10 @@ class Preparing(Stage):
             return unfit or str(cells)
         safety_filter = self._filter_at(cells)
         if self.context.table.mission.world:
-            if isinstance(world := inputs.world.now(now), str):
+            if isinstance(world := inputs.world.current(now), str):
                 return world
-            inputs.world.take(world)  # what came before the start is no part of it
-            inputs.world.recall(world, sensed=False)
+            inputs.world.take_reading(world)  # what came before the start is no part of it
+            inputs.world.restore(world, sensed=False)
             safety_filter.sense(world)
         if safety_filter.loss and not self.context.settings.monitor_only:
             return f"the mission cannot be met from {cells}: {safety_filter.loss.reason}"
@@ -120,9 +120,9 @@ class Preparing(Stage):
             mission.drones, context.inputs.points, cells, strict=True
         ):
             top = (x, y, mission.grid.centre(cell)[2])
-            if column := ground.blocked(top, context.settings.drone_radius):
+            if column := ground.blocking_column(top, context.settings.drone_radius):
                 return f"{drone} would touch the wall at {column} on its way up. Move it"
-        if stacked(mission, cells):
+        if columns_too_close(mission, cells):
             return "the drones stand too close together for their ways up. Move them apart"
         return None
 
@@ -158,7 +158,7 @@ class Rejoining(Stage):
             ends = f"{context.settings.journal} ends at {execution.state}"
             return Blocked(context, f"{ends}, but the drones are at {cells}. {_RESET}")
         else:
-            inputs.world.recall(execution.world, sensed=not execution.awaits_world)
+            inputs.world.restore(execution.world, sensed=not execution.awaits_world)
             stage = context.join(context, execution, now)
             stage.rejoin(now)
             return stage

@@ -49,7 +49,10 @@ class Ending(Stage):
 
     def _arrived(self, now: float) -> bool:
         inputs, tolerance = self.context.inputs, self.context.tolerance
-        return self._heading is None or inputs.away(self._heading, tolerance, now) <= self._stuck
+        return (
+            self._heading is None
+            or inputs.not_arrived(self._heading, tolerance, now) <= self._stuck
+        )
 
 
 class Returning(Ending):
@@ -75,7 +78,7 @@ class Returning(Ending):
     def tick(self, now: float) -> Stage:
         """Send the next waypoints when they are due. Land after the last, or at new trouble."""
         context = self.context
-        troubles = context.inputs.past_steering(now)
+        troubles = context.inputs.unsteerable(now)
         trouble = next((why for drone, why in troubles.items() if drone not in self._stuck), None)
         if trouble or self._overdue(now):
             return self._land(f"; no way down: {trouble or 'a drone is overdue'}", now)

@@ -70,9 +70,9 @@ class Flying(Stage):
         world is not known.
         """
         inputs = self.context.inputs
-        stuck = set(inputs.past_steering(now))
+        stuck = set(inputs.unsteerable(now))
         if self._troubled_since is not None and not stuck:  # then one is long overdue
-            stuck = inputs.away(self.heading(), self.context.tolerance, now)
+            stuck = inputs.not_arrived(self.heading(), self.context.tolerance, now)
         unsafe = inputs.rival or inputs.world_problem(now)
         return None if unsafe or len(stuck) == len(self._drones) else stuck
 
@@ -159,7 +159,7 @@ class Flying(Stage):
             step, move = execution.history.step, execution.move
             moving = move.under_way and move.origin != move.target
             if moving and step <= ended:
-                world = world_inputs.take(world_inputs.last_known(execution.world, now))
+                world = world_inputs.take_reading(world_inputs.last_known(execution.world, now))
                 self.context.apply(RunEvent(records.DELAYED, world=world), now)
             elif step < ended:
                 self.context.sense(now)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from tl_filter_ros.core.decision import KEPT, Decision
+from tl_filter_ros.core.decision import PROMISES_KEPT, Decision
 from tl_filter_ros.core.table import Table
 from tl_filter_ros.flight import records
 from tl_filter_ros.flight.event_log import EventLog
@@ -75,7 +75,7 @@ class FlightContext:
             return
         safety_filter, state = execution.safety_filter, execution.state
         world = world_inputs.last_known(execution.world, now)
-        reading = world_inputs.take(world, again=not execution.awaits_world)
+        reading = world_inputs.take_reading(world, again=not execution.awaits_world)
         if reading == world == execution.world and not execution.awaits_world:
             return
         decision = self.apply(RunEvent(records.SENSED, state, reading), now)
@@ -84,8 +84,8 @@ class FlightContext:
         if reading != world and rule.would_break_promise(safety_filter.filter_state, world):
             self.apply(RunEvent(records.OBSERVED, state), now)
             decision = self.apply(RunEvent(records.SENSED, state, world), now)
-            world_inputs.recall(world, sensed=False)
-        if decision.reason != KEPT:
+            world_inputs.restore(world, sensed=False)
+        if decision.reason != PROMISES_KEPT:
             self.notice = f"step {decision.step}: {decision.reason}"
 
     def write(self, kind: str, reason: str, now: float, sent: State | None = None) -> None:
@@ -98,7 +98,7 @@ class FlightContext:
             decision = safety_filter.describe(safety_filter.state, False, reason)
             if sent:
                 decision = replace(decision, nominal=sent, state=sent)
-            self.notice = self.log.remark(kind, decision, now) or self.notice
+            self.notice = self.log.write_or_warn(kind, decision, now) or self.notice
 
 
 class Stage:

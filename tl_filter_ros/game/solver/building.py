@@ -9,7 +9,7 @@ from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.game.arena import Arena
 from tl_filter_ros.game.solver import moves
-from tl_filter_ros.game.solver.product import side_by_side
+from tl_filter_ros.game.solver.product import product_of
 from tl_filter_ros.logic.automata import HOLDING, Automaton, as_chain, build_automaton, is_exact
 from tl_filter_ros.logic.formula import Formula, Op, invariant, operands, propositions
 from tl_filter_ros.logic.rewriting import rewritten
@@ -17,7 +17,7 @@ from tl_filter_ros.logic.tableau import Overflow
 from tl_filter_ros.memory import free_memory
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.scores import Scores
-from tl_filter_ros.mission.space import StateSpace, roaming, usable_cells
+from tl_filter_ros.mission.space import StateSpace, mover_regions, usable_cells
 from tl_filter_ros.text import quoted
 
 # Bytes of memory that each of these needs, at the peak.
@@ -51,7 +51,7 @@ def build_arena(mission: Mission) -> Arena:
     usable = usable_cells(mission, scores, np.nextafter(mission.threshold, -np.inf))
     for cells, start in zip(usable, mission.start, strict=True):
         cells[start] = True
-    roams = roaming(mission)
+    roams = mover_regions(mission)
     space, movers, events = StateSpace(usable), StateSpace(roams), 2 ** len(actors.events)
     joint_moves = len(mission.motion.moves) ** len(usable)
     bytes_per_state = movers.size * events * _PER_SCENE + joint_moves * _PER_MOVE
@@ -70,13 +70,13 @@ def build_arena(mission: Mission) -> Arena:
     label, letters = _labels(mission, scores, present, space, movers)
     rule_bits = sum(1 << present.index(p) for p in operands(rule, Op.AND) if p in present)
     try:
-        promises = side_by_side(
+        promises = product_of(
             [build_automaton(p, present, letters) for parts in promised for p in parts],
             len(letters),
         )
         automata = [build_automaton(part, present, letters) for parts in spec for part in parts]
         chained, chain, first_age = _longest_chain(automata, len(letters))
-        rest = side_by_side([each for i, each in enumerate(automata) if i != chained], len(letters))
+        rest = product_of([each for i, each in enumerate(automata) if i != chained], len(letters))
     except Overflow as overflow:
         raise LimitError(f"its formulas need {overflow}. Shorten their bounds.") from None
     apart = actors.gusts.apart if actors.gusts else 1

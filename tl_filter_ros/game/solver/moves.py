@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl_filter_ros.core.moves import joint_moves, spread
+from tl_filter_ros.core.moves import joint_moves, ragged_entries
 from tl_filter_ros.game.arena import NO_GUST
 from tl_filter_ros.game.solver.product import Product
 from tl_filter_ros.mission.mission import Mission
@@ -118,7 +118,7 @@ def steps_to(goal: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: in
     while len(found):
         steps[found] = count
         count += 1
-        found = np.unique(source[order[spread(starts, found)[1]]])
+        found = np.unique(source[order[ragged_entries(starts, found)[1]]])
         found = found[steps[found] == 0]
     return steps
 

@@ -21,7 +21,7 @@ class Product(NamedTuple):
     goals: int  # how many of the automata have a goal
 
 
-def side_by_side(automata: Sequence[Automaton], letters: int) -> Product:
+def product_of(automata: Sequence[Automaton], letters: int) -> Product:
     """Build the reachable product of some automata that read this many letters.
 
     Raises Overflow if it has too many goals, states or edges.

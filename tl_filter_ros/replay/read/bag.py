@@ -11,14 +11,14 @@ import zstandard
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.replay.read import mcap_file, sqlite_file
-from tl_filter_ros.replay.read.storage import LARGEST_RECORD, Message, Reading
+from tl_filter_ros.replay.read.storage import LARGEST_RECORD, Message, ReaderCallbacks
 from tl_filter_ros.text import open_ordinary, read_text
 
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _PART = re.compile(r"(.*?)(\d*)\.(?:mcap|db3)(\.zstd)?")  # a file's stem, number and compression
 
 
-def read(path: Path, reading: Reading, warnings: list[str]) -> Iterator[Message]:
+def read(path: Path, reading: ReaderCallbacks, warnings: list[str]) -> Iterator[Message]:
     """Yield the messages of all a bag's files in turn, and then tell `reading` of any damage.
 
     `path` is the bag's folder, its metadata.yaml, or one file.
@@ -35,7 +35,7 @@ def read(path: Path, reading: Reading, warnings: list[str]) -> Iterator[Message]
             reading.progress((index + fraction) / len(files))
 
         try:
-            for message in _read_file(file, Reading(reading.wanted, damaged, progress)):
+            for message in _read_file(file, ReaderCallbacks(reading.wanted, damaged, progress)):
                 found += 1
                 yield message
         except OSError as error:
@@ -67,7 +67,7 @@ def _size_of(frame: bytes) -> int:
     return size if 0 <= size <= LARGEST_RECORD else 2**24
 
 
-def _parts(folder: Path, reading: Reading, warnings: list[str]) -> tuple[list[Path], int]:
+def _parts(folder: Path, reading: ReaderCallbacks, warnings: list[str]) -> tuple[list[Path], int]:
     """The folder's storage files in order, and how many messages its metadata promises."""
     names = {file.name for file in folder.iterdir()}
     matches = [m for m in map(_PART.fullmatch, names) if m]
@@ -101,7 +101,7 @@ def _parts(folder: Path, reading: Reading, warnings: list[str]) -> tuple[list[Pa
     return [folder / name for name in listed if name in names], promised
 
 
-def _read_file(path: Path, reading: Reading) -> Iterator[Message]:
+def _read_file(path: Path, reading: ReaderCallbacks) -> Iterator[Message]:
     with open_ordinary(path) as stream:
         start = stream.read(16)
     if start.startswith(mcap_file.MAGIC):

@@ -142,7 +142,7 @@ def _event(text: str, missions: Sequence[Mission]) -> Event:
 
 def waypoints(recording: Recording, topic: str, drone: str) -> list[Series]:
     """List the series on one drone's waypoint topic. `topic` has {drone} in place of its name."""
-    return recording.on(topic.format(drone=drone))
+    return recording.series_on(topic.format(drone=drone))
 
 
 def points(series: Sequence[Series], clock: int) -> Iterator[tuple[float, Point]]:

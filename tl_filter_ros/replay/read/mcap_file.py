@@ -19,7 +19,7 @@ from mcap.opcode import Opcode
 from mcap.records import Channel, Schema, Statistics
 
 from tl_filter_ros.errors import plural
-from tl_filter_ros.replay.read.storage import LARGEST_RECORD, Message, Reading, Topic
+from tl_filter_ros.replay.read.storage import LARGEST_RECORD, Message, ReaderCallbacks, Topic
 
 MAGIC = b"\x89MCAP0\r\n"
 _RECORD = struct.Struct("<BQ")  # opcode, length
@@ -28,7 +28,7 @@ _CHUNK = struct.Struct("<16xQII")  # bytes when unpacked, their CRC, length of t
 _GARBLED = (McapError, struct.error, ValueError, RuntimeError, zstandard.ZstdError)
 
 
-def read(path: Path, reading: Reading) -> Iterator[Message]:
+def read(path: Path, reading: ReaderCallbacks) -> Iterator[Message]:
     """Yield an MCAP file's messages in the order written, and tell `reading` of any damage."""
     with open(path, "rb") as stream:
         yield from _File(stream, reading).messages()
@@ -37,7 +37,7 @@ def read(path: Path, reading: Reading) -> Iterator[Message]:
 class _File:
     """An open MCAP file, with the schemas, channels and damage that have been met in it so far."""
 
-    def __init__(self, stream: BinaryIO, reading: Reading) -> None:
+    def __init__(self, stream: BinaryIO, reading: ReaderCallbacks) -> None:
         self._stream, self._reading = stream, reading
         self._size = os.fstat(stream.fileno()).st_size
         self._schemas: dict[int, str] = {}

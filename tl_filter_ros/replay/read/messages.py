@@ -15,7 +15,7 @@ from tl_filter_ros.errors import plural
 from tl_filter_ros.link import protocol
 from tl_filter_ros.replay.read import bag, ros1_file
 from tl_filter_ros.replay.read.recording import Key, Recording
-from tl_filter_ros.replay.read.storage import Reading, Topic
+from tl_filter_ros.replay.read.storage import ReaderCallbacks, Topic
 
 SAME_PLACE = 0.05  # metres, within which two poses of one body at one moment agree
 _MOCAP = "motion_capture_tracking_interfaces/msg/NamedPose"
@@ -79,7 +79,7 @@ def typestore() -> Typestore:
 
 def read_bag(path: Path, recording: Recording, progress: Callable[[float], None]) -> None:
     """Fill `recording` from a ROS 2 or ROS 1 bag. `progress` is told how much is read, 0 to 1."""
-    reading = Reading(_wanted, recording.damage.append, progress)
+    reading = ReaderCallbacks(_wanted, recording.damage.append, progress)
     if ros1_file.is_ros1(path):
         messages = ros1_file.read(path, reading)
     else:
@@ -104,7 +104,9 @@ def read_bag(path: Path, recording: Recording, progress: Callable[[float], None]
         recording.damage.append(f"{plural(unreadable, 'message')} cannot be decoded")
 
 
-def _decoded(path: Path, reading: Reading, warnings: list[str]) -> Iterator[tuple[Topic, int, Any]]:
+def _decoded(
+    path: Path, reading: ReaderCallbacks, warnings: list[str]
+) -> Iterator[tuple[Topic, int, Any]]:
     """Decode a ROS 2 bag's messages. One that is unwanted or unreadable is None."""
     decode = typestore().deserialize_cdr
     for topic, nanoseconds, data in bag.read(path, reading, warnings):

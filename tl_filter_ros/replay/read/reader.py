@@ -5,7 +5,8 @@ from pathlib import Path
 
 from tl_filter_ros import extras
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.replay.read.logs import LogFormat, is_text, read_log
+from tl_filter_ros.replay.read.logs.columns import LogFormat
+from tl_filter_ros.replay.read.logs.reader import is_text, read_log
 from tl_filter_ros.replay.read.recording import Recording
 
 

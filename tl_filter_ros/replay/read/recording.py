@@ -182,7 +182,7 @@ class Recording:
         """Each velocity on a topic, with the time at which it was recorded."""
         return ((time, (x, y, z)) for time, x, y, z in self._velocities.get(topic, ()))
 
-    def on(self, topic: str) -> list[Series]:
+    def series_on(self, topic: str) -> list[Series]:
         """List the series of poses on a topic: one for each body and frame."""
         return [series for key, series in self.series.items() if key.topic == topic]
 

@@ -9,7 +9,7 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
 
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.replay.read.storage import Reading, Topic
+from tl_filter_ros.replay.read.storage import ReaderCallbacks, Topic
 from tl_filter_ros.text import open_ordinary
 
 _RENAMED = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
@@ -32,7 +32,7 @@ def is_ros1(path: Path) -> bool:
         return stream.read(7) == b"#ROSBAG"
 
 
-def read(path: Path, reading: Reading) -> Iterator[tuple[Topic, int, Any]]:
+def read(path: Path, reading: ReaderCallbacks) -> Iterator[tuple[Topic, int, Any]]:
     """Yield each message of a ROS 1 bag, after its topic and the nanoseconds when it was recorded.
 
     It is decoded by the bag's own definitions. One that is unwanted or unreadable is None.

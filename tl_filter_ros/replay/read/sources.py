@@ -10,7 +10,7 @@ from tl_filter_ros.errors import TLFilterError, plural
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.replay.read.recording import RECORDED, Recording, Series
-from tl_filter_ros.tracking.frames import FrameTree, across
+from tl_filter_ros.tracking.frames import FrameTree, transform_point
 from tl_filter_ros.tracking.outliers import is_hidden
 
 _NOT_MEASURED = ("waypoint", "nominal_", "goal", "setpoint", "target", "cmd", "initialpose")
@@ -69,10 +69,10 @@ class _Link:
         """Take a point across the link as it stood at `time`. Times must not fall."""
         while self._next and (self._static or self._next[self._clock] <= time):
             self._now, self._next = self._next, next(self._rows, None)
-        return across(point, self._now[2:], self._upward)
+        return transform_point(point, self._now[2:], self._upward)
 
 
-def on_map(
+def points_on_map(
     recording: Recording, topic: str, names: Sequence[str], clock: int
 ) -> Iterator[tuple[float, Point]]:
     """A topic's times and points in the map's frame, which goes by any of `names`.

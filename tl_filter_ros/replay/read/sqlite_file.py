@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 from tl_filter_ros.errors import plural
-from tl_filter_ros.replay.read.storage import LARGEST_RECORD, Message, Reading, Topic
+from tl_filter_ros.replay.read.storage import LARGEST_RECORD, Message, ReaderCallbacks, Topic
 
 MAGIC = b"SQLite format 3\0"
 _TABLE_LEAF = 13
@@ -18,7 +18,7 @@ _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8, 8: 0, 9: 0}  # by serial t
 _Row = tuple[int, int, int, bytes]  # id, topic, time, data
 
 
-def read(path: Path, reading: Reading) -> Iterator[Message]:
+def read(path: Path, reading: ReaderCallbacks) -> Iterator[Message]:
     """Yield a .db3 file's messages in the order written, and tell `reading` of any damage."""
     log, journal = (Path(f"{path}-{name}") for name in ("wal", "journal"))
     logged, unfinished = (side.is_file() and side.stat().st_size > 0 for side in (log, journal))
@@ -54,7 +54,7 @@ def read(path: Path, reading: Reading) -> Iterator[Message]:
 
 
 def _rows(
-    database: sqlite3.Connection, topics: dict[int, Topic], reading: Reading
+    database: sqlite3.Connection, topics: dict[int, Topic], reading: ReaderCallbacks
 ) -> Iterator[_Row]:
     wanted = ",".join(str(number) for number, topic in topics.items() if reading.wanted(topic))
     (most,) = database.execute("SELECT max(id) FROM messages").fetchone()

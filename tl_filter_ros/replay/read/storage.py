@@ -16,7 +16,7 @@ class Topic(NamedTuple):
 Message = tuple[Topic, int, bytes]  # with the nanoseconds at which it was recorded
 
 
-class Reading(NamedTuple):
+class ReaderCallbacks(NamedTuple):
     """The callbacks by which a file's reader asks what is wanted, and reports damage and progress.
 
     A reader yields every message in the order written, with no data if it is not `wanted`.

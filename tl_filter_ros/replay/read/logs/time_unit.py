@@ -14,8 +14,8 @@ FASTEST = 10.0  # m/s, unless that would make it as fast as this
 CRAWL = 0.005  # m/s; a flight that is slower than this has been stretched a thousandfold
 DENSEST = 1e-4  # seconds between rows, below which no log goes
 DENSEST_KNOWN = 9e-4  # nor a Crazyflie's or EuRoC's below this
-LEG = 0.2  # metres over which a speed is measured
-LEGS, ROWS = 25, 300  # speeds and rows that are enough to judge by
+STRETCH = 0.2  # metres over which a speed is measured
+STRETCHES, ROWS = 25, 300  # speeds and rows that are enough to judge by
 _CALENDAR = (1e8, 1e10)  # seconds since 1970, for any date that a flight can have
 _NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
@@ -73,7 +73,7 @@ def _guess(layout: Layout, rows: Callable[[], Iterable[Row]], speeds: Sequence[f
 
 
 def _speeds(rows: Iterable[Row]) -> list[float]:
-    """The speeds over the first stretches of `LEG` metres that were flown.
+    """The speeds over the first stretches of `STRETCH` metres that were flown.
 
     A stretch ends once three rows running are that far from its start, as no glitch's are.
     """
@@ -84,11 +84,11 @@ def _speeds(rows: Iterable[Row]) -> list[float]:
         name, t, point = row
         _, since, start = starts.setdefault(name, row)
         distance = math.dist(start, point)
-        far[name] = far[name] + 1 if distance >= LEG else 0
+        far[name] = far[name] + 1 if distance >= STRETCH else 0
         if far[name] >= 3 and t != since:
             speeds.append(distance / abs(t - since))
             starts[name], far[name] = row, 0
-            if len(speeds) == LEGS:
+            if len(speeds) == STRETCHES:
                 break
     return speeds
 
