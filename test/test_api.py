@@ -58,7 +58,7 @@ API = {
     },
     "tl_filter_ros.sim": {
         "pilots": "(table, policies, policy='earliest', seed=0)",
-        "roll_out": "(table, team, safety_filter=None, world=None, title='', steps=None)",
+        "roll_out": "(table, team, safety_filter=None, opponent=None, title='', steps=None)",
         "Run": "(title, states, decisions, verdict, worlds=<factory>)",
         "Pilot": None,
         "Pilot.propose": "(state)",

@@ -1,4 +1,4 @@
-"""Compiling kernels. Importing this loads Numba, which only the solvers need."""
+"""Compiling kernels. Importing this loads Numba, which only solving and flying a swarm need."""
 
 from collections.abc import Callable
 from typing import Any

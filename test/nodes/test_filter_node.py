@@ -126,7 +126,12 @@ def test_the_operator_starts_holds_resumes_lands_and_resets(fly, probe):
         assert len(flight.waypoints) == count and not flight.ask("start").success
         assert all(flight.ask(service).success for service in go)
         flight.until_steps(count + 1)
-    assert [event["step"] for event in flight.events if event["kind"] == "start"] == [0, 0]
+
+    def starts():
+        return [event["step"] for event in flight.events if event["kind"] == "start"]
+
+    probe.spin_until(lambda: len(starts()) == 2)  # records go out after their waypoints
+    assert starts() == [0, 0]
 
 
 def test_a_goal_clicked_in_rviz_is_flown_to_in_the_drone_s_own_layer(fly, probe):

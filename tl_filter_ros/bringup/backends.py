@@ -101,4 +101,4 @@ def check_gazebo(prefix: str) -> None:
         )
 
 
-BACKENDS = {"hardware": _hardware, "sim": _sim, "gazebo": _gazebo}
+PLAN_BY_LAUNCH = {"hardware": _hardware, "sim": _sim, "gazebo": _gazebo}

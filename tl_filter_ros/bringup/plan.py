@@ -12,13 +12,14 @@ from typing import Any
 
 from tl_filter_ros import extras
 from tl_filter_ros.bringup.arguments import LaunchArguments
-from tl_filter_ros.bringup.backends import BACKENDS, GET_HARMONIC
+from tl_filter_ros.bringup.backends import GET_HARMONIC, PLAN_BY_LAUNCH
 from tl_filter_ros.core.table import Table
 from tl_filter_ros.core.table_file import is_table
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import explaining_os_errors, shipped
-from tl_filter_ros.flight.settings import FlightSettings, preflight
+from tl_filter_ros.flight.preflight import preflight
+from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.link.protocol import SETTLE
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.read.loader import load_mission
@@ -62,7 +63,8 @@ class Plan:
             return "The simulator was part of it."
         if backend == "gazebo":
             return "watchdog_node lands the drones." if failsafe else "The drones drift on."
-        fate = "lands by itself, and idles its motors on the floor" if failsafe else "hovers on"
+        lands = failsafe and backend in ("cflib", "crazyswarm2")  # only these store the failsafe
+        fate = "lands by itself, and idles its motors on the floor" if lands else "hovers on"
         return f"Any drone that was flying {fate}. A new launch finds it and lands it."
 
     def environment(self, executable: str) -> dict[str, str]:
@@ -126,7 +128,7 @@ def _plan_flight(
 
     An argument overrides `params_file`, and what makes the nodes fit together overrides both.
     """
-    backend = BACKENDS[launch](given, mission, folder)
+    backend = PLAN_BY_LAUNCH[launch](given, mission, folder)
     if mission.step_time:
         given.refuse("for a mission with a step_time", "step_period")
     stored = {

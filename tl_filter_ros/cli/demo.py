@@ -20,8 +20,9 @@ from tl_filter_ros.core.table import Table
 from tl_filter_ros.core.verdict import VIOLATED
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import explaining_os_errors, shipped
+from tl_filter_ros.flight.preflight import preflight
 from tl_filter_ros.flight.records import SENSED, Event
-from tl_filter_ros.flight.settings import FlightSettings, preflight
+from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.pictures import text
 from tl_filter_ros.sim.comparison import Trial, compare
 from tl_filter_ros.sim.nominal import pilots

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from tl_filter_ros.core.decision import Decision
 from tl_filter_ros.core.table import Table
-from tl_filter_ros.flight.event_log import EventLog, Report, replay_record
+from tl_filter_ros.flight.event_log import EventLog, Report, reapply_record
 from tl_filter_ros.flight.execution import Execution, RunEvent
 from tl_filter_ros.flight.inputs import FilterInputs
 from tl_filter_ros.flight.nominal_input import TeamNominalInput
@@ -12,8 +12,8 @@ from tl_filter_ros.flight.records import DELAYED, OBSERVED, RETRACTED, SENSED, S
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.flight.stages.stage import FlightContext, Stage
 from tl_filter_ros.flight.subscribers import Subscribers
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Cell, Point, State
+from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.tracking.frames import FrameTree
 
 
@@ -102,7 +102,7 @@ def retract(self: Execution) -> Decision:
 
 def restore(self: Execution, event: Event) -> None:
     """Apply a journal's record."""
-    replay_record(self, event)
+    reapply_record(self, event)
 
 
 def strays(self: Execution, points: Sequence[Point], tolerance: float) -> list[int]:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.world import WorldState
 
 PROMISES_KEPT = (
     "the world kept its word"  # the reason of a sensed step in which no promise was broken

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import NamedTuple, Protocol
 
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.world import WorldState
 
 POLICIES = ("earliest", "markov")  # the paper's two optimal policies
 

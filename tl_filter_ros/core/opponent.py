@@ -2,8 +2,8 @@
 
 from typing import Any, Protocol
 
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.world import WorldState
 
 HELP = "'random', 'adversarial', 'still', or a script's file"
 

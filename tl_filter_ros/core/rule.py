@@ -10,9 +10,9 @@ from tl_filter_ros.core.decision import Decision, Loss
 from tl_filter_ros.core.history import History
 from tl_filter_ros.core.options import check_options
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.motion import as_cells, as_state, trades_places
+from tl_filter_ros.mission.world import WorldState
 
 if TYPE_CHECKING:
     from tl_filter_ros.core.table import Table

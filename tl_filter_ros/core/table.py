@@ -21,10 +21,10 @@ from tl_filter_ros.core.verdict import Verdict
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import PathLike, atomic_write
 from tl_filter_ros.logic.graph import Graph
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.motion import as_state
+from tl_filter_ros.mission.world import WorldState
 
 if TYPE_CHECKING:
     from tl_filter_ros.core.safety_filter import SafetyFilter
@@ -100,7 +100,7 @@ class Table(ABC):
         return not self.follow([self.mission.start]).lost
 
     def follow(self, history: Iterable[Any], policy: str = "earliest") -> History:
-        """Summarise a history, to extend it step by step without reading it again."""
+        """Summarise a list of states as a `History`, which is then extended step by step."""
         first, *rest = self._checked(history)
         summary = self.first_history(first, policy)
         for state in rest:
@@ -203,7 +203,7 @@ class Table(ABC):
         return iter(())
 
     def value_graph(self) -> Graph:
-        """The obligation graph to draw. Raises for a kind of mission that has no single one."""
+        """The obligation graph, which the paper calls the value graph. Raises if there is none."""
         raise TLFilterError(
             f"{self.mission.source}: a {self.kind} has no one value graph. Leave out --graph."
         )

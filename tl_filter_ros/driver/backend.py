@@ -39,6 +39,10 @@ class Backend(Protocol):
 
     No call blocks, and none promises that the drone obeyed: only poses show that. Lengths are
     metres in the map's frame, times are seconds and yaw is in radians.
+
+    A move is commanded once. If the drone takes only setpoints, stream a `trajectory.Move` from
+    `poll`. Nothing lands the drone when the driver dies, unless the back end is also a `Firmware`
+    or is `Watched`.
     """
 
     def poll(self, now: float) -> Telemetry:
@@ -78,3 +82,11 @@ class Firmware(Backend, Protocol):
 
     def start(self, number: int, relative: bool) -> None:
         """Fly a stored trajectory, shifted to begin at the present reference if `relative`."""
+
+
+@runtime_checkable
+class Watched(Protocol):
+    """What a back end also has, if a watchdog lands its drone when the driver stalls."""
+
+    def let_go(self) -> None:
+        """Send nothing until the next move, which leaves the drone to the watchdog."""

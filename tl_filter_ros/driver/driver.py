@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl_filter_ros.driver.backend import Backend, Firmware, Telemetry
+from tl_filter_ros.driver.backend import Backend, Firmware, Telemetry, Watched
 from tl_filter_ros.driver.descent import Descent
 from tl_filter_ros.driver.failsafe import HOLD, Failsafe
 from tl_filter_ros.driver.moves import HEIGHT_TOLERANCE, MoveSender
@@ -166,8 +166,8 @@ class Driver:
         """
         if isinstance(self._drone, Failsafe):
             self._drone.cancel()  # it may be sitting somewhere, with its controller wound up
-        elif (let_go := getattr(self._drone, "let_go", None)) and self.state in IN_FLIGHT:
-            let_go()  # Gazebo's watchdog has taken the drone over
+        elif isinstance(self._drone, Watched) and self.state in IN_FLIGHT:
+            self._drone.let_go()  # the watchdog has taken the drone over
             self._moves.goal = self._flying_height = self._descent = None
         else:
             return

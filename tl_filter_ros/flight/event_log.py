@@ -1,4 +1,4 @@
-"""Opening, resuming and recording a flight."""
+"""Recording a flight, and rebuilding it from its journal after a restart."""
 
 import uuid
 from collections.abc import Callable, Sequence
@@ -69,7 +69,7 @@ class EventLog:
         execution = Execution(options.make_filter(self._table, start))
         for line, event in enumerate(events, start=2):
             try:
-                replay_record(execution, event)
+                reapply_record(execution, event)
             except TLFilterError as error:
                 raise TLFilterError(f"{where}, line {line}: {error}") from None
             self._update_totals(event)
@@ -151,7 +151,7 @@ class EventLog:
             self.held = event.decision.reason if event.kind == HOLD else None
 
 
-def replay_record(execution: Execution, record: Event) -> None:
+def reapply_record(execution: Execution, record: Event) -> None:
     """Apply a journal's record to a run. Raises unless the run then stands as recorded."""
     execution.apply(RunEvent.of(record))
     if (execution.history.step, execution.state) != (record.decision.step, record.decision.state):

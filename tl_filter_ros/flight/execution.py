@@ -14,8 +14,8 @@ from tl_filter_ros.core.rule import FilterState
 from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.flight.move import MeasuredMove
 from tl_filter_ros.flight.records import DELAYED, OBSERVED, RETRACTED, SENSED, START, STEP, Event
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Cell, Point, State
+from tl_filter_ros.mission.world import WorldState
 
 
 class RunEvent(NamedTuple):

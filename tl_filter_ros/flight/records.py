@@ -14,11 +14,11 @@ from typing import Any
 from tl_filter_ros.core.decision import Decision
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight.settings import FlightSettings
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.document import from_document, to_document
 from tl_filter_ros.mission.grid import Cell, Point
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.motion import as_cells, as_state
+from tl_filter_ros.mission.world import WorldState
 
 VERSION = 2
 

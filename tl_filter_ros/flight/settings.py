@@ -1,4 +1,4 @@
-"""The filter node's settings, and the checks that come before any flight."""
+"""The filter node's settings."""
 
 import math
 from dataclasses import dataclass, fields
@@ -87,20 +87,3 @@ class FlightSettings:
     def margin(self, grid: Grid) -> float:
         """Metres between a drone that has just arrived and its cell's edge."""
         return grid.cell_size / 2 - self.tolerance(grid) - self.drone_radius
-
-
-def preflight(table: Table, settings: FlightSettings) -> None:
-    """Refuse to command a flight whose guarantee would not hold for a real drone."""
-    mission = table.mission
-    if settings.margin(mission.grid) <= 0:
-        raise TLFilterError(
-            f"{mission.source}: cells of {mission.grid.cell_size:g} m leave no margin for a "
-            f"drone_radius of {settings.drone_radius:g} m and an arrival_tolerance of "
-            f"{settings.tolerance(mission.grid):g} m. Half a cell must be more than their sum: "
-            "use a larger cell_size or a smaller tolerance."
-        )
-    if not settings.allow_unsafe and (hazards := table.hazards()):
-        raise TLFilterError(
-            f"{mission.source}: {' Also, '.join(hazards)} "
-            "To fly it as it is, set allow_unsafe:=true."
-        )

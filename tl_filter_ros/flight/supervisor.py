@@ -11,7 +11,8 @@ from tl_filter_ros.flight.event_log import EventLog, Report
 from tl_filter_ros.flight.execution import Execution
 from tl_filter_ros.flight.inputs import FilterInputs
 from tl_filter_ros.flight.nominal_input import TeamNominalInput
-from tl_filter_ros.flight.settings import FlightSettings, preflight
+from tl_filter_ros.flight.preflight import preflight
+from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.flight.stages.beginning import first_stage
 from tl_filter_ros.flight.stages.ending import Ending, Landing, Returning
 from tl_filter_ros.flight.stages.flying import Flying
@@ -28,8 +29,9 @@ _FATAL = (GiveUp, TLFilterError)  # with the second, the journal or the table ha
 class Supervisor:
     """The state machine of the filter node, which runs a flight from takeoff to landing.
 
-    Call `tick` after each pose, and `tick` and `flush` every few hundredths of a second. `now` is
-    always in seconds on the node's clock, and `drone` is an index in the mission's order.
+    Call `tick` and `flush` every few hundredths of a second. A `tick` after each pose as well makes
+    the steps prompter. `now` is always in seconds on the node's clock, and `drone` is an index in
+    the mission's order.
 
     Certified states go to `send`, and the flight's records to `report`.
     """
@@ -49,8 +51,8 @@ class Supervisor:
         if not settings.monitor_only:
             preflight(table, settings)
         self.table, self.settings, self.inputs = table, settings, inputs
-        self.nominal = TeamNominalInput(table.mission, inputs.frames)
-        self.log = EventLog(table, settings, report, self.nominal)
+        self._nominal = TeamNominalInput(table.mission, inputs.frames)
+        self.log = EventLog(table, settings, report, self._nominal)
         self._context = FlightContext(
             table,
             settings,
@@ -59,7 +61,7 @@ class Supervisor:
             self.log,
             send,
             self.in_flight,
-            nominal=self.nominal,
+            nominal=self._nominal,
         )
         self._stage = first_stage(self._context)
         self._now = -math.inf
@@ -78,7 +80,7 @@ class Supervisor:
     def notice(self) -> str:
         """A remark for the operator that changes nothing, or an empty string."""
         remarks = (self._context.notice, self.inputs.remark())
-        return self.nominal.problem or "; ".join(filter(None, remarks))
+        return self._nominal.problem or "; ".join(filter(None, remarks))
 
     @property
     def execution(self) -> Execution | None:
@@ -90,15 +92,15 @@ class Supervisor:
 
     def hear_nominal(self, drone: int, point: Point, frame: str) -> None:
         """Take a drone's nominal waypoint, in metres in `frame`."""
-        self.nominal.drones[drone].hear_points(records.WAYPOINT, [point], frame, self._now)
+        self._nominal.drones[drone].hear_points(records.WAYPOINT, [point], frame, self._now)
 
     def hear_path(self, drone: int, points: Sequence[Point], frame: str) -> None:
         """Take a drone's nominal path: points to go through in order, in metres in `frame`."""
-        self.nominal.drones[drone].hear_points(records.PATH, points, frame, self._now)
+        self._nominal.drones[drone].hear_points(records.PATH, points, frame, self._now)
 
     def hear_velocity(self, drone: int, velocity: Point, now: float) -> None:
         """Take a drone's nominal velocity, in m/s in the map's frame."""
-        self.nominal.drones[drone].hear_velocity(velocity, now)
+        self._nominal.drones[drone].hear_velocity(velocity, now)
 
     def hear_click(self, drone: int, point: Point, frame: str) -> None:
         """Take a goal that was clicked in RViz as a drone's nominal waypoint.
@@ -108,7 +110,7 @@ class Supervisor:
         height = self.inputs.poses[drone].point[2]
         if not math.isfinite(height):
             height = self.table.mission.grid.altitude
-        self.nominal.drones[drone].hear_points(records.WAYPOINT, [point], frame, self._now, height)
+        self._nominal.drones[drone].hear_points(records.WAYPOINT, [point], frame, self._now, height)
 
     def start(self, now: float) -> Answer:
         """Ask for the flight to begin. This is refused unless it is fit to start."""
@@ -154,7 +156,7 @@ class Supervisor:
             self.log.clear()
         except TLFilterError as error:
             return False, str(error)
-        self.nominal.forget()
+        self._nominal.forget()
         ending.forget()
         self.tick(now)
         return True, "the history is cleared"
@@ -182,25 +184,25 @@ class Supervisor:
         stage, context = self._stage, self._context
         if isinstance(stage, Ending):
             return stage
-        heading, execution = stage.heading(), context.execution
+        target, execution = stage.target(), context.execution
         way: list[State] = []
-        if heading:
+        if target:
             with suppress(TLFilterError):  # a failing journal must not keep the drones from landing
                 context.sense(now)
         stuck = stage.stuck(now)
-        if heading and execution and stuck is not None:
+        if target and execution and stuck is not None:
             move = execution.move
             sinking = [move.origin[drone] for drone in stuck] if move.under_way else []
-            way, all_can_land = best_way_down(self.table.mission, heading, stuck, sinking)
+            way, all_can_land = best_way_down(self.table.mission, target, stuck, sinking)
             if not all_can_land:
                 reason += "; no free floor is near, so the drones come down where they are"
         ending: Ending
-        if heading and way:
-            ending = Returning(context, reason, heading, way, now, stuck or set())
+        if target and way:
+            ending = Returning(context, reason, target, way, now, stuck or set())
         else:
-            ending = Landing(context, reason, heading, now)
+            ending = Landing(context, reason, target, now)
         self._stage = ending
-        context.write(records.END, reason, now)
+        context.write_or_warn(records.END, reason, now)
         return ending
 
     @contextmanager

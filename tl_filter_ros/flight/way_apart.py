@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from tl_filter_ros.logic.formula import Op, invariant, operands
+from tl_filter_ros.logic.formula import invariants
 from tl_filter_ros.mission.decomposition import least_distance
 from tl_filter_ros.mission.grid import Cell, State
 from tl_filter_ros.mission.ground import Ground
@@ -51,8 +51,7 @@ class _Plan:
         below_threshold = np.nextafter(mission.threshold, -math.inf)
         self._usable = usable_cells(mission, Scores(mission), below_threshold) & self._open
         least_3d, least_xy = 1, 0  # cells between two drones, with and without their heights
-        rules = operands(invariant(mission.formula), Op.AND)
-        for flat, least in filter(None, map(least_distance, rules)):
+        for flat, least in filter(None, map(least_distance, invariants(mission.formula))):
             if flat:
                 least_xy = max(least_xy, least)
             else:
@@ -89,7 +88,7 @@ class _Plan:
         for drone in crowded:
             taken.subtract(self._zone(state[drone]))
             path = self._path(state[drone], self._usable[drone], taken, reserved, steps)
-            if path is None:  # then give up the drone's own rules, and keep only out of walls
+            if path is None:  # then give up the drone's invariants, and keep only out of walls
                 path = self._path(state[drone], self._open, taken, reserved, steps)
             if path is None:
                 all_can_land = False

@@ -1,4 +1,4 @@
-"""The way to cells from which a team on a layered map can descend to the floor."""
+"""Between a layered map and its floor: the way to where a team can descend, and room to rise."""
 
 import heapq
 from collections.abc import Callable, Collection, Iterator
@@ -6,7 +6,7 @@ from functools import cache
 
 from tl_filter_ros import limits
 from tl_filter_ros.flight.way_apart import way_apart
-from tl_filter_ros.logic.formula import Formula, Op, all_of, invariant, operands
+from tl_filter_ros.logic.formula import Formula, all_of, relates_bodies
 from tl_filter_ros.mission.grid import Cell, State
 from tl_filter_ros.mission.ground import Ground
 from tl_filter_ros.mission.mission import WALL, Mission
@@ -23,7 +23,7 @@ def best_way_down(
     """Plan the states that lead to a free floor, and say whether the drones can then land.
 
     The arguments and the result are as in `way_apart`, but a small team that can all be steered
-    keeps its joint rules too. A flat map needs no way.
+    keeps its joint invariants too. A flat map needs no way.
     """
     if not mission.grid.layered:
         return [], True
@@ -37,13 +37,12 @@ def best_way_down(
 def way_down(mission: Mission, state: State) -> list[State] | None:
     """Plan the states after `state` that lead to a free floor, with one drone moving at a time.
 
-    It keeps all of the mission's `G p` conjuncts if it can, and otherwise walls and distances.
+    It keeps all of the mission's invariants if it can, and otherwise walls and distances.
     Gives None if there is no short way.
     """
     if not mission.grid.layered:
         return []
-    rules = _rules(mission)
-    for kept in (rules, _distance_rules(rules)):
+    for kept in (all_of(mission.drone_invariants), _distances(mission)):
         if (way := _Search(mission, kept).way(state)) is not None:
             return way
     return None
@@ -53,17 +52,12 @@ def columns_too_close(mission: Mission, state: State) -> bool:
     """Whether drones would come too close, going straight between these cells and the floor."""
     if not mission.grid.layered or len(state) < 2:
         return False
-    return not _Search(mission, _distance_rules(_rules(mission))).fits(_lowered(state))
+    return not _Search(mission, _distances(mission)).fits(_lowered(state))
 
 
-def _rules(mission: Mission) -> Formula:
-    """The `G p` conjuncts that speak of the drones alone."""
-    rules = operands(invariant(mission.formula), Op.AND)
-    return all_of(rule for rule in rules if not mission.reads_world(rule))
-
-
-def _distance_rules(rules: Formula) -> Formula:
-    return all_of(r for r in operands(rules, Op.AND) if any(f.op is Op.DIST for f in r.walk()))
+def _distances(mission: Mission) -> Formula:
+    """The invariants that keep the drones apart."""
+    return all_of(filter(relates_bodies, mission.drone_invariants))
 
 
 def _lowered(state: State) -> State:
@@ -71,16 +65,16 @@ def _lowered(state: State) -> State:
 
 
 class _Search:
-    """A search of the team's joint states for a way down that keeps to `rules`."""
+    """A search of the team's joint states for a way down that keeps to `invariant`."""
 
-    def __init__(self, mission: Mission, rules: Formula) -> None:
+    def __init__(self, mission: Mission, invariant: Formula) -> None:
         self._grid, self._threshold = mission.grid, mission.threshold
         self._ground = Ground(mission.grid, mission.regions.get(WALL))
-        self._score: Callable[[State], float] = Scores(mission).scorer(rules)
+        self._score: Callable[[State], float] = Scores(mission).scorer(invariant)
         self._steps_to_clear = cache(self._count_steps)
 
     def fits(self, state: State) -> bool:
-        """Whether the drones are in different cells, and meet the rules there."""
+        """Whether the drones are in different cells, and meet the invariant there."""
         return len(set(state)) == len(state) and self._score(state) >= self._threshold
 
     def way(self, start: State) -> list[State] | None:

@@ -15,12 +15,12 @@ from tl_filter_ros.game.arena import LOST, Arena, Outcomes
 from tl_filter_ros.game.ranks import NEVER, Ranks
 from tl_filter_ros.logic.automata import DONE, PENDING
 from tl_filter_ros.logic.formula import Op, invariant, propositions
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.motion import cells_apart
 from tl_filter_ros.mission.scores import Scores
 from tl_filter_ros.mission.space import NOWHERE, StateSpace
+from tl_filter_ros.mission.world import WorldState
 
 
 class BrokenPromise(NamedTuple):
@@ -237,8 +237,11 @@ class Referee:
         if scene >= 0:
             return int(self.arena.label.item(scene, drones))
         mission, scorer = self.mission, Scores(self.mission).scorer
-        rule, parts = invariant(mission.formula), set(propositions(mission.formula))
-        if scorer(rule)(mission.world.scene(state, world)) < mission.threshold:
+        parts = set(propositions(mission.formula))
+        if (
+            scorer(invariant(mission.formula))(mission.world.scene(state, world))
+            < mission.threshold
+        ):
             return -1
 
         def holding(world: WorldState) -> np.ndarray:

@@ -15,10 +15,10 @@ from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.game.history import GameHistory
 from tl_filter_ros.game.ranks import NEVER
 from tl_filter_ros.game.solver.moves import steps_to
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.motion import as_state, cells_apart, moved, step_toward
+from tl_filter_ros.mission.world import WorldState
 
 if TYPE_CHECKING:
     from tl_filter_ros.game.table import GameTable

@@ -15,9 +15,9 @@ from tl_filter_ros.game.history import GameHistory
 from tl_filter_ros.game.ranks import NEVER
 from tl_filter_ros.game.solver.building import parts_of
 from tl_filter_ros.logic.automata import has_goal
-from tl_filter_ros.logic.formula import TRUE, Formula, Op, bracketed, invariant, operands
-from tl_filter_ros.mission.actors import WorldState, changes
+from tl_filter_ros.logic.formula import TRUE, Formula, Op, bracketed, invariant, invariants
 from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.world import WorldState, changes
 
 if TYPE_CHECKING:
     from tl_filter_ros.game.table import GameTable
@@ -26,19 +26,16 @@ _FLAGS = ("done", "holding", "pending")  # by an automaton's status
 
 
 class GameReasons:
-    """Words the reasons in a game's decisions: for an override, a broken promise or a loss.
-
-    A *rule* here is a proposition that a `G p` conjunct requires at every step.
-    """
+    """Words the reasons in a game's decisions: for an override, a broken promise or a loss."""
 
     def __init__(self, table: GameTable) -> None:
         self._table, self._mission, self._referee = table, table.mission, table.referee
         conjuncts, self._scorer = table.mission.conjuncts, cache(table.scores.scorer)
-        self._rules = [  # each with its conjunct's text
-            (conjunct.text, rule)
+        self._invariants = [  # each with its conjunct's text
+            (conjunct.text, required)
             for conjunct in conjuncts
-            for rule in operands(invariant(conjunct.formula), Op.AND)
-            if rule is not TRUE
+            for required in invariants(conjunct.formula)
+            if required is not TRUE
         ]
         self._goals = [  # the text of each goal's conjunct
             conjunct.text
@@ -70,34 +67,34 @@ class GameReasons:
         return f"broken promise: {history.broken.promise}; {rest}"
 
     def only_safe(self, history: GameHistory) -> str:
-        """Say that the mission cannot be guaranteed, and which conjuncts' rules are still kept."""
-        rules = " & ".join(dict.fromkeys(text for text, _ in self._rules))
-        kept = f"only its rules are kept ({rules or 'none'})"
+        """Say that the mission cannot be guaranteed, and which invariants are still kept."""
+        texts = " & ".join(dict.fromkeys(text for text, _ in self._invariants))
+        kept = f"only its rules are kept ({texts or 'none'})"
         return f"the mission can no longer be guaranteed, so {kept}"
 
     def loss(self, history: GameHistory) -> Loss:
         """Say how a history that is not guaranteed lost the mission, and blame its conjuncts."""
         first = f"{history.broken.promise}, and then " if history.broken else ""
         texts = tuple(text for text, _ in self._mission.conjuncts)
-        if broken := self._broken_rule(history.state, history.world):
-            text, rule = broken
-            return Loss(f"{first}{_describe_breach(text, rule)}", (text,))
+        if broken := self._broken_invariant(history.state, history.world):
+            text, required = broken
+            return Loss(f"{first}{_describe_breach(text, required)}", (text,))
         if history.violated:
-            without_rules = tuple(
+            without_invariants = tuple(
                 text
                 for text, formula in self._mission.conjuncts
                 if formula.temporal and invariant(formula) is TRUE
             )
-            unmet = without_rules or texts
+            unmet = without_invariants or texts
             return Loss(f"{first}{' & '.join(unmet)} cannot all be met", unmet)
         return Loss(f"{first}the world can keep the mission from being met", texts)
 
     def why_refused(self, history: GameHistory, move: State) -> str:
-        """Say why a move is refused: the rule that it breaks, or how the world could then win."""
+        """Say why a move is refused: the invariant that it breaks, or how the world could win."""
         referee = self._referee
         if referee.space.index(move) < 0:
-            text, rule = self._broken_rule(move, history.world) or self._rules[0]
-            return _describe_breach(text, rule)
+            text, required = self._broken_invariant(move, history.world) or self._invariants[0]
+            return _describe_breach(text, required)
         arena, ranks, outcomes = referee.outcomes_of(history, [move])
         lost = (ranks.look_up_many(arena, outcomes.place, outcomes.age[:, None]) == NEVER).all(
             axis=1
@@ -114,16 +111,16 @@ class GameReasons:
             key=lambda each: len(each.items() - history.world.items()),
         )
         movers = [name for name in self._mission.world.movers if world[name] != history.world[name]]
-        if broken := self._broken_rule(move, world):
-            text, rule = broken
+        if broken := self._broken_invariant(move, world):
+            text, required = broken
             if movers:
                 return f"{movers[0]} could reach {world[movers[0]]} ({text})"
-            return _describe_breach(text, rule) + _if_clause(history.world, world)
+            return _describe_breach(text, required) + _if_clause(history.world, world)
         places = outcomes.place[lost_without_gust][:, 0]
         return self._later_loss(history, places) + _if_clause(history.world, world)
 
     def _later_loss(self, history: GameHistory, places: np.ndarray) -> str:
-        """Say why a move that breaks no rule at once is refused. It may lead to these places."""
+        """Say why a move that breaks no invariant at once is refused. It leads to these places."""
         if not history.guaranteed:
             return "it could be cornered there"
         arena, ranks, chained = self._table.arena, self._referee.ranks[0], self._chained
@@ -135,11 +132,11 @@ class GameReasons:
             return f"it could break {chained.text}"
         return "the world could then keep it from the mission"
 
-    def _broken_rule(self, state: State, world: WorldState) -> tuple[str, Formula] | None:
+    def _broken_invariant(self, state: State, world: WorldState) -> tuple[str, Formula] | None:
         scene, least = self._mission.world.scene(state, world), self._mission.threshold
-        for text, rule in self._rules:
-            if self._scorer(rule)(scene) < least:
-                return text, rule
+        for text, required in self._invariants:
+            if self._scorer(required)(scene) < least:
+                return text, required
         return None
 
     def _flags_of(self, automata: int, age: int) -> Mapping[str, str]:
@@ -150,9 +147,9 @@ class GameReasons:
         return MappingProxyType({text: _FLAGS[code] for text, code in status})
 
 
-def _describe_breach(text: str, rule: Formula) -> str:
-    inside = rule.op is Op.NOT and rule.args[0].op is Op.SCORE
-    return f"inside {rule.args[0]} ({text})" if inside else f"needs {rule} ({text})"
+def _describe_breach(text: str, required: Formula) -> str:
+    inside = required.op is Op.NOT and required.args[0].op is Op.SCORE
+    return f"inside {required.args[0]} ({text})" if inside else f"needs {required} ({text})"
 
 
 def _if_clause(before: WorldState, after: WorldState) -> str:

@@ -15,9 +15,9 @@ from tl_filter_ros.errors import TLFilterError, plural, suggest
 from tl_filter_ros.game.history import GameHistory
 from tl_filter_ros.game.ranks import NEVER
 from tl_filter_ros.game.reasons import GameReasons
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Cell, State
 from tl_filter_ros.mission.motion import as_state
+from tl_filter_ros.mission.world import WorldState
 
 if TYPE_CHECKING:
     from tl_filter_ros.game.table import GameTable

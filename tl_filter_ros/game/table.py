@@ -30,11 +30,11 @@ from tl_filter_ros.game.solver.building import build_arena, inexact
 from tl_filter_ros.game.solver.fixed_points import rank
 from tl_filter_ros.game.verdict import judge_turns
 from tl_filter_ros.game.winning_play import winning_play
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.scores import Scores
 from tl_filter_ros.mission.space import StateSpace
+from tl_filter_ros.mission.world import WorldState
 
 
 class GameTable(Table):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from tl_filter_ros.game.counterplay import counterplay
 from tl_filter_ros.game.reasons import GameReasons
-from tl_filter_ros.mission.actors import changes
+from tl_filter_ros.mission.world import changes
 
 if TYPE_CHECKING:
     from tl_filter_ros.game.table import GameTable

@@ -9,10 +9,10 @@ from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.joint.values import FLOOR, NO_PLAN, Plan, Values
 from tl_filter_ros.logic.graph import ROOT
 from tl_filter_ros.logic.obligations import awaits_something
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.motion import trades_places
 from tl_filter_ros.mission.space import NOWHERE
+from tl_filter_ros.mission.world import WorldState
 
 
 class JointHistory(NamedTuple):
@@ -49,7 +49,7 @@ class JointHistory(NamedTuple):
 
     @property
     def done(self) -> bool:
-        """Whether some live branch has only rules left that hold for ever, and no running bound."""
+        """Whether some live branch has only conditions to keep for ever, and no running bound."""
         nodes = self.values.graph.nodes
         for node, level in self.branches.items():
             if level >= self.values.threshold_level:

@@ -28,10 +28,10 @@ from tl_filter_ros.joint.solver.levels import solve_levels
 from tl_filter_ros.joint.solver.problem import prepare_problem
 from tl_filter_ros.joint.values import FLOOR, Values
 from tl_filter_ros.logic.graph import Graph
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.motion import trades_places
+from tl_filter_ros.mission.world import WorldState
 
 
 class JointTable(Values, Table):

@@ -18,7 +18,7 @@ from tl_filter_ros.logic.tableau import Overflow, Tableau
 from tl_filter_ros.logic.unrolling import unroll
 
 DEAD = -1  # the next state once the formula is broken
-# A state's status: it owes nothing, it has only rules to keep, or it has a goal to bring about.
+# A state's status: it owes nothing, it has only conditions to keep, or it has a goal to reach.
 DONE, HOLDING, PENDING = range(3)
 
 

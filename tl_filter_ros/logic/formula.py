@@ -60,8 +60,9 @@ class Formula:
     args: tuple[Formula, ...]  # the operands
     depth: int  # levels of nesting; 1 for an atom
     temporal: bool  # whether it has a Next, an Until or a Release anywhere in it
-    name: str = ""  # a region, a field or an event; in a DIST, the first of the two
-    who: str = ""  # a drone, "all" or "any"; empty means "any" until all() or cf1. binds it
+    name: str = ""  # a region, a field or an event; in a DIST, the first of its two `bodies`
+    # A drone, a mover, "all" or "any". Empty means "any", until `all(...)` or `cf1.` binds it.
+    who: str = ""
     relation: str = ""  # of a COMPARE: a key of RELATIONS
     number: float = 0.0  # of a COMPARE: its right side
     lo: int = 0  # the lower bound of an Until or a Release, in steps
@@ -75,6 +76,13 @@ class Formula:
         # Formulas are compared by identity, so a copy has to be the one that is already made.
         details = {name: getattr(self, name) for name in _DETAILS}
         return partial(_make, **details), (self.op, self.text, self.args)
+
+    @property
+    def bodies(self) -> tuple[str, ...]:
+        """Whose positions this atom reads, each written as in `who`. An operator reads none."""
+        if self.op is Op.DIST:
+            return self.name, self.who
+        return (self.who,) if self.op in (Op.SCORE, Op.MARGIN) else ()
 
     @property
     def is_always(self) -> bool:
@@ -314,10 +322,25 @@ def with_args(formula: Formula, new: Iterable[Formula]) -> Formula:
     return (negate if op is Op.NOT else next_step)(args[0])
 
 
+def bodies_in(formula: Formula) -> set[str]:
+    """The `bodies` of all the atoms in a formula."""
+    return {body for part in formula.walk() for body in part.bodies}
+
+
+def relates_bodies(formula: Formula) -> bool:
+    """Whether some atom in a formula reads two positions at once, as a distance does."""
+    return any(len(part.bodies) > 1 for part in formula.walk())
+
+
 def invariant(formula: Formula) -> Formula:
     """What the formula's top-level `G p` conjuncts demand of every single state."""
     held = (part.args[1] for part in operands(formula, Op.AND) if part.is_always)
     return all_of(p for p in held if not p.temporal)
+
+
+def invariants(formula: Formula) -> tuple[Formula, ...]:
+    """The parts of a formula's `invariant`, such as `!wall`. With none, it gives TRUE alone."""
+    return operands(invariant(formula), Op.AND)
 
 
 def split(formula: Formula) -> tuple[Formula, ...]:

@@ -209,8 +209,7 @@ def _check_promises(mission: Mission) -> None:
     except FormulaError as error:
         raise Flaw(f"in assume, {error}", "assume") from None
     for part in parts:
-        bodies = {Op.SCORE: [part.who], Op.MARGIN: [part.who], Op.DIST: [part.name, part.who]}
-        if not all(body in movers for body in bodies.get(part.op, ())):
+        if not all(body in movers for body in part.bodies):
             raise Flaw(
                 f"assume speaks only of events and movers, and {quoted(part.text)} is about a "
                 "drone. Name a mover, as in cart.park, or put it in the spec.",

@@ -6,7 +6,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op, always, invariant, operands
+from tl_filter_ros.logic.formula import (
+    FALSE,
+    TRUE,
+    Formula,
+    Op,
+    always,
+    bodies_in,
+    invariant,
+    invariants,
+    operands,
+    relates_bodies,
+)
 from tl_filter_ros.logic.tokens import tokenize
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.space import follows_worst_drone
@@ -26,7 +37,7 @@ class Decomposition(NamedTuple):
 def decompose(mission: Mission) -> Decomposition:
     """Divide a swarm's spec among its drones.
 
-    Raises if some conjunct is neither one drone's, nor a rule for each, nor the distance. It also
+    Raises if some conjunct is neither one drone's, nor one for each, nor the distance. It also
     raises if there are several drones and no distance.
     """
     own: dict[str, list[str]] = {name: [] for name in mission.drones}
@@ -44,9 +55,8 @@ def decompose(mission: Mission) -> Decomposition:
                 for name in names:
                     own[name].append(text if alike and named <= {name} else part.text)
                 continue
-            rule = invariant(part)
-            found = least_distance(rule)
-            if not found or not _is_of_all(rule):
+            found = least_distance(invariant(part))
+            if not found or "all" not in bodies_in(part):
                 raise TLFilterError(
                     f"a swarm cannot take {quoted(text)}, which ties drones together. Its spec has "
                     "only G dist(all) >= k, and rules that each drone can keep alone, such as "
@@ -66,19 +76,17 @@ def decompose(mission: Mission) -> Decomposition:
 
 def _pieces(part: Formula) -> list[Formula]:
     """Split `G(p & q)` into `G p` and `G q`. Any other formula is one piece."""
-    rule = invariant(part)
-    return [part] if rule is TRUE else list(map(always, operands(rule, Op.AND)))
+    return [part] if invariant(part) is TRUE else list(map(always, invariants(part)))
 
 
 def _keepers(part: Formula, mission: Mission) -> list[str] | None:
     """The drones that must each meet a formula alone, or None if it ties drones together."""
-    atoms = [each for each in part.walk() if each.op in (Op.SCORE, Op.MARGIN, Op.DIST)]
-    named = {atom.who for atom in atoms}
-    if any(atom.op is Op.DIST for atom in atoms):
+    named = bodies_in(part)
+    if relates_bodies(part):
         return None
     if len(named) == 1 and named <= mission.drones.keys():
         return list(named)
-    each = not atoms or len(mission.drones) == 1 or _binds_each(part)
+    each = not named or len(mission.drones) == 1 or _binds_each(part)
     return list(mission.drones) if each else None
 
 
@@ -91,21 +99,17 @@ def _binds_each(part: Formula) -> bool:
     return follows_worst_drone(part, True)
 
 
-def _is_of_all(rule: Formula) -> bool:
-    return any(part.op is Op.DIST and part.who == "all" for part in rule.walk())
-
-
-def least_distance(rule: Formula) -> tuple[bool, int] | None:
+def least_distance(proposition: Formula) -> tuple[bool, int] | None:
     """Read a proposition such as `dist(all) >= 2` as a lower bound on a distance.
 
     Gives whether the distance is `dist_xy`, and its least value in cells. Gives None if the
     proposition is no such bound.
     """
-    if rule.op is Op.NOT:
-        test = rule.args[0]
+    if proposition.op is Op.NOT:
+        test = proposition.args[0]
         inclusive, strict = "<", "<="
     else:
-        test = rule
+        test = proposition
         inclusive, strict = ">=", ">"
     if test.relation not in (inclusive, strict) or test.args[0].op is not Op.DIST:
         return None

@@ -9,10 +9,10 @@ import numpy as np
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.logic.tokens import FormulaError
-from tl_filter_ros.mission.actors import Gusts, Mover, World
 from tl_filter_ros.mission.checks import Flaw, check_mission, check_placement, check_size
 from tl_filter_ros.mission.grid import Grid
 from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.world import Gusts, Mover, World
 
 T = TypeVar("T")
 

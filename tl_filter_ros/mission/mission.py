@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tl_filter_ros import limits
-from tl_filter_ros.logic.formula import Formula, Op, all_of
+from tl_filter_ros.logic.formula import Formula, Op, all_of, bodies_in, invariants
 from tl_filter_ros.logic.parser import Vocabulary, parse
 from tl_filter_ros.logic.tokens import split_conjuncts
-from tl_filter_ros.mission.actors import World
 from tl_filter_ros.mission.grid import Cell, Grid, State
 from tl_filter_ros.mission.motion import Motion
+from tl_filter_ros.mission.world import World
 
 WALL = "wall"  # the region that is solid
 
@@ -93,12 +93,13 @@ class Mission:
 
     def reads_world(self, formula: Formula) -> bool:
         """Whether a formula speaks of an event or a mover."""
-        return any(
-            part.op is Op.EVENT
-            or part.who in self.world.movers
-            or (part.op is Op.DIST and part.name in self.world.movers)
-            for part in formula.walk()
-        )
+        reads_event = any(part.op is Op.EVENT for part in formula.walk())
+        return reads_event or not bodies_in(formula).isdisjoint(self.world.movers)
+
+    @property
+    def drone_invariants(self) -> list[Formula]:
+        """The spec's invariants that speak of no event and no mover."""
+        return [each for each in invariants(self.formula) if not self.reads_world(each)]
 
     def _split(self, whole: str, promise: bool = False) -> tuple[Conjunct, ...]:
         found: dict[str, Conjunct] = {}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tl_filter_ros.logic.formula import Formula, Op, invariant, operands
+from tl_filter_ros.logic.formula import Formula, Op, bodies_in, relates_bodies
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import WALL, Mission
 from tl_filter_ros.mission.scores import Scores
@@ -69,23 +69,22 @@ def usable_cells(mission: Mission, scores: Scores, floor: float) -> np.ndarray:
     drones = list(mission.drones)
     usable = np.ones((len(drones), *mission.grid.shape), bool)
     together = [tuple(np.indices(mission.grid.shape, sparse=True))] * len(drones)
-    for rule in operands(invariant(mission.formula), Op.AND):
-        if not mission.reads_world(rule) and (bound_drones := _binds_alone(rule, drones)):
-            usable[bound_drones] &= scores.scorer(rule, many=True)(together) > floor
+    for invariant in mission.drone_invariants:
+        if bound_drones := _binds_alone(invariant, drones):
+            usable[bound_drones] &= scores.scorer(invariant, many=True)(together) > floor
     return usable
 
 
-def _binds_alone(rule: Formula, drones: Sequence[str]) -> list[int]:
-    """The numbers of the drones that can each break the rule wherever the others are."""
-    atoms = [part for part in rule.walk() if part.op in (Op.SCORE, Op.MARGIN, Op.DIST)]
-    named = {atom.who for atom in atoms}
+def _binds_alone(invariant: Formula, drones: Sequence[str]) -> list[int]:
+    """The numbers of the drones that can each break an invariant wherever the others are."""
+    named = bodies_in(invariant)
     if len(drones) == 1:
         return [0]
-    if any(atom.op is Op.DIST for atom in atoms):
+    if relates_bodies(invariant):
         return []
     if len(named) == 1 and named <= set(drones):
-        return [drones.index(atoms[0].who)]
-    return list(range(len(drones))) if follows_worst_drone(rule, True) else []
+        return [drones.index(named.pop())]
+    return list(range(len(drones))) if follows_worst_drone(invariant, True) else []
 
 
 def follows_worst_drone(formula: Formula, rising: bool) -> bool:

@@ -11,6 +11,7 @@ from tl_filter_ros.driver.backends.point_mass import PointMass
 from tl_filter_ros.driver.backends.uris import parse_uris
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.errors import TLFilterError, suggest
+from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.nodes.crazyswarm2 import Crazyswarm2Backend
 from tl_filter_ros.nodes.running import BaseNode
@@ -59,34 +60,33 @@ def make_backends(
     node: BaseNode, mission: Mission, options: BackendSettings, settings: DriverSettings
 ) -> Sequence[Backend]:
     """Make the chosen back end for each drone, in the mission's order."""
-    names, grid = list(mission.drones), mission.grid
-    starts = [(*grid.centre(cell)[:2], settings.floor) for cell in mission.start]
-    if options.backend == "crazyswarm2":
-        return [
-            Crazyswarm2Backend(node, name, grid.frame, options.pose_source, options.mocap)
-            for name in names
-        ]
-    if options.backend == "gazebo":
-        from tl_filter_ros.nodes.gazebo import GazeboBackend
+    starts = [(*mission.grid.centre(cell)[:2], settings.floor) for cell in mission.start]
+    names, frame = list(mission.drones), mission.grid.frame
+    match options.backend:
+        case "crazyswarm2":
+            return [
+                Crazyswarm2Backend(node, name, frame, options.pose_source, options.mocap)
+                for name in names
+            ]
+        case "gazebo":
+            from tl_filter_ros.nodes.gazebo import GazeboBackend
 
-        return [GazeboBackend(node, name) for name in names]
-    if options.backend == "cflib":
-        extras.require("cflib")
-        from tl_filter_ros.driver.backends.cflib_link import CflibBackend
+            return [GazeboBackend(node, name) for name in names]
+        case "cflib":
+            extras.require("cflib")
+            from tl_filter_ros.driver.backends.cflib_link import CflibBackend
 
-        return list(map(CflibBackend, parse_uris(options.uris, names), starts))
-    make_drone = _simulated_drone_type(options.body, len(names))
-    first_seed = options.seed * len(names)
+            return list(map(CflibBackend, parse_uris(options.uris, names), starts))
+        case "sim":
+            return _simulated_drones(starts, options, settings.yaw)
+    raise NotImplementedError(f"back end '{options.backend}' has no constructor here")
+
+
+def _simulated_drones(starts: list[Point], options: BackendSettings, yaw: float) -> list[Backend]:
+    make_drone = _simulated_drone_type(options.body, len(starts))
     return [
-        make_drone(
-            start,
-            options.pose_noise,
-            first_seed + index,
-            settings.yaw,
-            options.height_error,
-            options.positioning,
-        )
-        for index, start in enumerate(starts)
+        make_drone(start, options.pose_noise, seed, yaw, options.height_error, options.positioning)
+        for seed, start in enumerate(starts, start=options.seed * len(starts))
     ]
 
 

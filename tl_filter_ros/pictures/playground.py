@@ -7,9 +7,9 @@ from tl_filter_ros.core.history import Turn
 from tl_filter_ros.core.rule import FilterState
 from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.errors import plural
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Cell, State
 from tl_filter_ros.mission.motion import moved
+from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.pictures import text
 
 KEYS = {"left": (-1, 0, 0), "right": (1, 0, 0), "up": (0, 1, 0), "down": (0, -1, 0)}

@@ -12,8 +12,8 @@ from PIL import Image
 
 from tl_filter_ros.core.verdict import PENDING, SATISFIED, VIOLATED
 from tl_filter_ros.files import PathLike, atomic_write
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.pictures import board
 from tl_filter_ros.pictures.palette import MOVER, OVERRIDE, drone_colour
 from tl_filter_ros.sim.rollout import Run

@@ -5,9 +5,9 @@ from string import ascii_lowercase
 
 import numpy as np
 
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import WALL, Mission
+from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.pictures.palette import region_colours
 from tl_filter_ros.pictures.window import window
 

@@ -20,9 +20,9 @@ from tl_filter_ros.flight.records import (
     Event,
 )
 from tl_filter_ros.link import protocol
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Point, State
 from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.replay.matching import SLOP, FlownStep
 from tl_filter_ros.replay.pilot_audit import Finding, check_goals
 from tl_filter_ros.replay.read.flights import (

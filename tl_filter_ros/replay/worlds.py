@@ -15,12 +15,12 @@ from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight.records import DELAYED, SENSED
 from tl_filter_ros.link import protocol
-from tl_filter_ros.logic.formula import Op, invariant, operands
-from tl_filter_ros.mission.actors import WorldState
+from tl_filter_ros.logic.formula import Op, invariants
 from tl_filter_ros.mission.grid import Cell
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.scores import Scores
 from tl_filter_ros.mission.space import mover_regions
+from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.replay.matching import FlownStep
 from tl_filter_ros.replay.read.flights import RecordedFlight
 from tl_filter_ros.replay.read.recording import RECORDED, Recording
@@ -167,22 +167,22 @@ def with_mid_step_violations(
     movers: Sequence[Source],
     clock: int,
 ) -> list[WorldState]:
-    """Amend the worlds, so that a mover that broke a rule within a step is put where it did.
+    """Amend the worlds, so that a mover that broke an invariant within a step is put there.
 
-    It may have been gone by the step's end. The rule must be broken at both ends of the drones'
-    move, since they may dodge in mid-step.
+    It may have been gone by the step's end. The invariant must be broken at both ends of the
+    drones' move, since they may dodge in mid-step.
     """
     mission, found = table.mission, list(worlds)
     scores = Scores(mission)
-    rules = [
-        scores.scorer(rule)
-        for rule in operands(invariant(mission.formula), Op.AND)
-        if not any(part.op is Op.EVENT for part in rule.walk())
+    scorers = [
+        scores.scorer(invariant)
+        for invariant in invariants(mission.formula)
+        if not any(part.op is Op.EVENT for part in invariant.walk())
     ]
 
     def broken(step: int, world: WorldState) -> bool:
         scenes = [mission.world.scene(s.state, world) for s in steps[max(0, step - 1) : step + 1]]
-        return any(max(map(rule, scenes)) < mission.threshold for rule in rules)
+        return any(max(map(score, scenes)) < mission.threshold for score in scorers)
 
     tracks = _mover_cells(mission, movers, clock)
     heard = merge(*(zip(cells, repeat(name)) for name, cells in tracks))

@@ -16,7 +16,7 @@ class Trial(NamedTuple):
     patience: int | None
     fallback: str = "policy"
     steps: int | None = None  # None is as many as suit the kind of mission
-    world: str = "random"  # this and the next two are for `Table.opponent`
+    opponent: str = "random"  # its name. This and the next two are for `Table.opponent`
     seed: int = 0
     gusts: bool = True
 
@@ -37,6 +37,6 @@ def compare(table: Table, trial: Trial) -> list[Run]:
     filters = filters_to_compare(table, trial.patience, trial.fallback)
     runs = []
     for title, safety_filter in filters.items():
-        team, world = trial.team(), table.opponent(trial.world, trial.seed, trial.gusts)
-        runs.append(roll_out(table, team, safety_filter, world, title, trial.steps))
+        team, opponent = trial.team(), table.opponent(trial.opponent, trial.seed, trial.gusts)
+        runs.append(roll_out(table, team, safety_filter, opponent, title, trial.steps))
     return runs

@@ -10,9 +10,9 @@ from tl_filter_ros.core.history import History, Turn
 from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.logic.tokens import FormulaError
-from tl_filter_ros.mission.actors import World, WorldState
 from tl_filter_ros.mission.grid import Cell, Grid, State
 from tl_filter_ros.mission.motion import Motion, step_toward
+from tl_filter_ros.mission.world import World, WorldState
 from tl_filter_ros.solving import solve
 
 HELP = (

@@ -9,8 +9,8 @@ from tl_filter_ros.core.opponent import Opponent
 from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.core.table import Table
 from tl_filter_ros.core.verdict import Verdict
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.sim.nominal import Pilot, inform
 
 STEPS_TO_LOOP = 2000  # by default, for a run that can stop sooner, as soon as it repeats
@@ -32,13 +32,13 @@ def roll_out(
     table: Table,
     team: Sequence[Pilot],
     safety_filter: SafetyFilter | None = None,
-    world: Opponent | None = None,
+    opponent: Opponent | None = None,
     title: str = "",
     steps: int | None = None,
 ) -> Run:
     """Fly the pilots from the mission's start, through a filter if one is given, and judge the run.
 
-    `world` plays the events, movers and gusts; without one they stay as they start. The run ends
+    `opponent` plays the events, movers and gusts; without one they stay as they start. The run ends
     after `steps`, or once it has gone wrong for good, or once it provably repeats for ever. The
     filter may be another table's, and is then told where the drones end but not what the world did.
     """
@@ -64,8 +64,9 @@ def roll_out(
             sent = safety_filter.state
         else:
             sent = table.unfiltered_step(history.state, nominal)
-        turn = Turn(sent, *world.act(history, sent)) if world else Turn(sent, sent, history.world)
-        if world and safety_filter:
+        ended, world = opponent.act(history, sent) if opponent else (sent, history.world)
+        turn = Turn(sent, ended, world)
+        if opponent and safety_filter:
             sensed = dict(turn.world) if safety_filter.table is table else {}
             safety_filter.sense(sensed | dict(zip(table.mission.drones, turn.state, strict=True)))
         history = history.after_turn(turn)

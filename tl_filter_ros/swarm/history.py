@@ -7,8 +7,8 @@ from typing import NamedTuple
 from tl_filter_ros.core.history import Turn
 from tl_filter_ros.joint.history import JointHistory
 from tl_filter_ros.logic.formula import Op
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Cell, State
+from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.swarm.spacing import Spacing
 
 

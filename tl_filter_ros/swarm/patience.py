@@ -14,7 +14,7 @@ Timers = Mapping[int, int]  # by spot: the steps that may still be wasted
 
 
 class Patience:
-    """The rule by which one drone's timers run down and are renewed. It holds no timers itself.
+    """How one drone's timers run down and are renewed. It holds no timers itself.
 
     `steps` is the filter's patience, or None if that is off.
     """

@@ -18,10 +18,10 @@ from tl_filter_ros.core.verdict import Verdict
 from tl_filter_ros.errors import TLFilterError, plural
 from tl_filter_ros.joint import storage
 from tl_filter_ros.joint.table import JointTable
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.decomposition import decompose
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.swarm.admission import admit, solve_solos
 from tl_filter_ros.swarm.certificate import verify_swarm
 from tl_filter_ros.swarm.history import SwarmHistory

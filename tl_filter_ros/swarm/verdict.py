@@ -42,7 +42,7 @@ def _merged(own: Sequence[Decision], spacing: Sequence[str], breached: bool) -> 
     """The swarm's record of one step, from each drone's and the conjuncts about distance."""
     state = tuple(decision.state[0] for decision in own)
     flags = dict.fromkeys(spacing, "lost" if breached else "holding")
-    # The drone that is worst off comes last, and so sets the flag of a rule that all must keep.
+    # The drone that is worst off comes last, and so sets the flag of a conjunct that all must keep.
     for decision in sorted(own, key=lambda decision: -decision.value):
         flags.update(decision.flags)
     slack = min((d.slack for d in own if d.slack is not None), default=None)

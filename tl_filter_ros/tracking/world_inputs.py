@@ -5,10 +5,10 @@ from typing import Any, cast
 import numpy as np
 
 from tl_filter_ros.link.protocol import EVENT_TOPIC
-from tl_filter_ros.mission.actors import WorldState
 from tl_filter_ros.mission.grid import Cell, Grid, Point
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.space import mover_regions
+from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.tracking.frames import FrameTree
 from tl_filter_ros.tracking.poses import PoseSettings, PoseTrack
 

@@ -84,8 +84,8 @@ class Preparing(Stage):
         else:
             context.execution = context.log.begin(safety_filter, now)
             if held:
-                context.write(records.HOLD, held, now)
-            return context.join(context, context.execution, now)
+                context.write_or_warn(records.HOLD, held, now)
+            return context.in_flight(context, context.execution, now)
         return self
 
     def _check(self, now: float, on_ground: bool) -> SafetyFilter | str:
@@ -159,7 +159,7 @@ class Rejoining(Stage):
             return Blocked(context, f"{ends}, but the drones are at {cells}. {_RESET}")
         else:
             inputs.world.restore(execution.world, sensed=not execution.awaits_world)
-            stage = context.join(context, execution, now)
+            stage = context.in_flight(context, execution, now)
             stage.rejoin(now)
             return stage
         return self

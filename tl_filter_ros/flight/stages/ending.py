@@ -15,16 +15,16 @@ NOTICE = 0.5  # seconds for which a reset says "landing" at the least
 class Ending(Stage):
     """The base of the stages that come once the flight is over.
 
-    `heading` is the last state that was sent, if a move may be under way.
+    `target` is the last state that was sent, if a move may be under way.
     """
 
     over = True
 
     def __init__(
-        self, context: FlightContext, reason: str, heading: State | None, now: float
+        self, context: FlightContext, reason: str, target: State | None, now: float
     ) -> None:
         super().__init__(context)
-        self.reason, self._heading, self._began = reason, heading, now
+        self.reason, self._target, self._began = reason, target, now
         self._forgotten = False  # whether a reset has come, so that the next flight follows
         self._started = False  # whether that next flight has been given its start
         self._stuck: set[int] = set()  # the drones that are not waited for
@@ -50,8 +50,7 @@ class Ending(Stage):
     def _arrived(self, now: float) -> bool:
         inputs, tolerance = self.context.inputs, self.context.tolerance
         return (
-            self._heading is None
-            or inputs.not_arrived(self._heading, tolerance, now) <= self._stuck
+            self._target is None or inputs.not_arrived(self._target, tolerance, now) <= self._stuck
         )
 
 
@@ -67,12 +66,12 @@ class Returning(Ending):
         self,
         context: FlightContext,
         reason: str,
-        heading: State,
+        target: State,
         way: Sequence[State],
         now: float,
         stuck: set[int],
     ) -> None:
-        super().__init__(context, reason, heading, now)
+        super().__init__(context, reason, target, now)
         self._way, self._stuck = deque(way), stuck
 
     def tick(self, now: float) -> Stage:
@@ -85,13 +84,13 @@ class Returning(Ending):
         if self._arrived(now) and now - self._began >= context.period:
             if not self._way:
                 return self._land("", now)
-            self._heading, self._began = self._way.popleft(), now
-            context.write(records.RETURN, "on the way to a free floor", now, self._heading)
-            context.send(self._heading)
+            self._target, self._began = self._way.popleft(), now
+            context.write_or_warn(records.RETURN, "on the way to a free floor", now, self._target)
+            context.send(self._target)
         return self
 
     def _land(self, remark: str, now: float) -> Stage:
-        landing = Landing(self.context, self.reason + remark, self._heading, now)
+        landing = Landing(self.context, self.reason + remark, self._target, now)
         landing._forgotten, landing._started = self._forgotten, self._started
         return landing
 
@@ -110,7 +109,7 @@ class Landing(Ending):
         Without drivers, it waits only until their last move is finished or overdue.
         """
         context = self.context
-        if not self._forgotten or (self._heading and now - self._began < NOTICE):
+        if not self._forgotten or (self._target and now - self._began < NOTICE):
             return self
         if context.settings.wait_for_drivers:
             waiting = context.inputs.any_driver(now, IN_FLIGHT)

@@ -59,7 +59,7 @@ class Flying(Stage):
             goals = self.context.nominal.expected_goals(execution.state, now)
             self.context.log.prepare_step(execution.decide(goals), goals, now)
 
-    def heading(self) -> State:
+    def target(self) -> State:
         """The cells that were last sent, or the run's own if this process has sent none."""
         return self._sent or self._execution.state
 
@@ -72,7 +72,7 @@ class Flying(Stage):
         inputs = self.context.inputs
         stuck = set(inputs.unsteerable(now))
         if self._troubled_since is not None and not stuck:  # then one is long overdue
-            stuck = inputs.not_arrived(self.heading(), self.context.tolerance, now)
+            stuck = inputs.not_arrived(self.target(), self.context.tolerance, now)
         unsafe = inputs.rival or inputs.world_problem(now)
         return None if unsafe or len(stuck) == len(self._drones) else stuck
 
@@ -92,7 +92,7 @@ class Flying(Stage):
             self._correct_history(self._seen, now)  # it is going back to its waypoint
         if self._execution.loss:
             raise Refused(f"cannot resume: {self.context.log.held}")
-        self.context.write(records.RESUME, "resumed by the operator", now)
+        self.context.write_or_warn(records.RESUME, "resumed by the operator", now)
         self._step_began = now
         if self._sent != execution.state:
             self._resend_at = now
@@ -105,10 +105,12 @@ class Flying(Stage):
         context, inputs = self.context, self.context.inputs
         if down := inputs.driver_down():
             raise GiveUp(down)
-        blind = self._watch(now)
+        pose_problem = self._watch(now)
         if self._clocked:
             self._keep_time(now)
-        trouble = blind or inputs.rival or inputs.driver_problem(now, (DriverState.AIRBORNE,))
+        trouble = (
+            pose_problem or inputs.rival or inputs.driver_problem(now, (DriverState.AIRBORNE,))
+        )
         trouble = trouble or inputs.world_problem(now)
         if not (trouble or context.log.held):
             trouble = self._step_when_due(now)
@@ -119,7 +121,7 @@ class Flying(Stage):
         elif self._troubled_since is None:
             self._troubled_since = now
         elif now - self._troubled_since >= context.settings.land_after:
-            if not blind:
+            if not pose_problem:
                 self._correct_history(self._seen, now)  # takes back a move that was never flown
             raise GiveUp(trouble)
         return self
@@ -128,9 +130,9 @@ class Flying(Stage):
         """Check the drones against their certified cells. Gives why some cannot be seen."""
         context, inputs = self.context, self.context.inputs
         cells = inputs.locate(now)
-        blind = cells if isinstance(cells, str) else None
+        pose_problem = cells if isinstance(cells, str) else None
         # The drones that can be seen are still watched while a team-mate cannot.
-        points = inputs.last_seen(self._seen, now) if blind else inputs.points
+        points = inputs.last_seen(self._seen, now) if pose_problem else inputs.points
         if strays := self._execution.move.strays(points, context.tolerance):
             blown = self._execution.gust(strays[0], points[strays[0]])
             if blown and len(strays) == 1 and not context.log.held:
@@ -141,9 +143,9 @@ class Flying(Stage):
         if inputs.jumps != self._jumps:
             self._jumps = inputs.jumps
             context.hold(context.log.held or f"{inputs.last_jump()}. Call resume to go on", now)
-        if blind and not context.log.held and (drone := inputs.off_map(now)):
+        if pose_problem and not context.log.held and (drone := inputs.off_map(now)):
             context.hold(f"{drone} was measured outside the map. Call resume to go on", now)
-        return blind
+        return pose_problem
 
     def _keep_time(self, now: float) -> None:
         """Put in a stay for each `step_time` that has passed without a step.

@@ -28,7 +28,7 @@ class Monitoring(Stage):
 
     def resume(self, now: float) -> None:
         """Record the operator's resume, which is never refused."""
-        self.context.write(records.RESUME, "resumed by the operator", now)
+        self.context.write_or_warn(records.RESUME, "resumed by the operator", now)
 
     def tick(self, now: float) -> Stage:
         """Turn the new poses into observed steps, and bring the phase and the reason up to date."""

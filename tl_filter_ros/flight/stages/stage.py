@@ -30,8 +30,8 @@ class GiveUp(Exception):
 class FlightContext:
     """What the stages of a flight share: all that outlasts any one of them.
 
-    `send` publishes a state as waypoints. `join` makes the stage that flies an execution, from a
-    time on. `execution` is None until a flight has begun.
+    `send` publishes a state as waypoints. `in_flight` makes the stage that flies an execution,
+    from a time on. `execution` is None until a flight has begun.
     """
 
     table: Table
@@ -40,7 +40,7 @@ class FlightContext:
     subscribers: Subscribers
     log: EventLog
     send: Callable[[State], None]
-    join: Callable[[FlightContext, Execution, float], Stage]
+    in_flight: Callable[[FlightContext, Execution, float], Stage]
     execution: Execution | None = None
     notice: str = ""  # a remark that changes nothing
     nominal: TeamNominalInput = field(kw_only=True)
@@ -58,7 +58,7 @@ class FlightContext:
     def hold(self, reason: str, now: float) -> None:
         """Take no step until the operator resumes."""
         if reason != self.log.held:
-            self.write(records.HOLD, reason, now)
+            self.write_or_warn(records.HOLD, reason, now)
         self.log.held = reason
 
     def apply(self, event: RunEvent, now: float) -> Decision:
@@ -88,10 +88,11 @@ class FlightContext:
         if decision.reason != PROMISES_KEPT:
             self.notice = f"step {decision.step}: {decision.reason}"
 
-    def write(self, kind: str, reason: str, now: float, sent: State | None = None) -> None:
+    def write_or_warn(self, kind: str, reason: str, now: float, sent: State | None = None) -> None:
         """Record an event that leaves the history as it is, if there is a flight.
 
-        `sent` is the state that goes out as waypoints on the way to a free floor.
+        A failing journal only sets `notice`. `sent` is the state that goes out as waypoints on the
+        way to a free floor.
         """
         if self.execution:
             safety_filter = self.execution.safety_filter
@@ -136,7 +137,7 @@ class Stage:
     def idle(self, now: float) -> None:
         """Do the work that no waypoint should wait for."""
 
-    def heading(self) -> State | None:
+    def target(self) -> State | None:
         """The cells that the drones are in or are flying to, or None if this stage flies none."""
         return None
 

@@ -11,7 +11,14 @@ from tl_filter_ros.game.arena import Arena
 from tl_filter_ros.game.solver import moves
 from tl_filter_ros.game.solver.product import product_of
 from tl_filter_ros.logic.automata import HOLDING, Automaton, as_chain, build_automaton, is_exact
-from tl_filter_ros.logic.formula import Formula, Op, invariant, operands, propositions
+from tl_filter_ros.logic.formula import (
+    FALSE,
+    Formula,
+    Op,
+    invariants,
+    operands,
+    propositions,
+)
 from tl_filter_ros.logic.rewriting import rewritten
 from tl_filter_ros.logic.tableau import Overflow
 from tl_filter_ros.memory import free_memory
@@ -64,11 +71,11 @@ def build_arena(mission: Mission) -> Arena:
 
     spec = [[*parts_of(c.formula)] for c in mission.conjuncts]
     promised = [[*parts_of(c.formula)] for c in mission.promises]
-    rule = invariant(mission.formula)
-    all_parts = [part for parts in (*spec, *promised, operands(rule, Op.AND)) for part in parts]
+    required = invariants(mission.formula)
+    all_parts = [part for parts in (*spec, *promised, required) for part in parts]
     present = list(dict.fromkeys(p for part in all_parts for p in propositions(part)))
     label, letters = _labels(mission, scores, present, space, movers)
-    rule_bits = sum(1 << present.index(p) for p in operands(rule, Op.AND) if p in present)
+    safe_bits = sum(1 << present.index(p) for p in required if p in present)
     try:
         promises = product_of(
             [build_automaton(p, present, letters) for parts in promised for p in parts],
@@ -99,7 +106,7 @@ def build_arena(mission: Mission) -> Arena:
     for bit, number in enumerate(promise_of[:62]):
         dying |= (promises.dying >> bit & 1) << number
     move_start, move_end = moves.drone_moves(mission, space)
-    safe = [letter & rule_bits == rule_bits and rule.op is not Op.FALSE for letter in letters]
+    safe = [letter & safe_bits == safe_bits and FALSE not in required for letter in letters]
     chained_conjunct = conjunct_of[chained] if chained >= 0 else -1
     return Arena(
         usable=usable,

@@ -51,7 +51,7 @@ class _Game:
         from tl_filter_ros.game.solver import kernel  # loads Numba
 
         self._kernel, self._arena, self._cooperative = kernel, arena, cooperative
-        self._rules, self._moves = _rules(arena), (arena.move_start, arena.move_end)
+        self._links, self._moves = _links(arena), (arena.move_start, arena.move_end)
         size = arena.size + 1
         self._scratch = tuple(
             np.zeros(size, dtype) for dtype in (bool, np.int32, np.uint16, np.int32)
@@ -65,7 +65,7 @@ class _Game:
         """
         return np.asarray(
             self._kernel.shrink(
-                self._rules, self._moves, won, near, goal, waits, self._cooperative, self._scratch
+                self._links, self._moves, won, near, goal, waits, self._cooperative, self._scratch
             )
         )
 
@@ -80,7 +80,7 @@ class _Game:
         assumption = 0  # the next to try waiting on
         while True:
             changed = self._kernel.grow(
-                changed, self._rules, self._moves, won, near, goal, self._cooperative, self._scratch
+                changed, self._links, self._moves, won, near, goal, self._cooperative, self._scratch
             )
             waits = 0
             if not len(changed) and not np.array_equal(near, won):
@@ -97,8 +97,8 @@ class _Game:
             rises.append((changed, near[changed], waits))
 
 
-def _rules(arena: Arena) -> tuple[Any, ...]:
-    """The kernels' `rules`: the arrays of what leads where, and then the same backward."""
+def _links(arena: Arena) -> tuple[Any, ...]:
+    """The kernels' `links`: the arrays of what leads where, and then the same backward."""
     count, apart, nodes, states = arena.shape
     letters = arena.next.shape[1]
     # [letter, value]: the ages from which this letter leads to one of the first `value` ages.

@@ -1,6 +1,6 @@
 """The compiled fixed points of a game.
 
-A value is the number of ages from which a place is won. `rules` is what `fixed_points._rules` makes
+A value is the number of ages from which a place is won. `links` is what `fixed_points._links` makes
 of an arena, and `spare` is scratch space. `won`, `near` and `held` are values by place; `goal` and
 `waits` are bit masks. A *certified* place is one in which the drones have moved, and the world has
 yet to.
@@ -17,7 +17,7 @@ from tl_filter_ros.compiling import compiled
 @compiled
 def worth(
     place: int,
-    rules: Any,
+    links: Any,
     won: ndarray,
     near: ndarray,
     held: ndarray,
@@ -31,7 +31,7 @@ def worth(
     an assumption in `waits` is not met. A `cooperative` world does its best for the drones.
     """
     apart, edge_start, edge_target, edge_scene, edge_kept, gust, label, onward, good, before = (
-        rules[:10]
+        links[:10]
     )
     states, nodes = len(gust), len(edge_start) - 1
     rest, drones = divmod(place, states)
@@ -62,17 +62,17 @@ def worth(
 
 
 @compiled
-def note_sources(place: int, rules: Any, noted: ndarray, found: ndarray, count: int) -> int:
+def note_sources(place: int, links: Any, noted: ndarray, found: ndarray, count: int) -> int:
     """Add the certified places that may lead to this one to `found`, unless they are `noted`.
 
     `count` is how many `found` holds. Gives the new count.
     """
-    apart, gust, label = rules[0], rules[5], rules[6]
-    into_start, into_node, into_scene, from_start, from_monitors, blown_start, blown_from = rules[
+    apart, gust, label = links[0], links[5], links[6]
+    into_start, into_node, into_scene, from_start, from_automata, blown_start, blown_from = links[
         10:
     ]
     states, nodes = len(gust), len(into_start) - 1
-    letters = rules[7].shape[1]
+    letters = links[7].shape[1]
     rest, drones = divmod(place, states)
     rest, node = divmod(rest, nodes)
     automata, calm = divmod(rest, apart)
@@ -87,7 +87,7 @@ def note_sources(place: int, rules: Any, noted: ndarray, found: ndarray, count: 
                 if earlier < apart and (way != -1 or calm == 0):
                     sent = drones if way < 0 else blown_from[blown_start[drones] + way]
                     source = (
-                        (from_monitors[i] * apart + earlier) * nodes + into_node[edge]
+                        (from_automata[i] * apart + earlier) * nodes + into_node[edge]
                     ) * states + sent
                     if not noted[source]:
                         noted[source], found[count] = True, source
@@ -98,7 +98,7 @@ def note_sources(place: int, rules: Any, noted: ndarray, found: ndarray, count: 
 @compiled
 def grow(
     changed: ndarray,
-    rules: Any,
+    links: Any,
     moves: Any,
     won: ndarray,
     near: ndarray,
@@ -113,13 +113,13 @@ def grow(
     (move_start, move_end), (noted, found, values, raised) = moves, spare
     states, count, rises = len(move_start) - 1, 0, 0
     for place in changed:
-        count = note_sources(place, rules, noted, found, count)
+        count = note_sources(place, links, noted, found, count)
     if len(changed) == 0:
         count = len(near)
         found[:count] = np.arange(count)
     for i in range(count):
         noted[found[i]] = False
-        values[i] = worth(found[i], rules, won, near, near, goal, 0, cooperative)
+        values[i] = worth(found[i], links, won, near, near, goal, 0, cooperative)
     for i in range(count):
         drones = found[i] % states
         for move in range(move_start[drones], move_start[drones + 1] if values[i] else 0):
@@ -135,7 +135,7 @@ def grow(
 
 @compiled
 def shrink(
-    rules: Any,
+    links: Any,
     moves: Any,
     won: ndarray,
     near: ndarray,
@@ -164,7 +164,7 @@ def shrink(
             certified = place - drones + move_end[move]
             if stale[certified]:
                 values[certified] = worth(
-                    certified, rules, won, near, held, goal, waits, cooperative
+                    certified, links, won, near, held, goal, waits, cooperative
                 )
                 stale[certified] = False
             best = max(best, values[certified])
@@ -172,7 +172,7 @@ def shrink(
                 break
         if best < held[place]:
             held[place] = max(best, near[place])
-            for i in range(note_sources(place, rules, stale, found, 0)):
+            for i in range(note_sources(place, links, stale, found, 0)):
                 drones = found[i] % states
                 for move in range(move_start[drones], move_start[drones + 1]):
                     other = found[i] - drones + move_end[move]

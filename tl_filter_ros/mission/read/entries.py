@@ -8,11 +8,11 @@ import numpy as np
 from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError, TLFilterError, plural
 from tl_filter_ros.logic.tokens import FormulaError
-from tl_filter_ros.mission.actors import Gusts, Mover, World
 from tl_filter_ros.mission.checks import off_map
 from tl_filter_ros.mission.grid import Cell, Grid
 from tl_filter_ros.mission.read.raster import cells_in_box
 from tl_filter_ros.mission.read.yaml_values import Value
+from tl_filter_ros.mission.world import Gusts, Mover, World
 from tl_filter_ros.text import quoted
 
 REGION = "pad: {cells: [[4, 1]]}"  # as an example

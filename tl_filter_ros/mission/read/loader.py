@@ -8,7 +8,7 @@ import numpy as np
 from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError, plural
 from tl_filter_ros.files import PathLike, check_path
-from tl_filter_ros.logic.formula import Formula, Op
+from tl_filter_ros.logic.formula import Formula, bodies_in
 from tl_filter_ros.logic.parser import parse
 from tl_filter_ros.logic.tokens import FormulaError, split_conjuncts
 from tl_filter_ros.mission.checks import Flaw, check_mission, check_size
@@ -161,10 +161,7 @@ def _with_own_specs(mission: Mission, specs: Mapping[str, Value]) -> Mission:
 
 def _is_about(formula: Formula, drone: str, mission: Mission) -> bool:
     others = {*mission.drones, "all", "any"} - {drone}
-    return not any(
-        part.who in others or (part.op is Op.DIST and part.name in others)
-        for part in formula.walk()
-    )
+    return others.isdisjoint(bodies_in(formula))
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:
