@@ -11,6 +11,7 @@ import pytest
 
 from support.shared import ROOT
 from tl_filter_ros.compat import members, names
+from tl_filter_ros.compat.imported import imported_by
 
 RELEASED = defaultdict(list)
 for line in (ROOT / "test/stored/released-names.txt").read_text().splitlines()[2:]:
@@ -68,6 +69,19 @@ def test_a_released_module_has_all_its_names(module):
             assert all(added.endswith(("=", "*")) for added in now[len(then) :]), path
 
 
+@pytest.mark.parametrize("module", RELEASED)
+def test_a_released_module_still_offers_what_it_imported(module):
+    loaded = imported(module)
+    assert not [name for name in imported_by(module) if not hasattr(loaded, name)]
+
+
+@pytest.mark.parametrize("module", names.EXPORTS)
+def test_a_star_import_takes_the_released_names_and_no_others(module):
+    taken = {}
+    exec(f"from {imported(module).__name__} import *", taken)
+    assert set(taken) - {"__builtins__"} == set(names.EXPORTS[module].split())
+
+
 def test_the_table_holds_only_what_was_released():
     assert set(names.MODULES) <= set(RELEASED)
     for module, renamed in names.NAMES.items():
@@ -97,6 +111,8 @@ def test_only_these_tests_use_an_old_path():
         "import tl_filter_ros; tl_filter_ros.table.table.load_table",
         "from tl_filter_ros.flight import protocol; protocol.Telemetry, protocol.Phase",
         "from tl_filter_ros.flight.senses import *; Senses, DRIVER_TIMEOUT",
+        "from tl_filter_ros.filter.simulate import *; SafetyFilter, judge_loop",
+        "from tl_filter_ros.cli.verify import kind_of",
         "from tl_filter_ros.logic.formula import *; tight, bracketed",
         "from tl_filter_ros.flight.stages.stage import Station",
         "from tl_filter_ros.flight.logbook import Logbook",

@@ -16,7 +16,8 @@ from tl_filter_ros.flight.logbook import Logbook
 from tl_filter_ros.flight.senses import Senses
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.flight.stages.beginning import first_stage
-from tl_filter_ros.flight.stages.stage import Station
+from tl_filter_ros.flight.stages.flying import Flying
+from tl_filter_ros.flight.stages.stage import Stage, Station
 from tl_filter_ros.flight.supervisor import Supervisor
 from tl_filter_ros.game.opponents import opponent
 from tl_filter_ros.kinds import Trial, kind_of
@@ -37,6 +38,9 @@ def test_setting_a_name_in_an_old_module_reaches_the_code_that_reads_it(monkeypa
     assert today._PARSER is before
     monkeypatch.setattr(yaml_source, "_PARSER", "set")
     assert today._PARSER == "set"
+    with mock.patch("tl_filter_ros.world.yaml_source.open", "patched", create=True):
+        assert today.open == "patched"
+    assert not hasattr(today, "open")
 
 
 def test_a_table_is_made_and_subclassed_as_the_joint_one(tmp_path):
@@ -70,6 +74,15 @@ def test_a_standing_can_be_put_back_and_an_option_changed():
     guard.standing, guard.fallback = before, "closest"
     assert guard.step(((0, 1),)).state == ((0, 0),)
     assert (guard.patience, guard.fallback, guard.reserve) == (None, "closest", 0)
+
+
+def test_a_subclass_may_keep_an_option_before_it_calls_the_constructor():
+    class Mine(SafetyFilter):
+        def __init__(self, table):
+            self.patience = 7
+            super().__init__(table, patience=self.patience)
+
+    assert Mine(example("worksite")).patience == 7
 
 
 @pytest.mark.parametrize("name", KINDS.values())
@@ -181,3 +194,7 @@ def test_an_override_of_a_renamed_method_is_still_called():
     bench.restart()
     bench.steps(2)
     assert bench.sent == line(1, 2)
+
+
+def test_an_old_name_of_a_method_reaches_the_packages_own_overrides():
+    assert Flying.heading is Flying.target is not Stage.target

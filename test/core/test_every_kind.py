@@ -12,6 +12,7 @@ import pytest
 
 from support.shared import ROOT
 from tl_filter_ros import SafetyFilter, Table, Turn, load_mission, load_table, solve
+from tl_filter_ros.flight.execution import Execution
 from tl_filter_ros.sim import pilots, roll_out
 
 SAMPLES = {
@@ -111,7 +112,18 @@ def test_a_monitor_can_be_copied_too(table):
 def test_a_subclass_decides_as_its_base_does(table):
     mine = Recording(table, "mine")
     assert fly(mine, 30, seed=4) == fly(SafetyFilter(table, patience=3), 30, seed=4)
-    assert mine.passes(mine.allowed()[0]) and len(mine.decisions) == 30
+    assert len(mine.decisions) == 30
+
+
+def test_looking_ahead_goes_through_a_users_own_step_and_takes_none(table):
+    safety_filter, asked = SafetyFilter(table), []
+    step, before = safety_filter.step, safety_filter.filter_state
+    safety_filter.step = lambda nominal: asked.append(nominal) or step(nominal)
+    nominal, drones = safety_filter.allowed()[0], list(table.mission.drones)
+    assert safety_filter.passes(nominal) and asked == [nominal]
+    assert Execution(safety_filter).decide([None] * len(drones)).nominal == asked[1]
+    assert nominal[0] in safety_filter.allowed_for(drones[0], nominal) and len(asked) > 2
+    assert safety_filter.filter_state is before
 
 
 def test_a_rule_gives_the_same_answer_whatever_it_was_asked_between(table):

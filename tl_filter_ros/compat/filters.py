@@ -49,12 +49,19 @@ def _play(self: SafetyFilter) -> Any:
 def _option(name: str) -> property:
     """One of the rule's options. Setting it gives the filter a new rule."""
 
+    def get_option(self: SafetyFilter) -> Any:
+        if "rule" not in vars(self) and name in vars(self):
+            return vars(self)[name]
+        return getattr(self.rule, name)
+
     def set_option(self: SafetyFilter, value: Any) -> None:
-        if rule := vars(self).get("rule"):  # or else the constructor is about to set it
+        if rule := vars(self).get("rule"):
             options = {key: getattr(rule, key) for key in ("patience", "fallback", "reserve")}
             self.rule = type(rule)(rule.table, **options | {name: value})
+        else:  # a subclass sets it before it calls the constructor, and may read it back
+            vars(self)[name] = value
 
-    return property(lambda self: getattr(self.rule, name), set_option, doc=f"The rule's `{name}`.")
+    return property(get_option, set_option, doc=f"The rule's `{name}`.")
 
 
 play = property(_play)

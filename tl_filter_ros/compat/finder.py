@@ -10,13 +10,12 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from tl_filter_ros.compat import members
+from tl_filter_ros.compat.imported import imported_by
 from tl_filter_ros.compat.members import PACKAGE, full_name, holder_of
-from tl_filter_ros.compat.names import ARGUMENTS, MEMBERS, MODULES, NAMES
+from tl_filter_ros.compat.names import EXPORTS, MODULES, NAMES
 
 # The released packages that have a module which has moved.
 _PARENTS = {module.rpartition(".")[0] for module in MODULES}
-# The modules of today that have something to add once they are loaded.
-_AMENDED = {place.partition(":")[0] for place in (*MEMBERS, *ARGUMENTS)} | _PARENTS | set(NAMES)
 
 
 def install() -> None:
@@ -27,7 +26,7 @@ def install() -> None:
 
 
 class _Finder(MetaPathFinder):
-    """Finds the modules that have moved, and those of today that had other names in them."""
+    """Finds the modules that have moved, and gives those of today their released names."""
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -37,7 +36,7 @@ class _Finder(MetaPathFinder):
         module = _short_name(fullname)
         if module in MODULES:
             return ModuleSpec(fullname, _MovedLoader(), is_package=module in _PARENTS)
-        spec = PathFinder.find_spec(fullname, path, target) if module in _AMENDED else None
+        spec = PathFinder.find_spec(fullname, path, target)
         if spec and spec.loader:
             spec.loader = _AmendingLoader(spec.loader)
         return spec
@@ -64,6 +63,9 @@ class _MovedModule(ModuleType):
             super().__setattr__(name, value)
         else:
             setattr(*holder_of(_place_of(module, name)), value)
+
+    def __delattr__(self, name: str) -> None:
+        delattr(*holder_of(_place_of(_short_name(self.__name__), name)))
 
     def __dir__(self) -> list[str]:
         return _public_names(_short_name(self.__name__))
@@ -101,8 +103,7 @@ class _AmendingLoader(Loader):
 def _amend(module: ModuleType) -> None:
     """Give a module of today its released names, and its classes their released members."""
     name = _short_name(module.__name__)
-    if name in NAMES or name in _PARENTS:
-        vars(module)["__getattr__"] = partial(_look_up, name)
+    vars(module).setdefault("__getattr__", partial(_look_up, name))
     members.amend(module, name)
 
 
@@ -110,11 +111,24 @@ def _look_up(module: str, name: str) -> Any:
     """What a name in a released module stands for."""
     if _child(module, name) in MODULES:
         return import_module(full_name(_child(module, name)))
+    if name == "__all__" and module in EXPORTS:
+        return EXPORTS[module].split()
     if name == "__all__" and (module in MODULES or module in NAMES):  # for `import *`
         return _public_names(module)
-    if name in NAMES.get(module, ()) or (module in MODULES and not name.startswith("__")):
+    if name in NAMES.get(module, ()):
         return members.released(_place_of(module, name))
+    if not name.startswith("__"):
+        if place := imported_by(module).get(name):
+            return _import(place)
+        if module in MODULES:
+            return members.released(_place_of(module, name))
     raise AttributeError(f"module '{full_name(module)}' has no attribute '{name}'")
+
+
+def _import(place: str) -> Any:
+    """Do as `from module import name` does: the name may be that of a submodule."""
+    module, _, name = place.partition(":")
+    return getattr(__import__(full_name(module), fromlist=[name]), name)
 
 
 def _place_of(module: str, name: str) -> str:
@@ -124,7 +138,7 @@ def _place_of(module: str, name: str) -> str:
 
 def _public_names(module: str) -> list[str]:
     today = (name for name in vars(_successor(module)) if not name.startswith("_"))
-    return sorted({*today, *NAMES.get(module, ())})
+    return sorted({*today, *NAMES.get(module, ()), *imported_by(module)})
 
 
 def _successor(module: str) -> ModuleType:

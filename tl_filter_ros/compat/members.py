@@ -61,16 +61,23 @@ def _add_members(cls: type, members: Mapping[str, str]) -> None:
 
 
 def _honour_overrides(cls: Any, renamed: Mapping[str, str]) -> None:
-    """The package calls a method by its new name, so that must reach an override of the old one."""
+    """Make both names of a method reach a subclass's override, whichever name it has there."""
+
+    def join_names(subclass: Any) -> None:
+        for old, new in renamed.items():
+            members = next(vars(base) for base in subclass.__mro__ if {old, new} & set(vars(base)))
+            for missing, given in ((old, new), (new, old)):
+                if missing not in members:
+                    setattr(subclass, missing, members[given])
+        for descendant in subclass.__subclasses__():
+            join_names(descendant)
 
     def on_subclass(subclass: Any, **options: Any) -> None:
         super(cls, subclass).__init_subclass__(**options)
-        for old, new in renamed.items():
-            override = inspect.getattr_static(subclass, old)
-            if override is not vars(cls)[old] and new not in vars(subclass):
-                setattr(subclass, new, override)
+        join_names(subclass)
 
     cls.__init_subclass__ = classmethod(on_subclass)
+    join_names(cls)  # its module may have made subclasses already
 
 
 class _Alias:

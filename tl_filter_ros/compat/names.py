@@ -340,6 +340,25 @@ NAMES = {
     "world.shares": {"Shares": "Decomposition", "shares_of": "decompose"},
 }
 
+# The `__all__` of released modules that have lost theirs. It is what `import *` takes from them.
+EXPORTS = {
+    "filter.safety_filter": (
+        "DEFAULT_PATIENCE FALLBACKS Decision SafetyFilter Standing check_options"
+    ),
+    "flight.backends.simulated": (
+        "ATTITUDE_GAINS INTEGRATOR MAX_CATCH_UP STEP THRUST_LAG TILT_LAG SimulatedBackend"
+    ),
+    "flight.driver": "HEIGHT_TOLERANCE IN_FLIGHT REST Driver DriverSettings",
+    "flight.supervisor": "OLD_JOURNAL RESEND_AFTER Answer Supervisor",
+    "kinds": "Kind Trial kind_of",
+    "nodes.filter_node": (
+        "DIAGNOSTIC_PERIOD FAREWELL LISTENER_WAIT RECORDER_WAIT TICK FilterNode main"
+    ),
+    "replay.csv_file": "TOPIC read_csv",
+    "replay.logs": "LENGTH_UNITS TIME_UNITS TOPIC LogFormat is_text read_log",
+    "table.store": "MAGIC VERSION checksum encode is_table pack read unpack",
+}
+
 # By class: each released member's new attribute, or else the place of a stand-in for it.
 MEMBERS = {
     "core.safety_filter:SafetyFilter": {

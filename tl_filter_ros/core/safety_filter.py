@@ -109,9 +109,19 @@ class SafetyFilter:
         """List the next states that `step` would pass. This changes nothing."""
         return self.rule.allowed(self.filter_state)
 
+    def preview(self, nominal: Any) -> tuple[FilterState, Decision]:
+        """Give the filter state and the decision that `step` would. This changes nothing."""
+        before = self.filter_state
+        try:
+            decision = self.step(nominal)  # not the rule's, since a user may have overridden `step`
+            return self.filter_state, decision
+        finally:
+            self.filter_state = before
+
     def passes(self, nominal: Any) -> bool:
         """Whether `step` would pass this next state. This changes nothing."""
-        return not copy(self).step(nominal).intervened
+        _, decision = self.preview(nominal)
+        return not decision.intervened
 
     def allowed_for(self, drone: str, nominal: Any = None) -> list[Cell]:
         """List the next cells that one drone could have, if the others ask as in `nominal` or stay.
@@ -125,8 +135,8 @@ class SafetyFilter:
         if nominal is not None:
             asked = self.rule.checked_nominal(self.filter_state, nominal)
         for (cell,) in self.table.mission.motion.successors((self.state[index],)):
-            wanted = (*asked[:index], cell, *asked[index + 1 :])
-            if copy(self).step(wanted).state[index] == cell:
+            _, decision = self.preview((*asked[:index], cell, *asked[index + 1 :]))
+            if decision.state[index] == cell:
                 allowed.append(cell)
         return allowed
 

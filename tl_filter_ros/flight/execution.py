@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 from types import MappingProxyType
 from typing import NamedTuple
@@ -92,9 +91,9 @@ class Execution:
         """
         before, ahead = self.safety_filter.filter_state, self._ahead
         if ahead is None or ahead.before is not before or ahead.goals != goals:
-            trial = copy(self.safety_filter)
-            decision = trial.step(tuple(map(self._toward, self.state, goals)))
-            self._ahead = ahead = _LookAhead(before, list(goals), decision, trial.filter_state)
+            nominal = tuple(map(self._toward, self.state, goals))
+            after, decision = self.safety_filter.preview(nominal)
+            self._ahead = ahead = _LookAhead(before, list(goals), decision, after)
         return ahead.decision
 
     def apply(self, event: RunEvent) -> Decision:
