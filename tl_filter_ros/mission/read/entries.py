@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,25 @@ from tl_filter_ros.errors import LimitError, TLFilterError, plural
 from tl_filter_ros.logic.tokens import FormulaError
 from tl_filter_ros.mission.checks import off_map
 from tl_filter_ros.mission.grid import Cell, Grid
-from tl_filter_ros.mission.read.raster import cells_in_box
+from tl_filter_ros.mission.mission import WALL
+from tl_filter_ros.mission.read.raster import ROUNDINGS, cells_in_box
 from tl_filter_ros.mission.read.yaml_values import Value
 from tl_filter_ros.mission.world import Gusts, Mover, World
 from tl_filter_ros.text import quoted
 
 REGION = "pad: {cells: [[4, 1]]}"  # as an example
+_TAKES_NONE = {  # why a box takes no cell, by its rounding
+    "outward": "is off the map",
+    "inward": "holds no whole cell",
+    "centre": "holds no cell's centre",
+}
+
+
+class Box(NamedTuple):
+    """A box of a region: its line in the file, and the cells that it overlaps."""
+
+    line: int
+    overlapped: tuple[slice, ...]
 
 
 def read_cell(what: str, value: Value, grid: Grid) -> Cell:
@@ -31,27 +45,45 @@ def read_cell(what: str, value: Value, grid: Grid) -> Cell:
     return tuple(map(int, numbers))
 
 
-def mark_region(region: np.ndarray, name: str, value: Value, grid: Grid) -> None:
-    """Read a region's entry, and set the cells and boxes that it lists in the array `region`."""
+def mark_region(region: np.ndarray, name: str, value: Value, grid: Grid) -> list[Box]:
+    """Read a region's entry, and set the cells and boxes that it lists in the array `region`.
+
+    With no `round`, a box takes the cells whose centres it holds, and is given back so that
+    `with_default_rounding` can see to the rest of it.
+    """
     what = f"the region {quoted(name)}"
-    keys = value.record(what, REGION, (), ("cells", "boxes"))
-    if not keys:
+    keys = value.record(what, REGION, (), ("cells", "boxes", "round"))
+    if not keys.keys() - {"round"}:
         raise value.error(f"{what} needs 'cells' or 'boxes'. Write it like {REGION}.")
     for item in _rows(keys.get("cells"), "cells", "[[4, 1], [5, 1]]"):
         if not grid.contains(cell := read_cell("a cell", item, grid)):
             raise item.error(f"the cell {off_map(cell, grid)}")
         region[cell] = True
-    boxes = _rows(keys.get("boxes"), "boxes", "[[x0, y0, x1, y1]]")
-    if len(boxes) > limits.BOXES:
+    items = _rows(keys.get("boxes"), "boxes", "[[x0, y0, x1, y1]]")
+    if len(items) > limits.BOXES:
         problem = f"{what} has more than {limits.BOXES:,} boxes. Draw it in a map file."
         raise keys["boxes"].error(problem, LimitError)
-    for item in boxes:
-        inside = region[_box(item, grid)]
-        inside[...] = True
-        if not inside.size:
+    chosen = _rounding(keys["round"]) if "round" in keys else None
+    if chosen and not items:
+        keys["round"].warn("round plays no part without 'boxes'.")
+    rounding, boxes = chosen or ("outward" if name == WALL else "centre"), []
+    for item in items:
+        corners = _corners(item, grid)
+        region[cells_in_box(grid, *corners, chosen or "centre")] = True
+        if not region[cells_in_box(grid, *corners, rounding)].size:
             item.warn(
-                f"this box holds no cell's centre, so it adds nothing to {what}. It is in metres."
+                f"this box {_TAKES_NONE[rounding]}, so it adds nothing to {what}. It is in metres."
             )
+        boxes.append(Box(item.line, cells_in_box(grid, *corners, "outward")))
+    return [] if chosen else boxes
+
+
+def _rounding(value: Value) -> str:
+    word = "centre" if value.content == "center" else value.content
+    if not isinstance(word, str) or word not in ROUNDINGS:
+        mend = "Write outward for all the cells that a box overlaps."
+        raise value.mismatch("round", "outward, inward or centre", mend)
+    return word
 
 
 def _rows(value: Value | None, what: str, example: str) -> list[Value]:
@@ -62,7 +94,8 @@ def _rows(value: Value | None, what: str, example: str) -> list[Value]:
     return items
 
 
-def _box(value: Value, grid: Grid) -> tuple[slice, ...]:
+def _corners(value: Value, grid: Grid) -> tuple[list[float], list[float]]:
+    """Read a box, as its low corner and its high one in metres."""
     numbers = value.numbers("a box", [4, 6] if grid.layered else [4], "[x0, y0, x1, y1]")
     low, high = numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]
     if max(map(abs, numbers)) > limits.METRES:
@@ -70,7 +103,7 @@ def _box(value: Value, grid: Grid) -> tuple[slice, ...]:
     if any(a > b for a, b in zip(low, high, strict=True)):
         order = "[x0, y0, x1, y1]" if len(low) == 2 else "[x0, y0, z0, x1, y1, z1]"
         raise value.error(f"this box ends before it begins. Write {order}, the low corner first.")
-    return cells_in_box(grid, low, high)
+    return low, high
 
 
 def read_field(name: str, value: Value, shape: tuple[int, ...]) -> np.ndarray:

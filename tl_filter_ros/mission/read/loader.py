@@ -15,6 +15,7 @@ from tl_filter_ros.mission.checks import Flaw, check_mission, check_size
 from tl_filter_ros.mission.mission import WALL, Mission
 from tl_filter_ros.mission.read.entries import (
     REGION,
+    Box,
     mark_region,
     placed,
     read_cell,
@@ -23,6 +24,7 @@ from tl_filter_ros.mission.read.entries import (
     read_world,
 )
 from tl_filter_ros.mission.read.maps import read_map
+from tl_filter_ros.mission.read.rounding import with_default_rounding
 from tl_filter_ros.mission.read.yaml_source import read_yaml
 from tl_filter_ros.mission.read.yaml_values import Source, Value
 from tl_filter_ros.text import quoted, read_text, tidy
@@ -52,7 +54,7 @@ def _load(source: Source) -> Mission:
     root = read_yaml(source)
     named_at: dict[str, Value] = {}
     try:
-        mission = _assemble(root, named_at)
+        mission, boxes, inflation = _assemble(root, named_at)
         check_mission(mission)
     except Flaw as flaw:
         place = _find(root, flaw.keys)[0]
@@ -64,11 +66,14 @@ def _load(source: Source) -> Mission:
         raise placed(error, _find(root, keys)[1]) from None
     if remarks := dict.fromkeys(mission.vocabulary.remarks):
         more_warnings = [f"{source.name}: {remark}" for remark in remarks]
-        return replace(mission, warnings=(*mission.warnings, *more_warnings))
-    return mission
+        mission = replace(mission, warnings=(*mission.warnings, *more_warnings))
+    return with_default_rounding(mission, boxes, inflation)
 
 
-def _assemble(root: Value, named_at: dict[str, Value]) -> Mission:
+def _assemble(
+    root: Value, named_at: dict[str, Value]
+) -> tuple[Mission, dict[str, list[Box]], float]:
+    """Read a mission, with the boxes and the inflation that `with_default_rounding` takes."""
     keys = root.record("a mission", _EXAMPLE, ("map", "drones"), ("spec", *_OPTIONAL))
     regions = _section(keys, "regions")
     fields = _section(keys, "fields")
@@ -78,9 +83,10 @@ def _assemble(root: Value, named_at: dict[str, Value]) -> Mission:
     grid = loaded_map.grid
     named_at.update(loaded_map.named_at)
     check_size(grid.shape, len({*loaded_map.regions, *regions}), len(fields))
+    boxes = {}
     for name, value in regions.items():
         region = loaded_map.regions.setdefault(name, np.zeros(grid.shape, bool))
-        mark_region(region, name, value, grid)
+        boxes[name] = mark_region(region, name, value, grid)
     if loaded_map.inflation and WALL not in loaded_map.regions:
         raise Flaw("there is no region 'wall' to inflate. Name the obstacles so.", "map", "inflate")
     team = {
@@ -118,7 +124,7 @@ def _assemble(root: Value, named_at: dict[str, Value]) -> Mission:
             name: read_cell("pad", own["pad"], grid) for name, own in team.items() if "pad" in own
         },
     )
-    return _with_own_specs(mission, specs)
+    return _with_own_specs(mission, specs), boxes, loaded_map.inflation
 
 
 def _section(keys: Mapping[str, Value], key: str) -> dict[str, Value]:

@@ -13,6 +13,7 @@ from tl_filter_ros.mission.grid import Grid
 
 # An overlap thinner than this much of a pixel or cell is rounding, as in resolution 0.050000001.
 SLIVER = 1e-3
+ROUNDINGS = ("outward", "inward", "centre")  # which cells a box takes
 _BATCH = 2**18  # cells resampled at once, to bound memory
 
 
@@ -111,10 +112,24 @@ def _touches(
     return hit
 
 
-def cells_in_box(grid: Grid, low: Sequence[float], high: Sequence[float]) -> tuple[slice, ...]:
-    """The cells whose centre is in a box or on its edge. Without heights, it spans all layers."""
+def cells_in_box(
+    grid: Grid, low: Sequence[float], high: Sequence[float], rounding: str = "centre"
+) -> tuple[slice, ...]:
+    """The cells that a box takes, by one of `ROUNDINGS`. Without heights, it spans all layers."""
     first, last = (grid.coordinates((*corner, 0.0))[: len(corner)] for corner in (low, high))
-    return tuple(
-        slice(max(0, math.ceil(a - 0.5 - 1e-6)), max(0, math.floor(b + 0.5 + 1e-6)))
-        for a, b in zip(first, last, strict=True)
-    )
+    axes = zip(first, last, grid.shape, strict=False)
+    spans = (_span(a, b, size, rounding) for a, b, size in axes)
+    return tuple(slice(max(0, start), max(0, stop)) for start, stop in spans)
+
+
+def _span(a: float, b: float, size: int, rounding: str) -> tuple[int, int]:
+    """The range of cells that a box takes along an axis of `size`. It spans a to b, in cells."""
+    if rounding == "centre":  # a centre on the edge counts
+        return math.ceil(a - 0.5 - 1e-6), math.floor(b + 0.5 + 1e-6)
+    if rounding == "inward":
+        return math.ceil(a - SLIVER), math.floor(b + SLIVER)
+    start, stop = math.floor(a + SLIVER), math.ceil(b - SLIVER)
+    if start >= stop and 0 < start < size:
+        # A sheet on the border between two cells overlaps neither, and yet must bar the way.
+        return start - 1, start + 1
+    return start, stop
