@@ -135,16 +135,17 @@ class Rule(ABC, Generic[S]):
         return after, self.describe(after, after.history.state, False, reason)
 
     def _on_map(self, state: Any) -> State:
-        return as_state(state, self._grid, len(self._drones))
+        return as_state(state, self._grid, len(self._drones), self._drones)
 
     def checked_nominal(self, before: S, nominal: Any) -> State:
         """Turn a nominal next state into a tuple of cells. Raises if it is over a step away."""
-        wanted, state = as_cells(nominal, self._grid, len(self._drones)), before.history.state
-        if not all(map(self._motion.is_near, state, wanted)):
-            raise TLFilterError(
-                f"The nominal state {wanted} is more than one step from {state}. "
-                f"{self._motion.description}."
-            )
+        wanted = as_cells(nominal, self._grid, len(self._drones), self._drones)
+        for name, cell, goal in zip(self._drones, before.history.state, wanted, strict=True):
+            if not self._motion.is_near(cell, goal):
+                raise TLFilterError(
+                    f"The nominal cell {goal} of {name} is more than one step from {cell}. "
+                    f"{self._motion.description}."
+                )
         return wanted
 
     def _why_impossible(self, state: State, wanted: State) -> str:

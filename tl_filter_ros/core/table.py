@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -79,6 +81,13 @@ class Table(ABC):
     def in_format_1(self) -> Table | None:
         """Solve the mission again as table format 1 did, if that could give another table."""
         return None
+
+    def for_record_version(self, version: int) -> Table:
+        """The table whose filter decides as it did in a flight with records of this version.
+
+        An audit or a restart needs it. It has this table's checksum, and is often this very one.
+        """
+        return self
 
     # Values, policies and the filter.
 
@@ -209,15 +218,18 @@ class Table(ABC):
         )
 
     def _checked(self, history: Iterable[Any]) -> list[State]:
-        grid, drones = self.mission.grid, len(self.mission.drones)
+        mission, names = self.mission, list(self.mission.drones)
         given = history if isinstance(history, Iterable) else ()
-        states = [as_state(state, grid, drones) for state in given]
+        states = [as_state(state, mission.grid, len(names), names) for state in given]
         if not states:
-            raise TLFilterError(f"A history is a list of states, such as [{self.mission.start}].")
-        for step in range(1, len(states)):
-            if not self.mission.motion.is_step(states[step - 1], states[step]):
+            raise TLFilterError(
+                f"A history is a list of states, such as [{reprlib.repr(mission.start)}]."
+            )
+        for step, (before, after) in enumerate(pairwise(states), start=1):
+            if not mission.motion.is_step(before, after):
+                fault = mission.motion.describe_fault(before, after, names)
                 raise TLFilterError(
-                    f"Step {step}, from {states[step - 1]} to {states[step]}, is no move. "
-                    f"{self.mission.motion.description}, and no two trade places."
+                    f"Step {step} is no move, since {fault}. "
+                    f"{mission.motion.description}, and no two trade places."
                 )
         return states

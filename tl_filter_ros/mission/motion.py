@@ -1,5 +1,6 @@
 """How drones move: each stays or goes one cell along one axis, and no two trade places."""
 
+import reprlib
 from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 from operator import add, index, sub
@@ -18,27 +19,56 @@ MOVES: dict[int, tuple[Cell, ...]] = {
 DIAGONALS = ((1, 1), (-1, -1), (1, -1), (-1, 1))  # they follow the others, opposites in pairs
 
 
-def as_cells(cells: Any, grid: Grid, drones: int) -> State:
-    """Turn a caller's state into tuples of ints, or raise if it is none. It may lie off the map."""
+def as_cells(cells: Any, grid: Grid, drones: int, names: Sequence[str] = ()) -> State:
+    """Turn a caller's state into tuples of ints, or raise if it is none. It may lie off the map.
+
+    `names` are the drones', for the error.
+    """
+    given = None
     try:
-        state = tuple([tuple(map(index, cell)) for cell in cells])
+        given = list(cells)
+        state = tuple([tuple(map(index, cell)) for cell in given])
     except TypeError:
         state = ()
-    if len(state) != drones or set(map(len, state)) != {len(grid.shape)}:
-        raise TLFilterError(
-            f"{cells!r} is not a state of {plural(drones, 'drone')}. "
-            f"Give one cell per drone, as in {((0,) * len(grid.shape),) * drones}."
-        )
-    return state
+    if len(state) == drones and set(map(len, state)) == {len(grid.shape)}:
+        return state
+    zero = (0,) * len(grid.shape)
+    if given is not None and len(given) == drones > 1:
+        for drone, cell in enumerate(given):
+            if not _is_cell(cell, grid):
+                raise TLFilterError(
+                    f"{_called(drone, names)} is given {reprlib.repr(cell)}, which is no cell. "
+                    f"Give {len(zero)} whole numbers, as in {zero}."
+                )
+    count = f", since it has {plural(len(given), 'item')}" if given and len(given) != drones else ""
+    raise TLFilterError(
+        f"{reprlib.repr(cells)} is not a state of {plural(drones, 'drone')}{count}. "
+        f"Give one cell per drone, as in {reprlib.repr((zero,) * drones)}."
+    )
 
 
-def as_state(cells: Any, grid: Grid, drones: int) -> State:
+def as_state(cells: Any, grid: Grid, drones: int, names: Sequence[str] = ()) -> State:
     """Turn a caller's state into tuples of ints. Raises unless it is a state on the map."""
-    state = as_cells(cells, grid, drones)
-    if not all(map(grid.contains, state)):
-        last = tuple(size - 1 for size in grid.shape)
-        raise TLFilterError(f"{state} is off the map, whose cells go from zero to {last}.")
+    state = as_cells(cells, grid, drones, names)
+    for drone, cell in enumerate(state):
+        if not grid.contains(cell):
+            whose = f" for {_called(drone, names)}" if names or drones > 1 else ""
+            last = tuple(size - 1 for size in grid.shape)
+            raise TLFilterError(
+                f"{cell}{whose} is off the map, whose cells go from zero to {last}."
+            )
     return state
+
+
+def _is_cell(cell: Any, grid: Grid) -> bool:
+    try:
+        return len([index(part) for part in cell]) == len(grid.shape)
+    except TypeError:
+        return False
+
+
+def _called(drone: int, names: Sequence[str]) -> str:
+    return names[drone] if names else f"drone number {drone + 1}"
 
 
 def cells_apart(a: Sequence[Any], b: Sequence[Any]) -> Any:
@@ -145,6 +175,17 @@ class Motion:
     def is_step(self, before: State, after: State) -> bool:
         """Whether every drone's move between two states is legal, and no two trade places."""
         return all(map(self.allows, before, after)) and not trades_places(before, after)
+
+    def describe_fault(self, before: State, after: State, names: Sequence[str]) -> str:
+        """Say which drones make a step between two states illegal. It is empty if none does."""
+        drones = list(zip(names, before, after, strict=True))
+        for name, start, end in drones:
+            if not self.allows(start, end):
+                return f"{name} goes from {start} to {end}"
+        for (one, start, end), (other, *back) in combinations(drones, 2):
+            if start != end and back == [end, start]:
+                return f"{one} and {other} trade places"
+        return ""
 
     def successors(self, state: State) -> Iterator[State]:
         """Every state one step away, starting with this one."""
