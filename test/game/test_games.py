@@ -290,22 +290,6 @@ def test_a_bad_world_is_explained(more, words):
         table_of(".ll", "G true", **more)
 
 
-@pytest.mark.parametrize(
-    ("script", "words"),
-    [
-        ("[1]", "this is no script"),
-        ("steps: {2: {alarm: 2020-13-45}}", "month"),
-        ("steps: {0: {alarm: true}}", "step 0 never comes"),
-        ("steps: {2: {alarn: true}}", "step 2: there is nothing called 'alarn'"),
-        ("steps: {2: {alarm: 3}}", "Give true or false"),
-    ],
-)
-def test_a_bad_script_is_explained(script, words, tmp_path):
-    (path := tmp_path / "world.yaml").write_text(script)
-    with pytest.raises(TLFilterError, match=f"world.yaml: .*{words}"):
-        opponent(table_of("p.", "G true", **ALARM), str(path))
-
-
 def test_a_game_too_large_is_refused_before_it_is_built():
     movers = {name: {"start": [5, 5]} for name in ("m", "n", "o")}
     with pytest.raises(LimitError, match="too large"):

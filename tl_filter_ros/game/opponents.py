@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+import os
 import random
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import yaml
 
 from tl_filter_ros.core.opponent import HELP, Opponent
-from tl_filter_ros.errors import TLFilterError, suggest
+from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.game.history import GameHistory
 from tl_filter_ros.game.ranks import NEVER
+from tl_filter_ros.game.scripts import read_script
 from tl_filter_ros.game.solver.moves import steps_to
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
-from tl_filter_ros.mission.motion import as_state, cells_apart, moved, step_toward
+from tl_filter_ros.mission.motion import cells_apart, moved, step_toward
 from tl_filter_ros.mission.world import WorldState
 
 if TYPE_CHECKING:
@@ -147,49 +147,6 @@ def opponent(table: GameTable, name: str, seed: int = 0, gusts: bool = True) -> 
         return ChoosingWorld(table, seed, name == "adversarial", gusts)
     if name == "still":
         return ScriptedWorld(table.mission, {})
-    try:
-        return _scripted(table.mission, yaml.safe_load(Path(name).expanduser().read_bytes()))
-    except OSError as error:
-        raise TLFilterError(f"the world '{name}': {error.strerror}. Give {HELP}.") from None
-    except (yaml.YAMLError, TLFilterError, RecursionError, ValueError) as error:
-        raise TLFilterError(f"{name}: {' '.join(str(error).split())}") from None
-
-
-def _scripted(mission: Mission, script: Any) -> ScriptedWorld:
-    form = (
-        "Write it as in `steps: {3: {alarm: true, cart: [4, 2]}}`, with `repeat: 20` if it loops."
-    )
-    known = isinstance(script, dict) and set(script) <= {"steps", "repeat"}
-    if not (known and isinstance(script.get("steps"), dict)):
-        raise TLFilterError(f"this is no script. {form}")
-    repeat = script.get("repeat", 0)
-    if type(repeat) is not int or repeat < 0:
-        raise TLFilterError(f"repeat is {repeat!r}. Give steps.")
-    steps = {}
-    for step, due in script["steps"].items():
-        comes = type(step) is int and step >= 1 and (not repeat or step <= repeat)
-        if not comes or not isinstance(due, dict):
-            raise TLFilterError(f"step {step!r} never comes, or names nothing. {form}")
-        try:
-            steps[step] = {
-                name: _checked_value(mission, name, value) for name, value in due.items()
-            }
-        except TLFilterError as error:
-            raise TLFilterError(f"step {step}: {error}") from None
-    return ScriptedWorld(mission, steps, repeat)
-
-
-def _checked_value(mission: Mission, name: Any, value: Any) -> Any:
-    actors, axes = mission.world, len(mission.grid.shape)
-    if name in actors.movers:
-        return as_state([value], mission.grid, 1)[0]
-    if name in actors.events:
-        if type(value) is not bool:
-            raise TLFilterError(f"{name} is {value!r}. Give true or false.")
-        return value
-    if name not in mission.drones:
-        names = [*actors.start, *mission.drones]
-        raise TLFilterError(f"there is nothing called {name!r}. {suggest(str(name), names)}")
-    if not (isinstance(value, list) and [type(part) for part in value] == [int] * axes):
-        raise TLFilterError(f"the push on {name} is {value!r}. Give {axes} whole numbers of cells.")
-    return tuple(value)
+    if not os.path.exists(path := os.path.expanduser(name)):
+        raise TLFilterError(f"the world '{name}': No such file or directory. Give {HELP}.")
+    return ScriptedWorld(table.mission, *read_script(path, table.mission))
