@@ -28,7 +28,7 @@ class Heuristic:
     def __init__(self, table: JointTable, spacing: Spacing, pad: Cell) -> None:
         graph, usable = table.graph, table.space.usable[0].ravel()
         labels = label_states(graph.propositions, table.scores, table.space, table.arrays.levels)
-        self._beside = spacing.beside
+        self.beside = spacing.beside
         self._cells = len(usable)
         self.pad = spacing.number(pad)
         self._letters = labels.levels.shape[1] + 1  # the last is for the cells that are not stored
@@ -66,7 +66,7 @@ class Heuristic:
         to_witness = 0  # until one is taken
         while not to_witness or self.to_rest[spot]:
             options = []
-            for cell in self._beside[spot % self._cells].tolist():
+            for cell in self.beside[spot % self._cells].tolist():
                 if cell >= 0:
                     for end, witness in self.onward(spot, cell):
                         options.append((end, to_witness > 0 or witness))
@@ -114,7 +114,7 @@ class Heuristic:
             np.minimum(
                 row, after[target] + 1, out=row, where=self.letter == letter, casting="unsafe"
             )
-        distances = np.ascontiguousarray(entering[:, self._beside].min(axis=2)).ravel()
+        distances = np.ascontiguousarray(entering[:, self.beside].min(axis=2)).ravel()
         distances[self.steps == FAR] = FAR
         self._spread(distances, ~self._witness)
         return distances
@@ -125,7 +125,7 @@ class Heuristic:
         order = np.argsort(rows, kind="stable")
         starts = rows[order].searchsorted(np.arange(len(self.deadline) * self._letters + 1))
         back = (starts, self._source[among][order])
-        search.spread_back(distances, back, self.letter, self.steps < FAR, self._beside)
+        search.spread_back(distances, back, self.letter, self.steps < FAR, self.beside)
 
     def _edge_starts(self, nodes: np.ndarray) -> np.ndarray:
         """Where the edges of each node and letter begin, given each edge's node."""

@@ -56,8 +56,11 @@ class SwarmHistory(NamedTuple):
 
     @property
     def memory(self) -> tuple[object, ...]:
-        """A key made of each drone's own memory."""
-        return tuple(history.memory for history in self.histories)
+        """A key made of the breach, the cells and each drone's own memory.
+
+        A drone's own history does not have its cell while it strays near another's pad.
+        """
+        return self.breach, self.state, *(history.memory for history in self.histories)
 
     def forbids(self, state: State) -> bool:
         """Whether a step to this state would lose a mission that is not yet lost."""

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from tl_filter_ros.mission.grid import Cell, State
+from tl_filter_ros.swarm import rejoining
+from tl_filter_ros.swarm.backups import Backup, Carried
 from tl_filter_ros.swarm.history import SwarmHistory
 from tl_filter_ros.swarm.patience import Patience, Timers
-from tl_filter_ros.swarm.reservations import Backup, Blocked, ReservationTable
+from tl_filter_ros.swarm.reservations import Blocked, ReservationTable
 
 if TYPE_CHECKING:
     from tl_filter_ros.swarm.table import SwarmTable
@@ -47,32 +49,56 @@ class Replanner:
             self._reservations.find(0, int(backups[0].spots[0]), 0, None)
         return backups, timers
 
+    def rejoin(self, backups: Sequence[Backup], after: SwarmHistory) -> list[Carried]:
+        """Carry the backups over a step that was only observed. After a loss there are none."""
+        if not backups:
+            return []
+        onward = [self._with_next_step(drone, backup) for drone, backup in enumerate(backups)]
+        cells = list(map(self._number, after.state))
+        step = rejoining.step_to_rejoin(onward, cells, self._cells)
+        drones = zip(self._heuristics, onward, after.spots(), cells, strict=True)
+        return [rejoining.rejoin(*drone, step) for drone in drones]
+
+    def postpone(self, backups: Sequence[Backup], after: SwarmHistory) -> list[Carried]:
+        """Carry the backups of a move that has ended a step late. After a loss there are none."""
+        return list(map(rejoining.postpone, self._heuristics, backups, after.spots()))
+
+    def timers_after_observing(
+        self, backups: Sequence[Backup], timers: Sequence[Timers], after: SwarmHistory
+    ) -> tuple[Timers, ...]:
+        """The timers after a step that was only observed. It uses up patience as any other does."""
+        before = list(timers)
+        for drone, backup in enumerate(backups):
+            before[drone] = {int(backup.spots[0]): 0, **timers[drone]}
+        steps = zip(self._patience_of, before, map(self._number, after.state), strict=True)
+        return tuple(patience.after(own, cell, after.step) for patience, own, cell in steps)
+
     def after_observing(
         self, backups: Sequence[Backup], timers: Sequence[Timers], after: SwarmHistory
     ) -> tuple[list[Backup | None], tuple[Timers, ...]]:
-        """Give what is left of the backups and timers after a step that was only observed.
+        """Give the backups and timers after an observed step, as records of version 2 had them.
 
-        A backup is kept by a drone that has followed it, or has stayed where it was. Any other
-        drone has None.
+        Each drone keeps its backup if it has followed it or has stayed, and otherwise has None.
+        Unlike those of `rejoin`, these backups can be out of step with each other.
         """
         left: list[Backup | None] = [None] * len(after.state)
         cells = list(map(self._number, after.state))
-        timers_before = list(timers)
         for drone, backup in enumerate(backups):
             spot, onward = int(backup.spots[0]), self._with_next_step(drone, backup)
-            timers_before[drone] = {spot: 0, **timers[drone]}
             if onward.spots[1] % self._cells == cells[drone]:
                 left[drone] = self._after_first_move(drone, onward, {}, after.step)[0]
             elif spot in dict(self._heuristics[drone].onward(spot, cells[drone])):
                 left[drone] = backup
-        steps = zip(self._patience_of, timers_before, cells, strict=True)
-        return left, tuple(patience.after(own, cell, after.step) for patience, own, cell in steps)
+        return left, self.timers_after_observing(backups, timers, after)
 
     def admit(
-        self, swarm_history: SwarmHistory, kept: Sequence[Backup | None]
+        self,
+        swarm_history: SwarmHistory,
+        kept: Sequence[Backup | None],
+        dues: Sequence[int | None] = (),
     ) -> tuple[Backup, ...] | int:
         """Find backups for all the drones, or give the drone for which none was found."""
-        found = self._reservations.admit(swarm_history.spots(), swarm_history.step, kept)
+        found = self._reservations.admit(swarm_history.spots(), swarm_history.step, kept, dues)
         return found.drone if isinstance(found, Blocked) else tuple(found)
 
     def decide_step(
@@ -97,9 +123,7 @@ class Replanner:
                 old = reservations.release(drone)
                 cell, own = wanted[drone], timers[drone]
                 found = self._with_move(drone, old, own, cell, now)
-                # A backup's own move can waste two steps.
-                spent = self._patience is not None and own.get(int(old.spots[0]), 0) < 2
-                if isinstance(found, Refusal) and spent and not old.due:
+                if isinstance(found, Refusal) and self._needs_witness(old, own):
                     old = self._with_next_step(
                         drone, reservations.find_with_witness(drone, old, now)
                     )
@@ -112,8 +136,36 @@ class Replanner:
                     if self._table.spacing.cells[found.spots[1] % self._cells] != cell:
                         refusals[drone] = refusal
                 reservations.hold(drone, found)
-            after = [self._after_first_move(n, held[n], timers[n], now + 1) for n in range(count)]
-        return tuple(backup for backup, _ in after), tuple(own for _, own in after), refusals
+            return *self.fly(swarm_history, [held[n] for n in range(count)], timers), refusals
+
+    def fly(
+        self, swarm_history: SwarmHistory, backups: Sequence[Backup], timers: Sequence[Timers]
+    ) -> tuple[tuple[Backup, ...], tuple[Timers, ...]]:
+        """The backups and the timers once every drone has made the first move of its backup."""
+        now = swarm_history.step + 1
+        after = [
+            self._after_first_move(drone, self._with_next_step(drone, backup), timers[drone], now)
+            for drone, backup in enumerate(backups)
+        ]
+        return tuple(backup for backup, _ in after), tuple(own for _, own in after)
+
+    def with_witnesses(
+        self, swarm_history: SwarmHistory, backups: Sequence[Backup], timers: Sequence[Timers]
+    ) -> tuple[Backup, ...]:
+        """These backups, but with a witness due for each drone that has used up its patience."""
+        reservations, now = self._reservations, swarm_history.step
+        with reservations.holding(backups) as held:
+            for drone, backup in enumerate(backups):
+                if self._needs_witness(backup, timers[drone]):
+                    reservations.release(drone)
+                    reservations.hold(drone, reservations.find_with_witness(drone, backup, now))
+            return tuple(held[drone] for drone in range(len(backups)))
+
+    def _needs_witness(self, backup: Backup, timers: Timers) -> bool:
+        """Whether a drone has too little patience left to fly a backup with no witness due."""
+        # A backup's own move can waste two steps.
+        spent = self._patience is not None and timers.get(int(backup.spots[0]), 0) < 2
+        return spent and not backup.due
 
     def _with_move(
         self, drone: int, old: Backup, timers: Timers, cell: Cell, now: int

@@ -1,4 +1,4 @@
-"""Backups: each drone's way through its deadlines to its pad, reserved in space and time.
+"""Reserving the drones' backups in space and time, and finding new ones that fit among them.
 
 No reservation is ever taken away, so each drone can always fly its backup. Once it has used up its
 patience, its backup must also take a witness, by a step that then never slips.
@@ -7,11 +7,13 @@ patience, its backup must also take a witness, by a step that then never slips.
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from tl_filter_ros.swarm import search
+from tl_filter_ros.swarm.backups import Backup
 from tl_filter_ros.swarm.heuristic import Heuristic
 from tl_filter_ros.swarm.search import FAR
 from tl_filter_ros.swarm.spacing import Spacing
@@ -19,13 +21,6 @@ from tl_filter_ros.swarm.spacing import Spacing
 # A search's budget, in expansions and not in seconds, so that an audit decides alike.
 QUICK, THOROUGH = 1_500, 30_000
 ORDERS = 40  # the most orders in which the drones are tried, to find backups for all
-
-
-class Backup(NamedTuple):
-    """One drone's way through its deadlines to its pad, which it can always fall back on."""
-
-    spots: np.ndarray  # from the present step on; it ends at rest
-    due: int | None = None  # steps within which it takes a witness, if it must
 
 
 class Blocked(NamedTuple):
@@ -125,11 +120,16 @@ class ReservationTable:
         return None
 
     def admit(
-        self, starts: Sequence[Sequence[int]], now: int, kept: Sequence[Backup | None] = ()
+        self,
+        starts: Sequence[Sequence[int]],
+        now: int,
+        kept: Sequence[Backup | None] = (),
+        dues: Sequence[int | None] = (),
     ) -> list[Backup] | Blocked:
         """Find backups for all the drones that fit together, each from one of its `starts`.
 
         Those in `kept` are tried first. A drone for which none is found goes first in the next try.
+        A new backup takes a witness within the drone's steps in `dues` if it can, or else later.
         """
         order = sorted(range(len(starts)), key=lambda drone: self._slack(drone, starts[drone]))
         if kept:
@@ -137,8 +137,8 @@ class ReservationTable:
         for _ in range(ORDERS):
             with self.holding() as held:
                 for drone in order:
-                    old = kept[drone] if kept else None
-                    found = self._keep_or_find(drone, starts[drone], now, old)
+                    old, due = kept[drone] if kept else None, dues[drone] if dues else None
+                    found = self._keep_or_find(drone, starts[drone], now, old, due)
                     if isinstance(found, Blocked):
                         break
                     self.hold(drone, found)
@@ -150,7 +150,7 @@ class ReservationTable:
         return Blocked(drone)
 
     def _keep_or_find(
-        self, drone: int, starts: Sequence[int], now: int, old: Backup | None
+        self, drone: int, starts: Sequence[int], now: int, old: Backup | None, due: int | None
     ) -> Backup | Blocked:
         if (
             old
@@ -158,8 +158,8 @@ class ReservationTable:
             and search.is_clear(self._grids, old.spots)
         ):
             return old
-        for spot in starts:
-            found = self.find(drone, spot, now, None, budget=THOROUGH)
+        for within, spot in product([due, FAR, None] if due else [None], starts):
+            found = self.find(drone, spot, now, within, budget=THOROUGH)
             if isinstance(found, Backup):
                 return found
         return Blocked(drone)

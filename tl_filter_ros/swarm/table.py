@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,7 @@ from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.swarm.admission import admit, solve_solos
 from tl_filter_ros.swarm.certificate import verify_swarm
 from tl_filter_ros.swarm.history import SwarmHistory
+from tl_filter_ros.swarm.record_version_2 import SwarmRuleOfVersion2
 from tl_filter_ros.swarm.rule import SwarmRule
 from tl_filter_ros.swarm.solos import alone, solo_missions
 from tl_filter_ros.swarm.spacing import Spacing
@@ -42,6 +44,7 @@ class SwarmTable(Table):
     """
 
     kind = "swarm"
+    _rule_class = SwarmRule
 
     def __init__(
         self,
@@ -114,6 +117,14 @@ class SwarmTable(Table):
         header = {"kind": self.kind, "tables": headers, "refusal": self.refusal}
         return table_file.pack(self.mission, header, arrays)
 
+    def for_record_version(self, version: int) -> SwarmTable:
+        """This table or, up to version 2, a copy whose rule replans after a stay as it then did."""
+        if version > 2:
+            return self
+        older = copy(self)
+        older._rule_class = SwarmRuleOfVersion2
+        return older
+
     def first_history(
         self, state: State, policy: str = "earliest", world: WorldState | None = None
     ) -> SwarmHistory:
@@ -126,7 +137,7 @@ class SwarmTable(Table):
         self, patience: int | None = DEFAULT_PATIENCE, fallback: str = "policy", reserve: int = 0
     ) -> SwarmRule:
         """Make the rule that passes a drone's move if a new backup begins with it."""
-        return SwarmRule(self, patience, fallback, reserve)
+        return self._rule_class(self, patience, fallback, reserve)
 
     @property
     def satisfiable(self) -> bool:
