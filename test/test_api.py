@@ -68,7 +68,7 @@ API = {
         "replay": "(bag, mission=None, *, pose_topics=(), step_period=None, patience=None, "
         "flight=None, progress=<function>, log_format=None)",
         "Result": None,
-        "LogFormat": "(columns='', time_unit='', length_unit='')",
+        "LogFormat": "(columns='', time_unit='', length_unit='', axes='', frame='')",
         "to_json": "(result)",
         "write_csv": "(result, path)",
         "write_report": "(result, path)",

@@ -38,6 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--columns", default="", metavar="t=NAME,x=...", help="of a text log, by name or number")
     add("--time-unit", default="", metavar="UNIT", help="of a text log: s, ms, us, ns or 100Hz")
     add("--length-unit", default="", metavar="UNIT", help="of a text log: m, cm or mm")
+    add("--axes", default="", help="of a text log: z-up, y-up, ned, frd, or as in x,-z,y")
+    add("--frame", default="", help="of a text log: the parent frame that is the map's")
     add("--json", action="store_true", help="print one JSON object")
     add("--csv", metavar="FILE.csv", help="write a row for each step")
     add("--report", metavar="FILE.html", help="write a page that works offline")
@@ -64,7 +66,9 @@ def run(args: argparse.Namespace) -> int:
             patience=args.patience,
             flight=args.flight,
             progress=progress,
-            log_format=LogFormat(args.columns, args.time_unit, args.length_unit),
+            log_format=LogFormat(
+                args.columns, args.time_unit, args.length_unit, args.axes, args.frame
+            ),
         )
     for problem in result.damage:
         errors.print(printable(f"DAMAGED RECORDING: {problem}."), style="bold red")

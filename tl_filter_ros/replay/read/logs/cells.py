@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timezone
 
 DELIMITERS = ("\t", ";", ",", "|", " ")  # the last stands for any run of blanks
@@ -26,6 +26,36 @@ def split(line: str, delimiter: str) -> list[str]:
             for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         ]
     return [cell.strip() for cell in line.split(delimiter)]
+
+
+def cell_at(row: Sequence[str], place: int) -> str:
+    """The cell at a place in a row, which is empty if the row has no such place."""
+    return row[place] if 0 <= place < len(row) else ""
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line begins with #, % or //. A spreadsheet's #N/A is no comment."""
+    return line.lstrip(' \t"').startswith(("#", "%", "//")) and not line.lstrip().startswith("#N/A")
+
+
+def find_row(
+    lines: Sequence[str], delimiters: Sequence[str], fits: Callable[[list[str]], bool]
+) -> tuple[int, str] | None:
+    """The number and the delimiter of the first line whose cells, in lower case, fit.
+
+    Blanks are not tried, since the names in an export may hold them.
+    """
+    for number, line in enumerate(lines):
+        for delimiter in delimiters:
+            if delimiter != " " and delimiter in line and fits(split(line.lower(), delimiter)):
+                return number, delimiter
+    return None
+
+
+def positive(text: str) -> float | None:
+    """Read a setting such as a frame rate, with either decimal mark. None unless it is above 0."""
+    is_plain = re.fullmatch(r"\d{1,9}([.,]\d*)?", text)
+    return float(text.replace(",", ".")) or None if is_plain else None
 
 
 def decimal_mark(samples: Iterable[str]) -> str:

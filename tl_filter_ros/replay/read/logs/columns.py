@@ -3,13 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from tl_filter_ros.errors import TLFilterError, suggest
+from tl_filter_ros.replay.read.logs.axes import parse_axes
 
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 LENGTH_UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 ROLES = ("t", "x", "y", "z", "drone")
+BY_ROW = -1  # the place of a time that is no column, but the count of the rows
 _SPELLINGS = {
     "s": "sec|secs|seconds?",
     "ms": "msec|millis|milliseconds?",
@@ -33,7 +36,13 @@ _PLACES = (
     r"stateestimatez\.{0}|kalman\.state{0}",
 )
 _DRONES = ("drone", r"(.*[./])?child_frame_id")
-_NAMES = {"t": _TIMES, **{a: [p.format(a) for p in _PLACES] for a in "xyz"}, "drone": _DRONES}
+_PARENTS = (r"(.*[./])?(frame_id|parent([._ ]?frame)?([._ ]?id)?)",)
+_NAMES: dict[str, Sequence[str]] = {
+    "t": _TIMES,
+    **{axis: [place.format(axis) for place in _PLACES] for axis in "xyz"},
+    "drone": _DRONES,
+    "parent": _PARENTS,
+}
 _BODY = "drone|(rigid[._ ]?)?body|robot|object|subject|agent|vehicle|uav|cf"
 _LABELS = (rf"({_BODY})([._ ]?(name|id))?", "name", "id")  # which may or may not name bodies
 _QUATERNION = r"(.*[._ /])?(q|q_rs|quat|quaternion|orientation|rot|rotation)[._ /]?[wxyz0-3]"
@@ -42,13 +51,21 @@ _FRACTIONS = {"ns": "nanosecs?|nsecs?|nanos|nanoseconds|ns", "us": "usecs?|micro
 
 @dataclass(frozen=True)
 class LogFormat:
-    """What the user says of a log. `columns` is as in "t=clock,x=2,y=-pos_z,z=pos_y"."""
+    """What the user says of a log. Each field is as the command's option of the same name.
+
+    `columns` is as in "t=clock,x=2,y=-pos_z,z=pos_y", and `axes` as in "ned" or "x,-z,y". `frame`
+    names the parent frame that is the map's, where the rows have several.
+    """
 
     columns: str = ""
     time_unit: str = ""
     length_unit: str = ""
+    axes: str = ""
+    frame: str = ""
 
     def __post_init__(self) -> None:
+        if self.axes:
+            parse_axes(self.axes)
         for given, known in ((self.time_unit, TIME_UNITS), (self.length_unit, LENGTH_UNITS)):
             rate = known is TIME_UNITS and frame_rate(given)
             if given and not rate and unit_of(given) not in known:
@@ -65,6 +82,11 @@ class LogFormat:
         """The column that the user has named for each role, such as {"t": "clock", "x": "2"}."""
         pairs = (pair.partition("=") for pair in self.columns.split(",") if pair.strip())
         return {role.strip().lower(): column.strip() for role, _, column in pairs}
+
+    @property
+    def chosen_axes(self) -> list[str]:
+        """Those of x, y and z for which the user has named a column."""
+        return [axis for axis in "xyz" if axis in self.chosen]
 
 
 class Column(NamedTuple):
@@ -91,7 +113,7 @@ def frame_rate(text: str) -> float | None:
 
 def counts_frames(cell: str) -> bool:
     """Whether a header's cell names a count of frames, such as "Frame" or "frame_no"."""
-    return bool(re.fullmatch(_FRAME, _name_and_unit(cell)[0]))
+    return bool(re.fullmatch(_FRAME, name_and_unit(cell)[0]))
 
 
 def find_labels(header: Sequence[str]) -> list[int]:
@@ -113,39 +135,52 @@ def find_columns(header: Sequence[str], given: LogFormat) -> dict[str, Column]:
 
     Where the time is split in two, "fraction" is the part below a second.
     """
-    named = [_name_and_unit(cell) for cell in header]
     fractions = _fractions(header)
+    names = [name_and_unit(cell)[0] for cell in header]
     for fraction in fractions.values():
-        names_of_seconds = [named[place][0] for place in fractions]
-        if named[fraction.place][0] in names_of_seconds:
-            named[fraction.place] = ("", fraction.unit)  # or both halves would be the time
-    names = [name for name, _ in named]
+        if names[fraction.place] in [names[place] for place in fractions]:
+            names[fraction.place] = ""  # or both halves would be the time
     found = {}
-    for role, patterns in _NAMES.items():
-        if chosen := given.chosen.get(role):
-            word = chosen.lstrip("-")
-            if word.isdecimal() and 0 < int(word) <= len(names):
-                places = [int(word) - 1]
-            else:
-                places = [i for i, name in enumerate(names) if name == _name_and_unit(word)[0]]
+    for role in _NAMES:
+        chosen = given.chosen.get(role, "")
+        word = chosen.lstrip("-")
+        if not chosen:
+            places = _likeliest(role, names)
+        elif word.isdecimal() and 0 < int(word) <= len(names):
+            places = [int(word) - 1]
         else:
-            for pattern in patterns:
-                places = [i for i, name in enumerate(names) if re.fullmatch(pattern, name)]
-                if places:
-                    break
+            places = [i for i, name in enumerate(names) if name == name_and_unit(word)[0]]
         if len(places) == 1:
-            name, unit = named[places[0]]
-            sign = -1 if chosen and chosen[0] == "-" else 1
-            unit = unit or _implied_unit(name, names)
-            found[role] = Column(places[0], unit, sign, _likely_unit(name, names))
+            found[role] = column_at(header, places[0])._replace(sign=-1 if word != chosen else 1)
+        elif role == "t" and word.lower() == "row" and not places:
+            found[role] = Column(BY_ROW)
     if "t" in found and found["t"].place in fractions:
         found["t"] = found["t"]._replace(unit="s")
         found["fraction"] = fractions[found["t"].place]
     return found
 
 
+def places_of(role: str, header: Sequence[str]) -> list[int]:
+    """The places of all columns that have the likeliest name for a role."""
+    return _likeliest(role, [name_and_unit(cell)[0] for cell in header])
+
+
+def column_at(header: Sequence[str], place: int) -> Column:
+    """The column at a place, with the unit that its name or the kind of log gives it."""
+    names = [name_and_unit(cell)[0] for cell in header]
+    name, unit = name_and_unit(header[place])
+    return Column(place, unit or _implied_unit(name, names), 1, _likely_unit(name, names))
+
+
+def _likeliest(role: str, names: Sequence[str]) -> list[int]:
+    for pattern in _NAMES[role]:
+        if places := [i for i, name in enumerate(names) if re.fullmatch(pattern, name)]:
+            return places
+    return []
+
+
 def _matching(header: Sequence[str], pattern: str) -> list[int]:
-    return [i for i, cell in enumerate(header) if re.fullmatch(pattern, _name_and_unit(cell)[0])]
+    return [i for i, cell in enumerate(header) if re.fullmatch(pattern, name_and_unit(cell)[0])]
 
 
 def _fractions(header: Sequence[str]) -> dict[int, Column]:
@@ -163,8 +198,12 @@ def _fractions(header: Sequence[str]) -> dict[int, Column]:
     return found
 
 
-def _name_and_unit(cell: str) -> tuple[str, str]:
+@lru_cache(maxsize=2**14)  # a wide header is gone through once for each of its bodies
+def name_and_unit(cell: str) -> tuple[str, str]:
+    """Split a header's cell into its name, in lower case, and its unit, which may be empty."""
     name = " ".join(cell.lower().strip("#% ").split())
+    if re.search(r"\[\d+\]$", name):  # an index, as in position[0]
+        return name, ""
     if bracketed := re.fullmatch(r"(.*?) ?[\[(](.*)[\])]", name):
         return bracketed[1], unit_of(bracketed[2])
     suffixed = re.fullmatch(r"(.+?)(?: in | ?/ ?|[_ .])([^\W_]+)", name)

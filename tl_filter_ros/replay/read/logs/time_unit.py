@@ -27,7 +27,9 @@ def settle_time_unit(layout: Layout, rows: Callable[[], Iterable[Row]]) -> None:
     """
     speeds = _speeds(rows())
     if "t" not in layout.scales:
-        scale = layout.scales["t"] = TIME_UNITS[_guess(layout, rows, speeds)]
+        scale = TIME_UNITS[_guess(layout, rows, speeds)]
+        for body in layout.bodies:
+            body.scales["t"] = scale
         speeds = [speed / scale for speed in speeds]
     if _is_absurd(speeds):
         layout.guesses.append(
@@ -38,7 +40,7 @@ def settle_time_unit(layout: Layout, rows: Callable[[], Iterable[Row]]) -> None:
 
 def _guess(layout: Layout, rows: Callable[[], Iterable[Row]], speeds: Sequence[float]) -> str:
     """The usual unit of such a file, or else seconds, unless the numbers speak against it."""
-    head = list(islice(rows(), ROWS))
+    head = list(islice(rows(), ROWS * len(layout.bodies)))
     likely = layout.columns["t"].likely
     own = [row[1:] for row in head if row[0] == head[0][0]]  # the first body's times and points
     steps = [(abs(b[0] - a[0]), math.dist(a[1], b[1])) for a, b in pairwise(own) if a[0] != b[0]]
@@ -48,7 +50,8 @@ def _guess(layout: Layout, rows: Callable[[], Iterable[Row]], speeds: Sequence[f
     distance = median(step[1] for step in steps)
     paced = [u for u, scale in TIME_UNITS.items() if interval * scale < SLOWEST]
     usable = [u for u in paced if interval * TIME_UNITS[u] > DENSEST]
-    dated = [u for u in usable if _CALENDAR[0] < own[0][0] * TIME_UNITS[u] < _CALENDAR[1]]
+    size = median(t for t, _ in own)
+    dated = [u for u in usable if _CALENDAR[0] < size * TIME_UNITS[u] < _CALENDAR[1]]
     unit = next(iter(dated + paced), "ns")
     if not dated and likely and interval * TIME_UNITS[likely] > DENSEST_KNOWN:
         unit = likely
@@ -75,13 +78,17 @@ def _guess(layout: Layout, rows: Callable[[], Iterable[Row]], speeds: Sequence[f
 def _speeds(rows: Iterable[Row]) -> list[float]:
     """The speeds over the first stretches of `STRETCH` metres that were flown.
 
-    A stretch ends once three rows running are that far from its start, as no glitch's are.
+    A stretch ends once three rows running are that far from its start, as no glitch's are. A
+    body's first row starts none, since that is the row whose time is most often bad.
     """
     starts: dict[str, Row] = {}
     far: Counter[str] = Counter()
     speeds: list[float] = []
     for row in rows:
         name, t, point = row
+        if name not in far:
+            far[name] = 0
+            continue
         _, since, start = starts.setdefault(name, row)
         distance = math.dist(start, point)
         far[name] = far[name] + 1 if distance >= STRETCH else 0
