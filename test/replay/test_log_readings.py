@@ -278,6 +278,19 @@ def test_columns_of_an_export_may_be_named(judged, columns, warned):
     assert bool(right(result)) == warned
 
 
+@pytest.mark.parametrize("left", ["", ","], ids=["deleted", "emptied"])
+def test_motive_s_export_needs_no_column_of_frames(judged, left):
+    head = "\n".join(left + line.partition(",")[2] for line in motive(CF1).splitlines())
+    assert "x, -z and y" in right(judged(head, lambda t, p: left + join(t, rigid(p))))
+
+
+def test_motive_s_header_alone_does_not_make_z_the_height(judged):
+    head = "Frame,Time (Seconds),X,Y,Z"
+    assert "x, -z and y" in right(judged(head, lambda t, p: take(t, y_up(p))))
+    with pytest.raises(TLFilterError, match="--axes z-up"):
+        judged(head, take)
+
+
 def test_an_export_with_fewer_frames_than_it_counts_is_damaged(judged):
     result = judged(motive(CF1, frames=900), lambda t, p: take(t, rigid(p)))
     assert result.status == 2 and "counts 900 frames" in result.damage[0]
@@ -381,6 +394,11 @@ def test_px4_is_north_east_down_and_may_be_invalid(judged):
     assert "north" not in right(judged(LOCAL, row, columns="x=y,y=x,z=-z"))
     with pytest.raises(TLFilterError, match="nothing was tracked"):
         judged(LOCAL, lambda t, p: join(micros(t), 0, ned(p), (0,) * 6, 1))
+
+
+def test_px4_s_names_may_have_been_made_into_words(judged):
+    head = "Timestamp,Timestamp Sample,X,Y,Z"
+    assert "north, east and down" in right(judged(head, lambda t, p: join(micros(t), 0, ned(p))))
 
 
 @pytest.mark.parametrize(("head", "north"), [(ODOMETRY, 1), (OLD_ODOMETRY, 0)])

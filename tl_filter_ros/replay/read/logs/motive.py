@@ -5,6 +5,7 @@ each, above the header `Frame,Time (Seconds),X,Y,Z,W,X,Y,Z,...`.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.mission.grid import Point
@@ -16,24 +17,25 @@ from tl_filter_ros.replay.read.logs.head import Head, Position, numbered, positi
 AXES = "y-up"  # Motive's own. An export can be given others, and does not say so
 UNDER_FLOOR = 0.2  # metres below zero, at which a coordinate cannot be a height
 GLITCHES = 0.02  # the share of positions that may be under the floor by mistake
+_TIME = "time (seconds)"
+_IN_TITLE = {"format version", "length units"}
 
 
 def read_head(
     lines: Sequence[str], delimiters: Sequence[str], given: LogFormat, source: str
 ) -> Head | None:
     """Read the head of a Motive export. Gives None for any other log."""
-    found = cells.find_row(lines, delimiters, lambda row: row[:1] == ["frame"] and "x" in row)
+    found = cells.find_row(lines, delimiters, _is_header)
     if found is None:
         return None
     number, delimiter = found
     names = cells.split(lines[number], delimiter)
     above = [row for line in lines[:number] if any(row := cells.split(line, delimiter))]
-    title = next((row for row in above if row[0].lower() == "format version"), [])
-    rows = [row for row in above if not row[0] or row[0].lower() in ("type", "name")]
+    title = next((row for row in above if _IN_TITLE & {cell.lower() for cell in row}), [])
+    rows = [row for row in above if row != title and row[0].lower() in ("", "type", "name")]
     if len(rows) < 3 or not {"position", "rotation"} & {cell.lower() for cell in rows[-1]}:
         return None
-    lowered = [cell.lower() for cell in title]
-    settings = dict(zip(lowered[::2], lowered[1::2], strict=False))
+    settings = dict(pairwise(cell.lower() for cell in title))  # each value follows its name
     frames = settings.get("total exported frames", "")
     return Head(
         delimiter,
@@ -49,6 +51,17 @@ def read_head(
         axes=AXES,
         axes_note="it is Motive's export, so y is taken to point up",
     )
+
+
+def amend_head(head: Head) -> None:
+    """Give a head Motive's axes if its header is Motive's, though the rows above were cut away."""
+    if [name.lower() for name in head.names[:2]] == ["frame", _TIME]:
+        head.axes, head.axes_note = AXES, "its header is Motive's, so y is taken to point up"
+
+
+def _is_header(row: Sequence[str]) -> bool:
+    """Whether these are the cells of the header. The column of frames may have been deleted."""
+    return "x" in row and (row[0] == "frame" or _TIME in row[:2])
 
 
 def _bodies(

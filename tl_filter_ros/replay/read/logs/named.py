@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.replay.read.logs import cells, px4
+from tl_filter_ros.replay.read.logs import cells, motive, px4
 from tl_filter_ros.replay.read.logs.cells import cell_at, is_comment
 from tl_filter_ros.replay.read.logs.columns import LogFormat, find_columns, name_and_unit
 from tl_filter_ros.replay.read.logs.head import Head, filled
@@ -34,6 +34,7 @@ def read_head(
     if head is None:
         return None
     _fit_to_rows(head, lines, delimiters, given, source)
+    motive.amend_head(head)
     px4.amend_head(head, lines, given, source)
     if not given.chosen_axes:
         choose_positions(head, source)

@@ -20,7 +20,7 @@ _OF_OTHERS = {
 
 def amend_head(head: Head, lines: Sequence[str], given: LogFormat, source: str) -> None:
     """Give a head PX4's units and axes, if its names are PX4's. Raises for the wrong topic."""
-    names = [name.lower() for name in head.names]
+    names = [name.lower().replace(" ", "_") for name in head.names]
     if "timestamp" not in names:
         return
     for what, marks in _OF_OTHERS.items():
