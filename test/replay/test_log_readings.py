@@ -323,6 +323,11 @@ def test_vicon_s_other_sections_are_passed_over(judged):
         judged(f"{devices}\n{OBJECTS}", objects, foot=f"201,0,0,0,0,1,2,3,0,0,0,1,?,2,3\n1{foot}")
 
 
+def test_no_object_of_vicon_s_stands_in_for_one_that_lacks_a_column(judged):
+    with pytest.raises(TLFilterError, match="cf1' does not have TX, TY and TZ"):
+        judged(OBJECTS.replace("RW,TX,TY", "RW,TX,"), objects)
+
+
 def test_one_of_vicon_s_markers_is_picked(judged):
     def row(t, p):
         return join(round(t * RATE) + 1, 0, mm(PARKED), mm(p))

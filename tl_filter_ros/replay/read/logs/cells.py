@@ -76,6 +76,11 @@ def number_reader(mark: str) -> Callable[[str], float]:
     grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{other}\d{{3}})+(?:\{mark}\d*)?")
 
     def read(text: str) -> float:
+        if mark == ".":
+            try:
+                return float(text)
+            except ValueError:  # few cells are not plain, and `suppress` would slow them all
+                pass
         if not (
             text.isascii() and text[-1:].isdigit() and text[:1] not in "'=" and " " not in text
         ):

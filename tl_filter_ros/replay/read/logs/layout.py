@@ -71,25 +71,26 @@ class Layout:
         """
         if any(row[self.width :]):
             raise ValueError("too many cells")
-        place = self.columns["t"].place
+        # This runs for every row, so the three axes are written out and not looped over.
+        columns, number, scale = self.columns, self.number, self.scales.get
+        place = columns["t"].place
         time = str(count) if place == BY_ROW else cell_at(row, place)
-        texts = [cell_at(row, self.columns[axis].place) for axis in "xyz"]
-        is_blank = any(text.lower() in cells.EMPTY for text in texts)
+        x = cell_at(row, columns["x"].place)
+        y = cell_at(row, columns["y"].place)
+        z = cell_at(row, columns["z"].place)
+        is_blank = x.lower() in cells.EMPTY or y.lower() in cells.EMPTY or z.lower() in cells.EMPTY
         if time.lower() in cells.EMPTY or (is_blank and not self.tracked):
             return None
         clock = cells.clock_time(time) if ":" in time else None
-        t = self.number(time) * self.scales.get("t", 1) if clock is None else clock
-        if (fraction := self.columns.get("fraction")) and t.is_integer():
-            part = self.number(cell_at(row, fraction.place)) * TIME_UNITS[fraction.unit]
+        t = number(time) * scale("t", 1) if clock is None else clock
+        if (fraction := columns.get("fraction")) and t.is_integer():
+            part = number(cell_at(row, fraction.place)) * TIME_UNITS[fraction.unit]
             t += part if part < 1 else 0  # or else it is the whole time again, in a smaller unit
         if not math.isfinite(t):
             raise ValueError("no time")
         if is_blank:
             return t, (0.0, 0.0, 0.0)
-        x, y, z = (
-            self.number(text) * self.scales.get(a, 1) for a, text in zip("xyz", texts, strict=True)
-        )
-        return t, (x, y, z)
+        return t, (number(x) * scale("x", 1), number(y) * scale("y", 1), number(z) * scale("z", 1))
 
     def drone(self, row: Sequence[str]) -> str:
         """The name of the body that a row is of. It is empty if nothing gives one.

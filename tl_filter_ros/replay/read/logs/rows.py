@@ -7,6 +7,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from tl_filter_ros.replay.read.recording import Recording
 from tl_filter_ros.text import at_line, quoted
 
 _BLOCK = 4096  # poses that show the order of the rows, and that are held at once to reverse it
-_NO_TURN = 1e-3  # the largest x, y or z of a quaternion that turns nothing
+_NO_TURN = 1e-3  # the greatest length of x, y and z in a quaternion that turns nothing
 
 
 class Pose(NamedTuple):
@@ -32,7 +33,7 @@ class Pose(NamedTuple):
     hidden: bool
     line: int  # counted from 1
     parent: str  # the frame that it is in; empty if no column gives one
-    turn: tuple[float, ...]  # x, y and z of its quaternion, if it has a parent and is turned in it
+    turn: tuple[float, ...]  # x, y and z of its quaternion, if it is named, and turned in a parent
 
     @property
     def is_seen(self) -> bool:
@@ -133,11 +134,16 @@ def _pose(layout: Layout, row: Sequence[str], count: int, line: int) -> Pose | N
     t, point = found
     hidden = layout.is_hidden(row, point)
     column = layout.columns.get("parent")
-    parent = cell_at(row, column.place).lstrip("/") if column else ""
-    if parent and cells.is_number(parent):  # a frame_id may count a camera's frames
-        parent = ""
-    turn = _turn(layout, row) if parent else ()
-    return Pose(layout.drone(row), t, (0, 0, 0) if hidden else point, hidden, line, parent, turn)
+    parent = _frame_name(cell_at(row, column.place)) if column else ""
+    body = layout.drone(row)
+    turn = _turn(layout, row) if parent and body else ()  # only a named body can carry another
+    return Pose(body, t, (0, 0, 0) if hidden else point, hidden, line, parent, turn)
+
+
+@lru_cache(maxsize=256)  # the same few cells come in every row
+def _frame_name(cell: str) -> str:
+    """The frame that a cell names. Empty for a number, as a frame_id may count video frames."""
+    return "" if cells.is_number(cell) else cell.lstrip("/")
 
 
 def _turn(layout: Layout, row: Sequence[str]) -> tuple[float, ...]:
@@ -146,9 +152,9 @@ def _turn(layout: Layout, row: Sequence[str]) -> tuple[float, ...]:
     if places and cell_at(layout.header, places[0]).lower().endswith(("w", "0")):
         places = places[1:]
     with suppress(ValueError):
-        turn = tuple(layout.number(cell_at(row, place)) for place in places[:3])
-        if any(abs(part) > _NO_TURN for part in turn):
-            return turn
+        turn = [layout.number(cell_at(row, place)) for place in places[:3]]
+        if math.hypot(*turn) > _NO_TURN:
+            return tuple(turn)
     return ()
 
 

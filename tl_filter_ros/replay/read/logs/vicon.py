@@ -8,9 +8,11 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.replay.read.logs import cells
 from tl_filter_ros.replay.read.logs.columns import LogFormat, find_columns
 from tl_filter_ros.replay.read.logs.head import Head, Position, filled, numbered, position_at
+from tl_filter_ros.text import at_line, quoted
 
 _WITH_POSITIONS = ("objects", "segments", "trajectories")  # whole bodies before single markers
 _TITLES = (*_WITH_POSITIONS, "devices", "events", "joints", "model outputs")
@@ -54,6 +56,13 @@ def read_head(
     ]
     if not positions:
         return None
+    # Or else a body that has lost a column is passed over, and another may be judged in its place.
+    whole = {place for position in positions for place in position.places}
+    odd = [p for p, name in enumerate(lowered) if re.fullmatch("t[xyz]", name) and p not in whole]
+    if odd and not given.chosen_axes:
+        problem = f"{quoted(owners[odd[0]])} does not have TX, TY and TZ side by side"
+        mend = "Export it again, or give the drone's columns as in --columns x=6,y=7,z=8."
+        raise TLFilterError(at_line(source, number + 1, f"{problem}. {mend}"))
     return Head(
         delimiter,
         names,
