@@ -10,7 +10,7 @@ from support.shared import ROOT
 
 PACKAGE = ROOT / "tl_filter_ros"
 # Each may import those before it.
-ORDER = ["errors", "limits", "files", "extras", "memory", "compiling", "text"]
+ORDER = ["errors", "limits", "files", "extras", "memory", "tasks", "workers", "compiling", "text"]
 ORDER += ["logic", "mission", "core", "joint", "game", "swarm", "solving", "sim", "pictures"]
 ORDER += ["link", "tracking", "flight", "driver", "replay", "nodes", "bringup", "cli", "compat"]
 

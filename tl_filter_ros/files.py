@@ -11,6 +11,8 @@ from tl_filter_ros.errors import TLFilterError
 
 PathLike = str | os.PathLike[str]
 
+_drafts: set[Path] = set()  # the files that `atomic_write` has yet to finish
+
 
 def check_path(path: Any) -> PathLike:
     """Give back a path that a caller has passed in. Raises if it is not text or a path object."""
@@ -33,6 +35,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only once it is complete and on disk."""
     target = Path(os.path.realpath(check_path(path)))
     draft = target.parent / f".{secrets.token_hex(8)}.part"
+    _drafts.add(draft)
     try:
         with explaining_os_errors(path, "write it", "Choose a writable folder that exists."):
             if target.exists() and not target.is_file():
@@ -43,6 +46,14 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
                 os.fsync(stream.fileno())
             os.replace(draft, target)
     finally:
+        with suppress(OSError):
+            draft.unlink()
+        _drafts.discard(draft)
+
+
+def discard_drafts() -> None:
+    """Remove the files that are half written, before the process ends without unwinding."""
+    for draft in list(_drafts):
         with suppress(OSError):
             draft.unlink()
 

@@ -13,6 +13,7 @@ from tl_filter_ros.game.table import GameTable
 from tl_filter_ros.joint.table import JointTable
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.swarm.table import SwarmTable
+from tl_filter_ros.tasks import task
 
 
 def solve(mission: Mission, progress: Progress | None = None, version: int = VERSION) -> Table:
@@ -23,7 +24,8 @@ def solve(mission: Mission, progress: Progress | None = None, version: int = VER
     """
     if not isinstance(mission, Mission):
         raise TLFilterError(f"solve takes a mission, not {mission!r}. Use load_mission(path).")
-    return _table_class(mission).solve(mission, progress or no_progress, version)
+    with task("solving"):
+        return _table_class(mission).solve(mission, progress or no_progress, version)
 
 
 def load_table(path: PathLike) -> Table:

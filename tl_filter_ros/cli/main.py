@@ -7,7 +7,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module, metadata
 
+from tl_filter_ros.cli.watch import say_interrupted, watch
 from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.tasks import watched_by
 
 VERBS = ("demo", "new", "show", "solve", "verify", "simulate", "play", "replay")
 
@@ -29,7 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         verb.set_defaults(run=module.run)
     args = parser.parse_args(argv)
     try:
-        return int(args.run(args))
+        with watched_by(watch):
+            return int(args.run(args))
     except TLFilterError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -37,8 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("error: out of memory. Use a smaller map or fewer drones.", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
-        return 130
+        return say_interrupted()
     except BrokenPipeError:  # as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -2,10 +2,10 @@
 
 import argparse
 import sys
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from tl_filter_ros.cli.watch import watch
 from tl_filter_ros.core.explain import empty_regions
 from tl_filter_ros.core.options import FALLBACKS
 from tl_filter_ros.core.table import Progress, Table
@@ -13,8 +13,7 @@ from tl_filter_ros.core.table_file import is_table
 from tl_filter_ros.mission.read.loader import load_mission
 from tl_filter_ros.sim.nominal import HELP
 from tl_filter_ros.solving import load_table, solve
-
-_PROGRESS_PERIOD = 2.0  # seconds between lines of progress, where stderr is no terminal
+from tl_filter_ros.tasks import task, watched_by
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -25,13 +24,12 @@ def warn(warnings: Iterable[str]) -> None:
 
 def load_or_solve(path: str) -> Table:
     """Load a table, or solve a mission, and say what is doubtful about it."""
-    if is_table(path):
-        table = load_table(path)
-    else:
-        mission = load_mission(path)
-        with progress_bar("solving") as progress:
-            table = solve(mission, progress)
-    warn([*table.mission.warnings, *empty_regions(table.mission), *table.hazards()])
+    stored = is_table(path)
+    with task("loading" if stored else "solving") as work:
+        table = load_table(path) if stored else solve(load_mission(path), work.report)
+        work.label, work.total = "looking for hazards", 0
+        doubts = [*table.mission.warnings, *empty_regions(table.mission), *table.hazards()]
+    warn(doubts)
     return table
 
 
@@ -39,25 +37,11 @@ def load_or_solve(path: str) -> Table:
 def progress_bar(doing: str) -> Iterator[Progress]:
     """Give a `Progress` that shows on stderr, under the label `doing`.
 
-    It is a bar on a terminal, and elsewhere a line every few seconds.
+    It is a bar on a terminal, and elsewhere a line every few seconds. The block may make temporary
+    files, since Ctrl-C lets it unwind.
     """
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import Progress as Bar
-
-        with Bar(console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task(doing, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
-        return
-    due = time.monotonic() + _PROGRESS_PERIOD
-
-    def report(done: int, total: int) -> None:
-        nonlocal due
-        if time.monotonic() >= due:
-            print(f"{doing}: {100 * done // max(1, total)}%", file=sys.stderr)
-            due = time.monotonic() + _PROGRESS_PERIOD
-
-    yield report
+    with watched_by(watch), task(doing, has_files=True) as work:
+        yield work.report
 
 
 def add_filter_arguments(parser: argparse.ArgumentParser, patience: int) -> None:

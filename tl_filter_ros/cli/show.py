@@ -8,6 +8,7 @@ from tl_filter_ros.core.table_file import is_table
 from tl_filter_ros.mission.read.loader import load_mission
 from tl_filter_ros.pictures import text
 from tl_filter_ros.solving import load_table
+from tl_filter_ros.tasks import task
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print the map, the starts and the spec, draw a picture if asked to, and give 0."""
     path = args.mission
-    mission = load_table(path).mission if is_table(path) else load_mission(path)
+    with task("loading"):
+        mission = load_table(path).mission if is_table(path) else load_mission(path)
     warn([*mission.warnings, *empty_regions(mission)])
     grid = mission.grid
     x, y = grid.origin
@@ -41,6 +43,7 @@ def run(args: argparse.Namespace) -> int:
     if args.output:
         from tl_filter_ros.pictures.maps import draw_floor_plan
 
-        draw_floor_plan(mission, args.output)
+        with task("drawing"):
+            draw_floor_plan(mission, args.output)
         print(f"picture: {args.output}")
     return 0

@@ -14,6 +14,7 @@ from tl_filter_ros.pictures import text
 from tl_filter_ros.sim.comparison import Trial, compare
 from tl_filter_ros.sim.nominal import pilots
 from tl_filter_ros.sim.rollout import DEFAULT_STEPS, STEPS_TO_LOOP, Run
+from tl_filter_ros.tasks import task
 
 MOST_REASONS = 12  # lines of overrides that are printed for one run
 
@@ -48,9 +49,9 @@ def run(args: argparse.Namespace) -> int:
     policies = args.nominal or [table.default_nominal()]
     patience = None if args.patience == -1 else args.patience
     team = partial(pilots, table, policies, args.policy, args.seed)
-    runs = compare(
-        table, Trial(team, patience, args.fallback, args.steps, args.world or "random", args.seed)
-    )
+    trial = Trial(team, patience, args.fallback, args.steps, args.world or "random", args.seed)
+    with task("simulating"):
+        runs = compare(table, trial)
     if not table.satisfiable:
         print(next(table.explain_refusal()))
     print(
@@ -65,7 +66,8 @@ def run(args: argparse.Namespace) -> int:
     if args.output:
         from tl_filter_ros.pictures.runs import draw_runs
 
-        draw_runs(mission, runs, args.output, {})
+        with task("drawing"):
+            draw_runs(mission, runs, args.output, {})
         print(f"\npicture: {args.output}")
     verdict = runs[-1].verdict
     failed = verdict.name == VIOLATED or verdict.value < min(0, mission.threshold)

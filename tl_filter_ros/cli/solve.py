@@ -10,6 +10,7 @@ from tl_filter_ros.core.table import Table
 from tl_filter_ros.core.table_file import is_table
 from tl_filter_ros.errors import TLFilterError, plural
 from tl_filter_ros.flight.settings import FlightSettings
+from tl_filter_ros.tasks import task
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,16 +37,19 @@ def run(args: argparse.Namespace) -> int:
     size = table.describe_size()
     print(f"{args.mission}: {size}, solved in {time.perf_counter() - began:.2f} s")
     if args.output:
-        table.save(args.output)
+        with task("writing the table"):
+            table.save(args.output)
         print(f"table: {args.output} ({Path(args.output).stat().st_size / 1e3:,.0f} kB)")
     if args.graph:
         from tl_filter_ros.pictures.graph import write_graph
 
-        write_graph(table.value_graph(), args.graph)
+        with task("drawing"):
+            write_graph(table.value_graph(), args.graph)
     if args.maps:
         from tl_filter_ros.pictures.maps import draw_value_maps
 
-        draw_value_maps(table, args.maps)
+        with task("drawing"):
+            draw_value_maps(table, args.maps)
     return _say_satisfiable(table) if table.satisfiable else say_why_not(table)
 
 
@@ -54,15 +58,21 @@ def _say_satisfiable(table: Table) -> int:
     print(f"satisfiable: {table.describe_guarantee()}")
     if slack is not None:
         print(f"deadline slack: {plural(slack, 'step')} to spare")
-    warn(table.cautions())
+    with task("checking the spec"):
+        cautions, remarks = table.cautions(), list(table.remarks())
+    warn(cautions)
     if FlightSettings().margin(table.mission.grid) <= 0:
         warn(["cells this small leave a Crazyflie no margin, so by default it will not be flown."])
-    warn(table.remarks())
+    warn(remarks)
     return 0
 
 
 def say_why_not(table: Table) -> int:
     """Print why a mission is not satisfiable, and give the exit status for that, 1."""
-    for line in table.explain_refusal():
+    lines = table.explain_refusal()
+    while True:
+        with task("finding out why"):  # ends before each line is printed, so that its bar is gone
+            line = next(lines, None)
+        if line is None:
+            return 1
         print(line, flush=True)
-    return 1

@@ -3,6 +3,7 @@
 import argparse
 
 from tl_filter_ros.solving import load_table
+from tl_filter_ros.tasks import task
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,8 +13,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Check the table and print the outcome. Gives 0 if its certificate holds, or else 1."""
-    table = load_table(args.table)
-    if fault := table.verify():
+    with task("verifying"):
+        table = load_table(args.table)
+        fault = table.verify()
+    if fault:
         print(f"{args.table}: the certificate is WRONG: {fault}. Do not fly it; solve it again.")
         return 1
     print(f"{args.table}: the certificate holds for {table.describe_verification()}")

@@ -32,6 +32,7 @@ from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.motion import trades_places
 from tl_filter_ros.mission.world import WorldState
+from tl_filter_ros.tasks import task
 
 
 class JointTable(Values, Table):
@@ -41,6 +42,7 @@ class JointTable(Values, Table):
     can_judge_loops = True
 
     @classmethod
+    @task("solving")
     def solve(
         cls, mission: Mission, progress: Progress = no_progress, version: int = VERSION
     ) -> JointTable:

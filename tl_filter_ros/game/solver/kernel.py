@@ -3,7 +3,7 @@
 A value is the number of ages from which a place is won. `links` is what `fixed_points._links` makes
 of an arena, and `spare` is scratch space. `won`, `near` and `held` are values by place; `goal` and
 `waits` are bit masks. A *certified* place is one in which the drones have moved, and the world has
-yet to.
+yet to. Once another thread sets the flag `stop`, a kernel returns soon, with a result of no use.
 """
 
 from typing import Any
@@ -105,6 +105,7 @@ def grow(
     goal: int,
     cooperative: bool,
     spare: Any,
+    stop: ndarray | None = None,
 ) -> ndarray:
     """Add one more rank: raise `near` wherever a move then wins, and give those places.
 
@@ -113,11 +114,15 @@ def grow(
     (move_start, move_end), (noted, found, values, raised) = moves, spare
     states, count, rises = len(move_start) - 1, 0, 0
     for place in changed:
+        if stop is not None and stop[0]:
+            break
         count = note_sources(place, links, noted, found, count)
     if len(changed) == 0:
         count = len(near)
         found[:count] = np.arange(count)
     for i in range(count):
+        if stop is not None and stop[0]:
+            return raised[:0]
         noted[found[i]] = False
         values[i] = worth(found[i], links, won, near, near, goal, 0, cooperative)
     for i in range(count):
@@ -143,6 +148,7 @@ def shrink(
     waits: int,
     cooperative: bool,
     spare: Any,
+    stop: ndarray | None = None,
 ) -> ndarray:
     """Find the most of `won` that the drones can hold until `goal` or `near` is reached.
 
@@ -157,6 +163,8 @@ def shrink(
         waiting += queued[place]
     stale[:] = True
     while waiting:
+        if stop is not None and stop[0]:
+            break
         place, best = queue[head], 0
         head, waiting, queued[place] = (head + 1) % size, waiting - 1, False
         drones = place % states

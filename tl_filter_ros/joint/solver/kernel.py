@@ -17,6 +17,7 @@ def seed(
     steps: ndarray,
     assumed: ndarray,
     cost: ndarray,
+    stop: ndarray | None = None,
 ) -> int:
     """Fill in what entering each state costs by edges that need no search. Gives the most.
 
@@ -25,6 +26,8 @@ def seed(
     """
     most = 0
     for row in range(len(exits)):
+        if stop is not None and stop[0]:
+            break
         member, guard, target = exits[row, 0], exits[row, 1], exits[row, 2]
         credit, inside = exits[row, 3], exits[row, 4]
         for label in range(enabled.shape[1]):
@@ -107,7 +110,7 @@ def search(
                     tail += 1
         frontier_end = tail
         cost += 1
-        while head < frontier_end:
+        while head < frontier_end and not stop[0]:
             member, rest = queued_member[head], np.int64(queued_state[head])
             head += 1
             node = members[member]
@@ -162,10 +165,13 @@ def withdraw(
     label_starts: ndarray,
     steps: ndarray,
     assumed: ndarray,
+    stop: ndarray | None = None,
 ) -> bool:
     """Stop assuming wins that the search relied on and did not find. Says if there were any."""
     withdrawn = False
     for row in range(len(exits)):
+        if stop is not None and stop[0]:
+            break
         guard, target, inside = exits[row, 1], exits[row, 2], exits[row, 4]
         for label in range(enabled.shape[1] if inside >= 0 else 0):
             if enabled[guard, label]:

@@ -7,6 +7,7 @@ from tl_filter_ros.joint.solver.components import Component
 from tl_filter_ros.joint.solver.problem import Problem
 from tl_filter_ros.mission.motion import Motion
 from tl_filter_ros.mission.space import NOWHERE, StateSpace
+from tl_filter_ros.workers import stop_flag
 
 
 class Search:
@@ -19,7 +20,7 @@ class Search:
         size = (len(problem.graph.nodes), problem.space.size)
         self.steps = np.zeros(size, np.int32)
         self.action = np.zeros(size, np.uint16)
-        self.stop = np.zeros(1, bool)  # set it from another thread to abandon the work
+        self.stop = stop_flag()  # set it from another thread to abandon the work
         self._label = problem.label
         self._by_label = kernel.sort_by_key(problem.label, problem.label_levels.shape[1] - 1)
         self._motion_arrays = _motion_arrays(problem.space, problem.mission.motion)
@@ -38,12 +39,12 @@ class Search:
         edges = (exits, enabled, *self._by_label, self.steps, assumed)
         while not self.stop[0]:
             cost = np.full(assumed.shape, kernel.UNSEEDED, np.int32)
-            seeds = kernel.sort_by_key(cost.reshape(-1), kernel.seed(*edges, cost))
+            seeds = kernel.sort_by_key(cost.reshape(-1), kernel.seed(*edges, cost, self.stop))
             del cost
             graph = (entries, entry_starts, enabled, self._label)
             results = (self.steps, self.action, self.stop)
             kernel.search(members, *seeds, *graph, *self._motion_arrays, *results)
-            if not kernel.withdraw(*edges):
+            if not kernel.withdraw(*edges, self.stop):
                 return
             self.steps[members] = 0
             self.action[members] = 0
