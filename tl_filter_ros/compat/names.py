@@ -89,7 +89,7 @@ MODULES = {
     "replay.sqlite_file": "replay.read.sqlite_file",
     "replay.storage": "replay.read.storage",
     "solver": "joint.solver",
-    "solver.blame": "joint.solver.blame",
+    "solver.blame": "core.blame",
     "solver.budget": "joint.solver.budget",
     "solver.components": "joint.solver.components",
     "solver.explain": "core.explain",

@@ -14,12 +14,14 @@ from tl_filter_ros.game.history import GameHistory
 from tl_filter_ros.game.ranks import NEVER, Ranks
 from tl_filter_ros.game.solver.fixed_points import rank
 from tl_filter_ros.game.solver.moves import fair, steps_to
+from tl_filter_ros.memory import shortage
 from tl_filter_ros.mission.grid import State
 
 if TYPE_CHECKING:
     from tl_filter_ros.game.table import GameTable
 
 MOST_STEPS = 3_000_000  # the search gives up once it has found this many
+_PER_OUTCOME = 100  # bytes at the peak, for each option of each outcome that is looked at
 
 
 class Counterplay(NamedTuple):
@@ -58,7 +60,11 @@ def counterplay(table: GameTable) -> Counterplay | None:
     frontier, seen = np.array([first]), {first}
     found: list[_Steps] = []
     count = 0
+    moves, edges = np.diff(arena.move_start).max(), np.diff(arena.edge_start).max()
+    outcomes = int(moves * edges) * (1 + arena.gust.shape[1])  # of one position, at most
     while len(frontier) and count < MOST_STEPS:
+        if found and shortage(len(frontier) * outcomes * arena.next.shape[2] * _PER_OUTCOME):
+            break
         goals = frontier % len(hopes)
         level = [_expand(table, hopes, frontier[goals == g]) for g in np.unique(goals).tolist()]
         found += level

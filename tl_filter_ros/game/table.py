@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -26,7 +27,8 @@ from tl_filter_ros.game.certificate import verify_game
 from tl_filter_ros.game.history import GameHistory, Referee
 from tl_filter_ros.game.ranks import NEVER, Ranks
 from tl_filter_ros.game.rule import GameRule
-from tl_filter_ros.game.solver.building import build_arena, inexact
+from tl_filter_ros.game.solver.budget import too_large
+from tl_filter_ros.game.solver.building import build_arena, inexact, shares_in
 from tl_filter_ros.game.solver.fixed_points import rank
 from tl_filter_ros.game.verdict import judge_turns
 from tl_filter_ros.game.winning_play import winning_play
@@ -35,6 +37,7 @@ from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.scores import Scores
 from tl_filter_ros.mission.space import StateSpace
 from tl_filter_ros.mission.world import WorldState
+from tl_filter_ros.tasks import task
 
 
 class GameTable(Table):
@@ -57,15 +60,20 @@ class GameTable(Table):
         return Referee(self.mission, self.arena, self.ranks)
 
     @classmethod
+    @task("solving")
     def solve(
         cls, mission: Mission, progress: Progress = no_progress, version: int = table_file.VERSION
     ) -> GameTable:
         """Build the arena and rank it. Raises if the world could not keep its word from step 0."""
         try:
             arena = build_arena(mission)
+            try:
+                ranks = [*rank(arena, progress=progress), *rank(arena.for_safety())]
+            except LimitError as error:
+                raise too_large(mission, str(error), shares_in(mission, arena)) from None
         except LimitError as error:
             raise LimitError(f"{mission.source}: {error}") from None
-        table = cls(mission, arena, [*rank(arena, progress=progress), *rank(arena.for_safety())])
+        table = cls(mission, arena, ranks)
         if broken := table.first_history(mission.start).broken:
             what = broken.promise.removeprefix("the world did not keep ")
             raise TLFilterError(
@@ -180,7 +188,8 @@ class GameTable(Table):
         """Show how the world wins, and say which conjuncts conflict."""
         yield "unsatisfiable: the mission cannot be guaranteed from its start"
         yield from self.remarks()
-        yield from winning_play(self)
+        with suppress(LimitError):  # it ranks the game again, for a world that helps
+            yield from winning_play(self)
         yield from explain_conflicts(self.mission, GameTable.solve)
 
     def describe_verification(self) -> str:

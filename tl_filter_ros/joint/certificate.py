@@ -14,18 +14,29 @@ from collections.abc import Iterator
 import numpy as np
 
 from tl_filter_ros.core.moves import joint_moves
+from tl_filter_ros.errors import LimitError
 from tl_filter_ros.joint.construction import GraphConstruction, version_of
 from tl_filter_ros.joint.values import FLOOR, Values
 from tl_filter_ros.logic.graph import FULL_CREDIT
+from tl_filter_ros.memory import shortage
 from tl_filter_ros.mission.space import NOWHERE, usable_cells
 
 LOST = np.iinfo(np.int32).max  # the steps of a state that has no plan
 CHUNK = 2**22  # pairs of an edge and a state that are worked on at once
+_PER_PLAN, _PER_SCORE = 28, 8  # bytes at the peak; a score is of one proposition in one state
 
 
 def verify_joint(table: Values) -> str | None:
-    """The first fault found in the table, or None if its certificate holds."""
+    """The first fault found in the table, or None if its certificate holds.
+
+    Raises LimitError if the check would not fit in memory.
+    """
     graph, space, mission = table.graph, table.space, table.mission
+    per_state = len(graph.nodes) * _PER_PLAN + len(graph.propositions) * _PER_SCORE
+    if short := shortage(space.size * per_state):
+        raise LimitError(
+            f"{mission.source}: verifying its table needs {short}. Do it where more is free."
+        )
     if not np.array_equal(space.usable, usable_cells(mission, table.scores, table.levels[FLOOR])):
         return "the stored cells are not those that the mission allows"
     construction = GraphConstruction(mission, table.scores, version_of(graph))

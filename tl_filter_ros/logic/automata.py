@@ -16,10 +16,12 @@ from tl_filter_ros.logic.graph import ROOT, Node
 from tl_filter_ros.logic.obligations import Obligation
 from tl_filter_ros.logic.tableau import Overflow, Tableau
 from tl_filter_ros.logic.unrolling import unroll
+from tl_filter_ros.memory import shortage
 
 DEAD = -1  # the next state once the formula is broken
 # A state's status: it owes nothing, it has only conditions to keep, or it has a goal to reach.
 DONE, HOLDING, PENDING = range(3)
+_PER_OPTION = 120  # bytes at the peak, when an automaton's options are Python's lists
 
 
 class Automaton(NamedTuple):
@@ -112,6 +114,8 @@ def _one_branch(
     nodes = [graph[number] for number in range(ROOT, len(graph.nodes))]
     options = [[_options(node, letter) for letter in letters] for node in nodes]
     most = max([1, *(len(each) for row in options for each in row)])
+    if short := shortage(len(nodes) * len(letters) * most * _PER_OPTION):
+        raise Overflow(f"a monitor that takes {short}")
     padded = np.array(
         [[each + [(DEAD, False)] * (most - len(each)) for each in row] for row in options], np.int32
     )

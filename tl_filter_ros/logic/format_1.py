@@ -8,10 +8,10 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from tl_filter_ros import limits
-from tl_filter_ros.errors import LimitError
 from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op, operands, split
 from tl_filter_ros.logic.graph import Edge, Graph, Node
 from tl_filter_ros.logic.obligations import Obligation, Role, Way, opening, owes_no_more
+from tl_filter_ros.logic.tableau import Overflow
 
 MOST_NODES, MOST_EDGES = 20_000, 200_000
 
@@ -147,12 +147,9 @@ def _is_witness(before: tuple[Obligation, ...], after: frozenset[Obligation]) ->
 _FREE = Way(frozenset(), frozenset())
 
 
-def too_intricate(what: str) -> LimitError:
+def too_intricate(what: str) -> Overflow:
     """Make the error for a spec whose graph is too large. `what` says what it unrolls into."""
-    return LimitError(
-        f"the spec unrolls into {what}. Shorten bounds that stand inside other operators, "
-        "lower bounds and bounds on G, or use fewer independent goals."
-    )
+    return Overflow(what)
 
 
 class Unroller:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from math import inf
 from typing import NamedTuple
 
-from tl_filter_ros.logic.formula import Formula, Op, rebound
+from tl_filter_ros.logic.formula import Formula, Op, rebound, without_bounds
 
 
 class Role(str, Enum):
@@ -47,6 +47,11 @@ class Obligation(NamedTuple):
 
 def _end(formula: Formula) -> float:
     return inf if formula.hi is None else formula.hi
+
+
+def origin(formula: Formula) -> object:
+    """A key that an obligation's formula shares with the part of the spec that it came from."""
+    return without_bounds(formula), formula.hi is None
 
 
 def opening(formula: Formula) -> Obligation:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError
 from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op, split, without_bounds
-from tl_filter_ros.logic.obligations import Obligation, Role, opening
+from tl_filter_ros.logic.obligations import Obligation, Role, opening, origin
 
 # A way through a step is one integer: its guard in the low bits, one for each proposition, and
 # above those what it leaves owed. Ways of different obligations then combine by OR.
@@ -94,7 +94,9 @@ class Tableau:
 
     def of_conjunct(self, conjunct: Formula) -> int:
         """The mask of the obligations so far that a conjunct can give rise to."""
-        return sum({self._families.get(without_bounds(part), 0) for part in conjunct.walk()})
+        related = sum({self._families.get(without_bounds(part), 0) for part in conjunct.walk()})
+        origins = set(map(origin, conjunct.walk()))
+        return self.mask(each for each in self.listed(related) if origin(each.formula) in origins)
 
     def spend(self, work: int) -> None:
         """Count some work as done. Raises Overflow once the total is past `limits.GRAPH_STEPS`."""

@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import combinations, product
+from math import prod
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tl_filter_ros import extras, limits
+from tl_filter_ros.core.blame import blame_for_graph
 from tl_filter_ros.core.table import Progress
 from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.joint.table import JointTable
+from tl_filter_ros.memory import shortage
 from tl_filter_ros.mission.decomposition import decompose
 from tl_filter_ros.mission.grid import Cell
 from tl_filter_ros.mission.mission import Mission
@@ -23,24 +26,44 @@ if TYPE_CHECKING:
     from tl_filter_ros.swarm.table import SwarmTable
 
 Solve = Callable[[Mission], JointTable]  # for one drone
+_PER_SPOT = 20  # bytes: the four distances of a `Heuristic`, and room to work them out
 
 
 def solve_solos(mission: Mission, solve: Solve, progress: Progress) -> list[JointTable]:
     """Solve each drone's own mission. Raises if the starts or the pads are too near each other."""
     extras.require("solver")
+    cells = prod(mission.grid.shape)
+    _check_size(mission, len(mission.drones) * cells, [])  # each graph has at least one node
     _check_pads(mission, Spacing(mission, decompose(mission)))
     solos: list[JointTable] = []
     spots = 0
     for each in solo_missions(mission):
         solos.append(solve(each))
-        spots += len(solos[-1].graph.nodes) * solos[-1].space.usable.size
-        if spots > limits.SWARM_SPOTS:
-            raise LimitError(
-                f"{mission.source}: the drones' graph nodes times the map's cells are more than "
-                f"{limits.SWARM_SPOTS:,}. Use larger cells, fewer drones, or shorter nested bounds."
-            )
+        spots += len(solos[-1].graph.nodes) * cells
+        _check_size(mission, spots, solos)
         progress(len(solos), len(mission.drones))
     return solos
+
+
+def _check_size(mission: Mission, spots: int, solos: Sequence[JointTable]) -> None:
+    """Raise if so many spots are past the limit, or would not fit in memory.
+
+    The error names the costly conjuncts of the largest of the drones' tables so far.
+    """
+    if spots > limits.SWARM_SPOTS:
+        problem = f"are more than {limits.SWARM_SPOTS:,}"
+    elif short := shortage(spots * _PER_SPOT):
+        problem = f"need {short}"
+    else:
+        return
+    message = (
+        f"{mission.source}: the drones' graph nodes times the map's cells {problem}. Use larger "
+        "cells or fewer drones."
+    )
+    largest = max(solos, key=lambda solo: len(solo.graph.nodes), default=None)
+    if largest and (why := blame_for_graph(largest.mission, largest.graph)):
+        message += f" Or make the graph of {next(iter(largest.mission.drones))} smaller. {why}"
+    raise LimitError(message)
 
 
 def admit(table: SwarmTable, solve: Solve) -> tuple[Sequence[np.ndarray], str]:

@@ -1,16 +1,25 @@
 """Building the arena of a game from its mission."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from math import prod
 
 import numpy as np
 
 from tl_filter_ros import limits
+from tl_filter_ros.core.blame import named
 from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.game.arena import Arena
-from tl_filter_ros.game.solver import moves
+from tl_filter_ros.game.solver import budget, moves
 from tl_filter_ros.game.solver.product import product_of
-from tl_filter_ros.logic.automata import HOLDING, Automaton, as_chain, build_automaton, is_exact
+from tl_filter_ros.logic.automata import (
+    HOLDING,
+    Automaton,
+    as_chain,
+    build_automaton,
+    has_goal,
+    is_exact,
+)
 from tl_filter_ros.logic.formula import (
     FALSE,
     Formula,
@@ -21,8 +30,7 @@ from tl_filter_ros.logic.formula import (
 )
 from tl_filter_ros.logic.rewriting import rewritten
 from tl_filter_ros.logic.tableau import Overflow
-from tl_filter_ros.memory import free_memory
-from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.mission.mission import Conjunct, Mission
 from tl_filter_ros.mission.scores import Scores
 from tl_filter_ros.mission.space import StateSpace, mover_regions, usable_cells
 from tl_filter_ros.text import quoted
@@ -67,8 +75,10 @@ def build_arena(mission: Mission) -> Arena:
         for cells, mover in zip(movers.shape, actors.movers.values(), strict=True)
     )
     least_bytes = space.size * bytes_per_state + movers.size * reach * events * _PER_EDGE
-    _check_size(least_bytes, space.size * movers.size)
+    budget.check(mission, least_bytes, space.size * movers.size, {})
 
+    _check_goals(mission.conjuncts, "spec")
+    _check_goals(mission.promises, "assumption")
     spec = [[*parts_of(c.formula)] for c in mission.conjuncts]
     promised = [[*parts_of(c.formula)] for c in mission.promises]
     required = invariants(mission.formula)
@@ -76,22 +86,27 @@ def build_arena(mission: Mission) -> Arena:
     present = list(dict.fromkeys(p for part in all_parts for p in propositions(part)))
     label, letters = _labels(mission, scores, present, space, movers)
     safe_bits = sum(1 << present.index(p) for p in required if p in present)
-    try:
-        promises = product_of(
-            [build_automaton(p, present, letters) for parts in promised for p in parts],
-            len(letters),
-        )
-        automata = [build_automaton(part, present, letters) for parts in spec for part in parts]
-        chained, chain, first_age = _longest_chain(automata, len(letters))
-        rest = product_of([each for i, each in enumerate(automata) if i != chained], len(letters))
-    except Overflow as overflow:
-        raise LimitError(f"its formulas need {overflow}. Shorten their bounds.") from None
+
+    def automata_of(conjuncts: Sequence[Sequence[Formula]]) -> list[tuple[Formula, Automaton]]:
+        built = []
+        for part in (part for parts in conjuncts for part in parts):
+            with _blaming(mission, {part: 2}):  # any share above 1 singles it out
+                built.append((part, build_automaton(part, present, letters)))
+        return built
+
+    promised_automata = automata_of(promised)
+    with _blaming(mission, _shares(promised_automata)):
+        promises = product_of([each for _, each in promised_automata], len(letters))
+    automata = automata_of(spec)
+    chained, chain, first_age = _longest_chain([each for _, each in automata], len(letters))
+    unchained = [pair for number, pair in enumerate(automata) if number != chained]
+    with _blaming(mission, _shares(unchained)):
+        rest = product_of([each for _, each in unchained], len(letters))
     apart = actors.gusts.apart if actors.gusts else 1
     places = len(rest.next) * apart * movers.size * len(promises.next) * space.size
     edges = movers.size * reach * events * len(promises.next)
-    _check_size(
-        places * (_PER_PLACE + rest.goals * _PER_PLACE_AND_GOAL) + edges * _PER_EDGE, places
-    )
+    needed = places * (_PER_PLACE + rest.goals * _PER_PLACE_AND_GOAL) + edges * _PER_EDGE
+    budget.check(mission, needed, places, _shares(promised_automata) | _shares(unchained))
 
     world = moves.world_graph(
         moves.mover_moves(mission, roams), label[:, 0].reshape(-1, events), promises
@@ -130,6 +145,39 @@ def build_arena(mission: Mission) -> Arena:
         safe=np.array(safe),
         counts=np.array([apart, rest.goals, promises.goals, first_age, chained_conjunct], np.int64),
     )
+
+
+def shares_in(mission: Mission, arena: Arena) -> dict[Formula, int]:
+    """What the ranks of a built game grow with, as shares: its goals, and the ages of its chain."""
+    parts = [part for conjunct in mission.conjuncts for part in parts_of(conjunct.formula)]
+    shares = {part: 2 for part in parts if has_goal(part)}
+    if (chained := int(arena.counts[4])) >= 0:
+        shares[parts_of(mission.conjuncts[chained].formula)[0]] = arena.ages
+    return shares
+
+
+def _shares(automata: Sequence[tuple[Formula, Automaton]]) -> dict[Formula, int]:
+    """By how much each part multiplies a product of automata, at most."""
+    return {part: len(automaton.status) for part, automaton in automata}
+
+
+@contextmanager
+def _blaming(mission: Mission, shares: Mapping[Formula, int]) -> Iterator[None]:
+    """Turn an Overflow into an error that names the conjuncts with the greatest shares."""
+    try:
+        yield
+    except Overflow as overflow:
+        raise LimitError(f"its formulas need {overflow}. {budget.blame(mission, shares)}") from None
+
+
+def _check_goals(conjuncts: Sequence[Conjunct], whose: str) -> None:
+    """Raise LimitError if these conjuncts have more goals than fit in a bit mask."""
+    goals = [c for c in conjuncts for part in parts_of(c.formula) if has_goal(part)]
+    if len(goals) > limits.GOALS:
+        raise LimitError(
+            f"its {whose} has more than {limits.GOALS} goals, in {named(goals)}. Drop some, or "
+            "merge places into one region."
+        )
 
 
 def _longest_chain(automata: Sequence[Automaton], letters: int) -> tuple[int, Automaton, int]:
@@ -177,14 +225,16 @@ def _labels(
         letters = [letters[code >> len(batch)] | code % 2 ** len(batch) << first for code in codes]
         label = (np.cumsum(found, dtype=np.int32) - 1)[label]
         if len(letters) > limits.LETTERS:
-            raise LimitError(f"its predicates tell over {limits.LETTERS:,} cases apart. Use fewer.")
+            raise _too_many_letters(mission)
     return label.reshape(-1, space.size).astype(np.int16), letters
 
 
-def _check_size(needed: int, places: int) -> None:
-    if places > limits.JOINT_STATES or (needed > 2**26 and needed > free_memory()):
-        raise LimitError(
-            f"the game is too large: at least {places:,} places need {needed / 1e9:,.1f} GB, and "
-            f"{free_memory() / 1e9:.1f} GB is free. Use larger cells, a smaller `within` for each "
-            "mover, fewer drones, movers or events, or fewer and shorter bounds."
-        )
+def _too_many_letters(mission: Mission) -> LimitError:
+    """Make the error for too many letters, which names the conjuncts that read the most."""
+    counts = {c: len([*propositions(c.formula)]) for c in (*mission.conjuncts, *mission.promises)}
+    costly = sorted(counts, key=lambda conjunct: -counts[conjunct])
+    costly = [conjunct for conjunct in costly if 2 * counts[conjunct] >= counts[costly[0]]]
+    return LimitError(
+        f"its predicates tell over {limits.LETTERS:,} cases apart. Most of them are in "
+        f"{named(costly)}. Use fewer different predicates."
+    )

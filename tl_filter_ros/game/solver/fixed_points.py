@@ -10,12 +10,20 @@ from typing import Any
 import numpy as np
 
 from tl_filter_ros import extras
+from tl_filter_ros.errors import LimitError
 from tl_filter_ros.game.arena import Arena
 from tl_filter_ros.game.ranks import Ranks
+from tl_filter_ros.memory import Allowance
+from tl_filter_ros.workers import stop_flag, workers
 
 # One rank: the places whose values it raises, those values, and the assumption that it waits on.
 _Rise = tuple[np.ndarray, np.ndarray, int]
 _EVERY_STEP = 1 << 62  # as an assumption that is never met, and so can be waited on for ever
+_THREADED_STEPS = 500_000  # places x the world's moves; a smaller game never keeps Ctrl-C waiting
+_PER_RISE, _PER_SORTED_RISE = (
+    12,
+    24,
+)  # bytes: as found and as stored; and more while one goal's are sorted
 
 
 def rank(
@@ -23,25 +31,32 @@ def rank(
 ) -> list[Ranks]:
     """Rank the winning positions for each goal, or once if there is no goal.
 
-    A `cooperative` world does its best for the drones.
+    A `cooperative` world does its best for the drones. Raises LimitError if the ranks would not
+    fit in memory.
     """
     extras.require("solver")
     game = _Game(arena, cooperative)
-    won = np.full(arena.size, arena.ages, np.uint16)  # every position, until it is shown lost
-    if not arena.goals or not arena.size:
-        if arena.size:
-            won = game.hold(won, np.zeros_like(won), 0, _EVERY_STEP)
-        places = np.flatnonzero(won)
-        return [_ranks(arena, [(places, won[places], 0)])] * max(1, arena.goals)
-    rises: list[list[_Rise]] = [[] for _ in range(arena.goals)]
-    goal = 0
-    settled = 0  # goals in a row that have left `won` as it was
-    while settled < arena.goals:
-        near, rises[goal] = game.attract(won, 1 << goal)
-        settled = settled + 1 if np.array_equal(near, won) else 0
-        won, goal = near, (goal + 1) % arena.goals
-        progress(settled, arena.goals)
-    return [_ranks(arena, each) for each in rises]
+    is_large = arena.size * np.diff(arena.edge_start).max(initial=0) >= _THREADED_STEPS
+    with workers(1, game.stop) as pool:
+
+        def run(work: Callable[..., Any], *arguments: Any) -> Any:
+            return pool.submit(work, *arguments).result() if is_large else work(*arguments)
+
+        won = np.full(arena.size, arena.ages, np.uint16)  # every position, until it is shown lost
+        if not arena.goals or not arena.size:
+            if arena.size:
+                won = run(game.hold, won, np.zeros_like(won), 0, _EVERY_STEP)
+            places = np.flatnonzero(won)
+            return [run(_ranks, arena, [(places, won[places], 0)])] * max(1, arena.goals)
+        rises: list[list[_Rise]] = [[] for _ in range(arena.goals)]
+        goal = 0
+        settled = 0  # goals in a row that have left `won` as it was
+        while settled < arena.goals:
+            near, rises[goal] = run(game.attract, won, 1 << goal)
+            settled = settled + 1 if np.array_equal(near, won) else 0
+            won, goal = near, (goal + 1) % arena.goals
+            progress(settled, arena.goals)
+        return [run(_ranks, arena, each) for each in rises]
 
 
 class _Game:
@@ -51,6 +66,9 @@ class _Game:
         from tl_filter_ros.game.solver import kernel  # loads Numba
 
         self._kernel, self._arena, self._cooperative = kernel, arena, cooperative
+        self.stop = stop_flag()  # set it from another thread to abandon the work
+        self._allowance = Allowance()
+        self._counts: dict[int, int] = {}  # by goal: the entries of its latest rises
         self._links, self._moves = _links(arena), (arena.move_start, arena.move_end)
         size = arena.size + 1
         self._scratch = tuple(
@@ -63,10 +81,9 @@ class _Game:
         They may stay only while the assumption `waits` is not met. `goal` and `waits` are bit
         masks.
         """
+        rest = (self._cooperative, self._scratch, self.stop)
         return np.asarray(
-            self._kernel.shrink(
-                self._links, self._moves, won, near, goal, waits, self._cooperative, self._scratch
-            )
+            self._kernel.shrink(self._links, self._moves, won, near, goal, waits, *rest)
         )
 
     def attract(self, won: np.ndarray, goal: int) -> tuple[np.ndarray, list[_Rise]]:
@@ -78,10 +95,10 @@ class _Game:
         rises: list[_Rise] = []
         assumptions = 0 if self._cooperative else self._arena.assumptions
         assumption = 0  # the next to try waiting on
-        while True:
-            changed = self._kernel.grow(
-                changed, self._links, self._moves, won, near, goal, self._cooperative, self._scratch
-            )
+        rest = (self._cooperative, self._scratch, self.stop)
+        count = 0  # of the rises' entries
+        while not self.stop[0]:
+            changed = self._kernel.grow(changed, self._links, self._moves, won, near, goal, *rest)
             waits = 0
             if not len(changed) and not np.array_equal(near, won):
                 for _ in range(assumptions):
@@ -93,8 +110,22 @@ class _Game:
                     if len(changed):
                         break
             if not len(changed):
-                return near, rises
+                break
+            count += len(changed)
+            self._check_room(goal, count)
             rises.append((changed, near[changed], waits))
+        return near, rises
+
+    def _check_room(self, goal: int, count: int) -> None:
+        """Raise LimitError unless the ranks fit in memory, now that a goal has `count` entries.
+
+        A place can rise once for each age, so their number is not known beforehand.
+        """
+        self._counts[goal] = count
+        counts = self._counts.values()
+        needed = _PER_RISE * sum(counts) + _PER_SORTED_RISE * max(counts)
+        if short := self._allowance.shortage(needed):
+            raise LimitError(f"its ranks need {short}")
 
 
 def _links(arena: Arena) -> tuple[Any, ...]:

@@ -1,7 +1,6 @@
 """Solving a mission, level by level from the best."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -13,10 +12,14 @@ from tl_filter_ros.joint.solver import budget
 from tl_filter_ros.joint.solver.components import waves
 from tl_filter_ros.joint.solver.problem import Problem
 from tl_filter_ros.joint.values import FLOOR, Arrays
+from tl_filter_ros.memory import Allowance
+from tl_filter_ros.workers import workers
 
 _WORKERS = min(4, os.cpu_count() or 1)
 _BATCH = 60_000  # small components are solved together, up to about this many plans
 _THREADED_STATES = 40_000  # below this, handing a component to a thread costs more than it saves
+_THREADED_PLANS = 500_000  # a component this large goes to a thread anyway, or Ctrl-C would wait
+_PER_SHORTCUT = 48  # bytes at the peak, when they are all sorted
 
 
 def solve_levels(problem: Problem, progress: Progress) -> Arrays:
@@ -24,39 +27,34 @@ def solve_levels(problem: Problem, progress: Progress) -> Arrays:
     graph, top, size = problem.graph, len(problem.levels) - 1, problem.space.size
     # A level that no state has is won exactly when the next one up is.
     levels = sorted({top, *np.unique(problem.label_levels).tolist()} - {FLOOR}, reverse=True)
-    budget.check(problem.mission, problem.space, len(graph.nodes), len(levels))
+    check = partial(budget.check, problem.mission, problem.space, len(graph.nodes), len(levels))
+    check(graph=graph)
 
     extras.require("solver")
     # This loads Numba, so it waits until the mission is known to fit.
     from tl_filter_ros.joint.solver.search import Search
 
     order = waves(graph, batch=max(1, _BATCH // max(1, size)))
-    most_at_once = 0  # graph nodes, when each worker has one of a wave's largest components
-    for wave in order:
-        sizes = sorted(len(component.members) for component in wave)
-        most_at_once = max(most_at_once, sum(sizes[-_WORKERS:]))
-    budget.check(problem.mission, problem.space, len(graph.nodes), len(levels), most_at_once)
+    # By wave: the graph nodes in work when each worker has one of its largest components.
+    at_once = [sum(sorted(len(each.members) for each in wave)[-_WORKERS:]) for wave in order]
+    check(max(at_once, default=0), graph, labels=problem.label_levels.shape[1])
     guards = graph.links.guards
     guard_levels = np.empty((len(guards), problem.label_levels.shape[1]), np.min_scalar_type(top))
     for i, guard in enumerate(guards):
         guard_levels[i] = problem.label_levels[list(guard)].min(axis=0, initial=top)
     search, plans = Search(problem), _Plans(problem)
     done, total = 0, len(levels) * sum(map(len, order))
-    with ThreadPoolExecutor(_WORKERS) as pool:
-        # Threads also leave this one free to notice Ctrl-C during a long search.
-        apply = pool.map if size >= _THREADED_STATES else map
-        try:
-            for level in levels:
-                if level != top:
-                    search.steps.fill(0)
-                solve_one = partial(search.solve, enabled=guard_levels >= level)
-                for wave in order:
-                    for _ in apply(solve_one, wave):
-                        done += 1
-                        progress(done, total)
-                plans.add(level, search.steps, search.action, last=level == levels[-1])
-        finally:
-            search.stop[0] = True
+    with workers(_WORKERS, search.stop) as pool:
+        for level in levels:
+            if level != top:
+                search.steps.fill(0)
+            solve_one = partial(search.solve, enabled=guard_levels >= level)
+            for wave, nodes in zip(order, at_once, strict=True):
+                threaded = size >= _THREADED_STATES or nodes * size >= _THREADED_PLANS
+                for _ in (pool.map if threaded else map)(solve_one, wave):
+                    done += 1
+                    progress(done, total)
+            plans.add(level, search.steps, search.action, last=level == levels[-1])
     return plans.arrays()
 
 
@@ -71,7 +69,7 @@ class _Plans:
         self._steps = self._action = self._previous = self._level
         dtypes = (np.int64, np.uint8, np.uint8, np.uint8)  # place, level, steps and action
         self._shortcuts = [[np.zeros(0, dtype)] for dtype in dtypes]
-        self._room: int | None = None  # bytes left for shortcuts
+        self._allowance = Allowance()
 
     def add(self, level: int, steps: np.ndarray, action: np.ndarray, last: bool) -> None:
         """Take in the search of one level. Levels come from the top down, until the `last`."""
@@ -95,13 +93,10 @@ class _Plans:
             self._previous = steps.copy()
 
     def _reserve(self, shortcuts: int) -> None:
-        if self._room is None:
-            self._room = budget.free_memory()
-        self._room -= 48 * shortcuts
-        if self._room < 0:
+        if short := self._allowance.take(_PER_SHORTCUT * shortcuts):
             raise LimitError(
-                "the plans for all its levels do not fit in memory. Round its fields to fewer "
-                "values, or compare them as in 'signal > 0.5'."
+                f"the mission is too large: the plans for all its levels need {short}. Use "
+                f"{budget.FEWER_LEVELS}."
             )
 
     def arrays(self) -> Arrays:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tl_filter_ros.core.blame import blame
 from tl_filter_ros.core.table_file import VERSION
 from tl_filter_ros.errors import LimitError
 from tl_filter_ros.joint.construction import GraphConstruction
 from tl_filter_ros.joint.solver import budget
-from tl_filter_ros.joint.solver.blame import blame
 from tl_filter_ros.logic.graph import Graph
 from tl_filter_ros.logic.tableau import Overflow
 from tl_filter_ros.mission.mission import Mission
@@ -48,7 +48,8 @@ def prepare_problem(mission: Mission, version: int = VERSION) -> Problem:
         try:
             return Problem(mission, construction.levels, space, *labels, construction.graph(labels))
         except Overflow as overflow:
-            if labels.levels.shape[1] > MANY_LABELS and not (mission.diagonal or mission.step_time):
+            has_format_1 = version > 1 and not (mission.diagonal or mission.step_time)
+            if has_format_1 and labels.levels.shape[1] > MANY_LABELS:
                 with suppress(LimitError):
                     return prepare_problem(mission, version=1)
             why = blame(mission, overflow.shares)
