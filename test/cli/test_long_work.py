@@ -6,97 +6,105 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 
 import pytest
+from numba.core import event
 
 from support.missions import mission_text, table_of
 from tl_filter_ros import parse_mission, solve, tasks
+from tl_filter_ros.bringup import plan
 from tl_filter_ros.cli import watch
 from tl_filter_ros.cli.main import main
 from tl_filter_ros.compiling import compiled
-from tl_filter_ros.workers import live_workers
+from tl_filter_ros.game.solver import fixed_points
+from tl_filter_ros.joint.solver import levels
+from tl_filter_ros.joint.solver.search import Search
+from tl_filter_ros.workers import is_abandoned, live_workers
 
-PATIENCE = 10  # seconds; far more than a stop takes, and far less than the work would
-EVENTS = {"events": {"e0": {"start": False}, "e1": {"start": False}}}
-
-
-def floor(side):
-    return "/".join(["a" + "." * (side - 2) + "b", *["." * side] * (side - 1)])
-
-
-LONG_GAME = mission_text(
-    floor(44),
-    "G dist(cf1, m) >= 2 & G(e0 & e1 -> F[0,300] a)",
-    movers={"m": {"start": [20, 20]}},
-    **EVENTS,
-)
+PATIENCE = 60  # seconds; only so that a broken stop fails a test and does not hang it
+EVENTS = {"events": {"e": {"start": False}}}
+GAME = mission_text("...a", "G(e -> F[0,1] a)", **EVENTS)
 
 
 @pytest.fixture
 def eager(monkeypatch):
-    for name in ("_TICK", "_FIRST_LINE", "_BETWEEN_LINES", "_BAR_AFTER"):
-        monkeypatch.setattr(watch, name, 0.01)
+    for name in ("TICK", "_FIRST_LINE", "_BETWEEN_LINES"):
+        monkeypatch.setattr(tasks, name, 0.01)
+    monkeypatch.setattr(watch, "_BAR_AFTER", 0.01)
 
 
-@contextmanager
-def ctrl_c_when(ready):
-    """Press Ctrl-C once `ready()` holds, and expect the block and its workers to end soon."""
-    pressed, over = [], threading.Event()
-
-    def press():
-        while not ready():
-            if over.wait(0.01):
-                return
-        pressed.append(time.monotonic())
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-
+@pytest.fixture
+def ctrl_c(monkeypatch):
+    """Gives a function that presses Ctrl-C. Even the smallest search then runs on a worker."""
+    monkeypatch.setattr(fixed_points, "_THREADED_STEPS", 0)
+    monkeypatch.setattr(levels, "_THREADED_PLANS", 0)
+    monkeypatch.setattr(watch, "_GRACE", PATIENCE)  # or it might end pytest's own process
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Thread(target=press, daemon=True).start()
-    try:
+    yield lambda: signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    signal.signal(signal.SIGINT, previous)
+
+
+def wait_until(holds):
+    deadline = time.monotonic() + PATIENCE
+    while not holds():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def interrupting(monkeypatch, owner, name, ctrl_c):
+    """Press Ctrl-C as a method of a solver begins, and let it run once it has been told to stop.
+
+    Gives a list, to which the solver and the method's result are then added.
+    """
+    method, ended = getattr(owner, name), []
+
+    def interrupted(solver, *args, **more):
+        ctrl_c()
+        wait_until(lambda: solver.stop[0])
+        ended.extend([solver, method(solver, *args, **more)])
+        return ended[-1]
+
+    monkeypatch.setattr(owner, name, interrupted)
+    return ended
+
+
+def test_ctrl_c_abandons_a_joint_search(monkeypatch, ctrl_c):
+    ended = interrupting(monkeypatch, Search, "solve", ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        solve(parse_mission(mission_text("a...", "GF a")))
+    wait_until(lambda: not live_workers())
+    assert not ended[0].steps.any() and not tasks.open_tasks
+
+
+def test_ctrl_c_abandons_a_game_inside_its_kernel(monkeypatch, ctrl_c):
+    assert not solve(parse_mission(GAME)).satisfiable
+    ended = interrupting(monkeypatch, fixed_points._Game, "hold", ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        solve(parse_mission(GAME))
+    wait_until(lambda: not live_workers())
+    assert ended[1].all()  # the kernel has not gone on to find the places that are lost
+
+
+def test_compiling_is_announced_and_can_be_interrupted_and_done_again(ctrl_c):
+    class Presser(event.Listener):
+        def on_start(self, _):
+            announced.append(tasks.compiling.is_set())
+            ctrl_c()
+            wait_until(is_abandoned)
+
+        def on_end(self, _):
+            pass
+
+    source, announced = {}, []
+    exec("def triple(x):\n    return 3 * x", source)  # with no file, it is never in Numba's cache
+    kernel = compiled(source["triple"])
+    with event.install_listener("numba:compile", Presser()):
         with pytest.raises(KeyboardInterrupt):
-            yield
-    finally:
-        over.set()
-        signal.signal(signal.SIGINT, previous)
-    for worker in live_workers():
-        worker.join(PATIENCE)
-    assert not live_workers() and not tasks.open_tasks
-    assert time.monotonic() - pressed[0] < PATIENCE
-
-
-def a_worker_is_in(name):
-    """Make a test of whether a worker has been in a function of this name for a while."""
-    seen = []
-
-    def ready():
-        frames = sys._current_frames()
-        seen.extend(
-            t for t in live_workers() if frames.get(t.ident, sys._getframe()).f_code.co_name == name
-        )
-        return len(seen) > 10
-
-    return ready
-
-
-@pytest.mark.parametrize(
-    ("text", "searching"),
-    [(LONG_GAME, "hold"), (mission_text(floor(30), "G F[0,150] a & G F[0,150] b"), "solve")],
-    ids=["game", "joint"],
-)
-def test_ctrl_c_stops_a_program_that_solves_and_its_threads(text, searching):
-    with ctrl_c_when(a_worker_is_in(searching)):
-        solve(parse_mission(text))
-
-
-def test_compiling_is_announced_and_can_be_interrupted_and_done_again():
-    source = {}  # a function with no file is never in Numba's cache
-    exec("def long(x):\n" + "    x = x * 3 % 7\n" * 150 + "    return x", source)
-    kernel = compiled(source["long"])
-    with ctrl_c_when(tasks.compiling.is_set):
-        kernel(1)
-    assert not tasks.compiling.is_set()
-    assert kernel(1) == source["long"](1)
+            kernel(1)
+        wait_until(lambda: not live_workers())
+    assert announced == [True] and not tasks.compiling.is_set() and not kernel.signatures
+    assert kernel(2) == 6
 
 
 def test_a_ctrl_c_that_a_kernel_garbled_is_one_again():
@@ -104,15 +112,34 @@ def test_a_ctrl_c_that_a_kernel_garbled_is_one_again():
         raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
 
 
-def test_a_game_that_never_reports_is_shown_and_stopped(tmp_path, capsys, eager, monkeypatch):
-    monkeypatch.setattr(watch, "_GRACE", PATIENCE)
-    (path := tmp_path / "game.yaml").write_text(LONG_GAME)
-    with ctrl_c_when(a_worker_is_in("hold")):
-        assert main(["solve", str(path), "-o", str(tmp_path / "game.tlf")]) == 130
-        raise KeyboardInterrupt
-    out, err = capsys.readouterr()
-    assert not out and err.startswith("solving: 0 s so far") and err.endswith("\ninterrupted\n")
-    assert list(tmp_path.iterdir()) == [path]
+def test_a_game_that_never_reports_is_shown_and_stopped(
+    tmp_path, capsys, eager, monkeypatch, ctrl_c
+):
+    lines = []
+
+    def press_once_shown():
+        wait_until(lambda: lines)
+        ctrl_c()
+
+    monkeypatch.setattr(watch, "_print_line", lines.append)
+    interrupting(monkeypatch, fixed_points._Game, "hold", press_once_shown)
+    (path := tmp_path / "game.yaml").write_text(GAME)
+    assert main(["solve", str(path), "-o", str(tmp_path / "game.tlf")]) == 130
+    assert lines[0].startswith("solving: ") and capsys.readouterr() == ("", "interrupted\n")
+    assert list(tmp_path.iterdir()) == [path] and not live_workers()
+
+
+def test_a_launch_is_told_how_its_solve_goes(tmp_path, eager, monkeypatch):
+    def slowly(mission, progress):
+        progress(1, 4)
+        wait_until(lambda: "25%" in said[-1])
+        return solve(mission)
+
+    said = []
+    monkeypatch.setattr(plan, "solve", slowly)
+    (path := tmp_path / "one.yaml").write_text(mission_text("a.", "F a"))
+    table, _ = plan.current_table(str(path), "", tmp_path, said.append)
+    assert table.satisfiable and any(line.startswith("solving: 25%, ") for line in said)
 
 
 def test_work_that_cannot_hear_ctrl_c_is_ended_and_leaves_no_draft(tmp_path):

@@ -24,6 +24,7 @@ from tl_filter_ros.link.protocol import SETTLE
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.read.loader import load_mission
 from tl_filter_ros.solving import load_table, solve
+from tl_filter_ros.tasks import narrated, task
 
 Say = Callable[[str], None]  # shows the user a line
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
@@ -216,8 +217,9 @@ def current_table(mission_path: str, table_path: str, folder: Path, say: Say) ->
         if (table := load_table(path)).mission.digest == mission.digest:
             return table, path
     say(f"solving {mission_path} into {path}")
-    table = solve(mission)
-    table.save(path)
+    with task("solving") as work, narrated(work, say):
+        table = solve(mission, work.report)
+        table.save(path)
     return table, path
 
 

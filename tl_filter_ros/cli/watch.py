@@ -9,8 +9,8 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 
 from tl_filter_ros import tasks
 from tl_filter_ros.files import discard_drafts
@@ -18,13 +18,8 @@ from tl_filter_ros.workers import live_workers
 
 INTERRUPTED = 130  # the exit status after Ctrl-C
 
-# In seconds.
-_TICK = 0.1
-_BAR_AFTER = 0.5  # on a terminal; a quicker task shows nothing
-_FIRST_LINE, _BETWEEN_LINES = 2.0, 5.0  # where stderr is no terminal
-_GRACE = 0.7  # for the work to notice Ctrl-C by itself
-
-_Show = Callable[[tasks.Task, float], None]  # is given the outermost task, and its age in seconds
+_BAR_AFTER = 0.5  # seconds; on a terminal, a quicker task shows nothing
+_GRACE = 0.7  # seconds for the work to notice Ctrl-C by itself
 
 
 @contextmanager
@@ -59,10 +54,10 @@ def _watch(heard: int) -> None:
     began, give_up = time.monotonic(), float("inf")
     with (
         open(heard, "rb", buffering=0) as pipe,
-        _bar() if sys.stderr.isatty() else _lines() as show,
+        _bar() if sys.stderr.isatty() else nullcontext(tasks.in_lines(_print_line)) as show,
     ):
         while time.monotonic() < give_up or not _can_be_cut_short():
-            if select.select([pipe], [], [], _TICK)[0]:
+            if select.select([pipe], [], [], tasks.TICK)[0]:
                 if not (signals := pipe.read(64)):
                     return
                 is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -82,32 +77,13 @@ def _can_be_cut_short() -> bool:
     return not any(innermost.has_files for innermost in tasks.open_tasks[-1:])
 
 
-def _compiling_note() -> str:
-    return ", compiling the solver for its first use" if tasks.compiling.is_set() else ""
+def _print_line(line: str) -> None:
+    with suppress(OSError):  # the work goes on if nobody reads any more
+        print(line, file=sys.stderr, flush=True)
 
 
 @contextmanager
-def _lines() -> Iterator[_Show]:
-    """Show a task by a plain line every few seconds."""
-    due = _FIRST_LINE
-
-    def show(task: tasks.Task, seconds: float) -> None:
-        nonlocal due
-        if seconds >= due:
-            due = seconds + _BETWEEN_LINES
-            share = f"{100 * task.done // task.total}%, " if task.total else ""
-            with suppress(OSError):  # the work goes on if nobody reads any more
-                print(
-                    f"{task.label}: {share}{seconds:.0f} s so far{_compiling_note()}",
-                    file=sys.stderr,
-                    flush=True,
-                )
-
-    yield show
-
-
-@contextmanager
-def _bar() -> Iterator[_Show]:
+def _bar() -> Iterator[tasks.Show]:
     """Show a task by a bar on the terminal, which is wiped afterwards."""
     with ExitStack() as stack:
         bar = None
@@ -130,7 +106,7 @@ def _bar() -> Iterator[_Show]:
                 stack.enter_context(bar)
             bar.update(
                 bar.task_ids[0],
-                description=f"{task.label} for {seconds:.0f} s{_compiling_note()}",
+                description=f"{task.label} for {seconds:.0f} s{tasks.compiling_note()}",
                 completed=task.done,
                 total=task.total or None,
                 refresh=True,

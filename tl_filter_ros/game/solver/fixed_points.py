@@ -20,10 +20,8 @@ from tl_filter_ros.workers import stop_flag, workers
 _Rise = tuple[np.ndarray, np.ndarray, int]
 _EVERY_STEP = 1 << 62  # as an assumption that is never met, and so can be waited on for ever
 _THREADED_STEPS = 500_000  # places x the world's moves; a smaller game never keeps Ctrl-C waiting
-_PER_RISE, _PER_SORTED_RISE = (
-    12,
-    24,
-)  # bytes: as found and as stored; and more while one goal's are sorted
+_PER_RISE = 12  # bytes for each place of a rise, as found and as stored
+_PER_SORTED_RISE = 24  # bytes more, while the rises of its goal are sorted
 
 
 def rank(
