@@ -4,13 +4,13 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cache
 from typing import Any
 
 from tl_filter_ros import limits
 from tl_filter_ros.errors import LimitError, suggest
 from tl_filter_ros.logic import formula as ltl
 from tl_filter_ros.logic.formula import FALSE, RELATIONS, TRUE, Formula, Op
+from tl_filter_ros.logic.seconds import in_steps
 from tl_filter_ros.logic.tokens import NO_PAST, FormulaError, Token, tokenize
 
 _BINDING = {"<->": 1, "->": 2, "xor": 3, "|": 4, "&": 5, "U": 6, "R": 6, "W": 6, "M": 6}
@@ -33,46 +33,30 @@ class Vocabulary:
     events: Collection[str] = ()
     movers: Collection[str] = ()
     remarks: list[str] = field(default_factory=list, repr=False)  # on what has been read
+    reading_delay: bool = True  # as in `Mission`
+
+    def reads_world(self, formula: Formula) -> bool:
+        """Whether a formula speaks of an event or a mover."""
+        reads_event = any(part.op is Op.EVENT for part in formula.walk())
+        return reads_event or not ltl.bodies_in(formula).isdisjoint(self.movers)
 
 
 def parse(
     text: str, names: Vocabulary, definition: str | None = None, promise: bool = False
 ) -> Formula:
-    """Read a spec, or the body of `definition`. Raises FormulaError.
+    """Read a spec, a `promise`, or the body of `definition`. Raises FormulaError.
 
-    Bounds in seconds are rounded to the steps that make a spec harder. A mission is harder for a
-    weaker `promise`, so its times are rounded the other way.
+    Bounds in seconds are rounded to the steps that make the mission harder.
     """
-    formula = _Parser(text, names, (definition,) if definition else (), 0).whole()
+    formula = parse_unrounded(text, names, definition)
     if not names.step_time:
         return formula
-    return ltl.negate(_rounded(ltl.negate(formula))) if promise else _rounded(formula)
+    return in_steps(formula, promise, lambda part: names.reading_delay and names.reads_world(part))
 
 
-def _rounded(formula: Formula) -> Formula:
-    """Turn bounds in seconds into whole steps, each the way that makes the formula harder.
-
-    Negations have been pushed inward by now, so an Until's window shrinks and a Release's grows.
-    """
-
-    @cache
-    def visit(part: Formula) -> Formula:
-        if not part.temporal:
-            return part
-        args = list(map(visit, part.args))
-        if part.op not in (Op.UNTIL, Op.RELEASE):
-            return ltl.with_args(part, args)
-        if part.op is Op.UNTIL:
-            lo = math.ceil(part.lo)
-            hi = None if part.hi is None else math.floor(part.hi)
-        else:
-            lo = math.floor(part.lo)
-            hi = None if part.hi is None else math.ceil(part.hi)
-        if hi is not None and hi < lo:
-            return FALSE
-        return (ltl.until if part.op is Op.UNTIL else ltl.release)(args[0], args[1], lo, hi)
-
-    return visit(formula)
+def parse_unrounded(text: str, names: Vocabulary, definition: str | None = None) -> Formula:
+    """Read a formula, and leave each bound in seconds as a float number of steps."""
+    return _Parser(text, names, (definition,) if definition else (), 0).whole()
 
 
 class _Parser:
@@ -160,11 +144,11 @@ class _Parser:
             del self.tokens[-2:]
             steps = self.steps()
             self.take("]", "']' as in X[3]; for a range write F[1,3] or G[1,3]")
-            if not isinstance(steps, int):
+            if steps != int(steps):
                 raise self.fail(
                     "X needs a whole number of steps. Write F or G with a range.", self.ahead
                 )
-            formula = ltl.until(TRUE, self.unary(), steps, steps)
+            formula = ltl.until(TRUE, self.unary(), int(steps), int(steps))
         elif sign in ("!", "X"):
             self.tokens.pop()
             formula = (ltl.negate if sign == "!" else ltl.next_step)(self.unary())
@@ -200,7 +184,7 @@ class _Parser:
         return lo, hi
 
     def steps(self) -> Any:
-        """Read one end of a bound, in steps. It is a whole number, unless it is given as a time."""
+        """Read one end of a bound, in steps. It is an int, unless it is given as a time."""
         token = self.take("number", "a whole number of steps")
         if self.ahead.kind == "name":
             return self.time(token, self.tokens.pop())
@@ -209,7 +193,7 @@ class _Parser:
         return int(float(token.text))
 
     def time(self, number: Token, unit: Token) -> float:
-        """Turn a time such as 90s into steps. The result is an int if it is whole."""
+        """Turn a time such as 90s into steps. The result is a float, unless it is 0."""
         if unit.text not in _SECONDS:
             raise self.fail("a bound is in steps, or in s or min, as in [0,90s].", unit)
         if not self.names.step_time:
@@ -223,7 +207,7 @@ class _Parser:
             * _SECONDS[unit.text]
             / Fraction(repr(self.names.step_time))
         )
-        return int(steps) if steps.denominator == 1 else float(steps)
+        return float(steps) or 0
 
     def comparison(self) -> Formula:
         """Read a primary or a distance, and any comparison with a number that follows it."""

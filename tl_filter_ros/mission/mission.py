@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tl_filter_ros import limits
-from tl_filter_ros.logic.formula import Formula, Op, all_of, bodies_in, invariants
+from tl_filter_ros.logic.formula import Formula, all_of, invariants
 from tl_filter_ros.logic.parser import Vocabulary, parse
 from tl_filter_ros.logic.tokens import split_conjuncts
 from tl_filter_ros.mission.grid import Cell, Grid, State
@@ -50,6 +50,9 @@ class Mission:
     world: World = field(default_factory=World)
     swarm: bool = False  # whether each drone gets a table of its own
     pads: Mapping[str, Cell] = field(default_factory=dict)  # those that are not the drone's start
+    # Whether a bound in seconds that the world sets off allows for the delay in reading the world.
+    # It is False in a table or a bag that was made before bounds did.
+    reading_delay: bool = True
 
     def pad(self, drone: str) -> Cell:
         """The cell where a drone of a swarm can always go to wait. By default it is its start."""
@@ -65,7 +68,11 @@ class Mission:
         """The names that this mission's formulas may use."""
         names = (self.regions, self.fields, self.drones, self.definitions)
         return Vocabulary(
-            *names, step_time=self.step_time, events=self.world.events, movers=self.world.movers
+            *names,
+            step_time=self.step_time,
+            events=self.world.events,
+            movers=self.world.movers,
+            reading_delay=self.reading_delay,
         )
 
     @cached_property
@@ -93,8 +100,14 @@ class Mission:
 
     def reads_world(self, formula: Formula) -> bool:
         """Whether a formula speaks of an event or a mover."""
-        reads_event = any(part.op is Op.EVENT for part in formula.walk())
-        return reads_event or not bodies_in(formula).isdisjoint(self.world.movers)
+        return self.vocabulary.reads_world(formula)
+
+    @property
+    def world_sets_off_bounds(self) -> bool:
+        """Whether the world sets off some bound in seconds, so that `reading_delay` matters."""
+        if not (self.world and self.step_time):
+            return False
+        return replace(self, reading_delay=not self.reading_delay).digest != self.digest
 
     @property
     def drone_invariants(self) -> list[Formula]:
