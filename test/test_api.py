@@ -42,7 +42,7 @@ API = {
         "SafetyFilter.allowed": "()",
         "SafetyFilter.allowed_for": "(drone, nominal=None)",
         "Decision": "(step, nominal, state, intervened, reason, value, slack, patience_left, "
-        "flags, world=<factory>)",
+        "flags, world=<factory>, lapse=False)",
         "Rule": None,
         "Rule.begin": "(start=None)",
         "Rule.step": "(before, nominal)",

@@ -12,8 +12,8 @@ import pytest
 
 from support.shared import ROOT
 from tl_filter_ros import SafetyFilter, Table, Turn, load_mission, load_table, solve
-from tl_filter_ros.flight.execution import Execution
 from tl_filter_ros.sim import pilots, roll_out
+from tl_filter_ros.tracking.execution import Execution
 
 SAMPLES = {
     "joint": "maps/worksite_pair.yaml",

@@ -8,8 +8,8 @@ from support.missions import table_of
 from support.shared import ROOT
 from tl_filter_ros import SafetyFilter, load_table
 from tl_filter_ros.flight import records
-from tl_filter_ros.flight.execution import Execution, RunEvent
 from tl_filter_ros.replay.audit import Input, rerun
+from tl_filter_ros.tracking.execution import Execution, RunEvent
 
 
 def live(table, seed):
@@ -39,7 +39,7 @@ def test_a_restart_and_the_audit_find_the_run_that_was_flown(name, seed):
     flown, written = live(table, seed)
     restarted, audited = Execution(SafetyFilter(table, patience=2)), SafetyFilter(table, patience=2)
     for record in written:
-        assert restarted.apply(RunEvent.of(record)) == record.decision
+        assert restarted.apply(record.run_event) == record.decision
     inputs = [
         Input(r.kind, r.decision.step, r.decision.state, r.goals, r.decision.world) for r in written
     ]

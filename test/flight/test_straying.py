@@ -90,12 +90,20 @@ def test_a_move_that_is_given_up_is_taken_back():
 def test_a_drone_that_left_the_map_waits_for_the_operator():
     b = corridor()
     b.steps(1)
-    b.points[0] = (-0.1, 0.125, 0.6)
+    b.points[0] = (0.375, -0.1, 0.6)
     b.run(1)
     b.put((1, 0))
     b.run(1)
     assert b.said == "holding: cf1 was measured outside the map. Call resume to go on"
     assert len(b.sent) == 1 and b.flight.resume(b.now)[0]
+
+
+def test_a_wall_on_the_way_off_the_map_is_not_missed():
+    b = corridor()
+    b.steps(1)
+    b.points[0] = (-0.1, 0.125, 0.6)
+    b.run(0.1)
+    assert "which loses G !wall" in b.said
 
 
 def test_a_clock_jump_does_not_hide_a_lost_mission():

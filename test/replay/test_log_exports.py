@@ -39,10 +39,10 @@ def judged(tmp_path, hall):
     return judge
 
 
-def right(result):
+def right(result, status=0):
     """Its warnings, as one text, once the flight is seen to be the one that was written."""
     assert [cell for (cell,) in result.states] == [(x, 0) for x in range(1, 6)]
-    assert result.status == 0 and result.rows[-1].time == pytest.approx(2.8, abs=0.25)
+    assert result.status == status and result.rows[-1].time == pytest.approx(2.8, abs=0.25)
     return "\n".join(result.warnings)
 
 
@@ -160,7 +160,7 @@ def test_a_glitch_beside_a_gap_is_dropped(judged, gap, ghosts):
         return f"{t}," + (",".join(map(str, GHOST)) if i in ghosts else ",," if i in gap else p)
 
     result = judged("t,x,y,z\n", row)
-    right(result)
+    right(result, status=2 if len(gap) >= 50 else 0)  # a second unseen is a doubt
     assert (result.dropped, result.jumps) == (len(ghosts), [])
 
 

@@ -143,7 +143,6 @@ def test_what_is_ambiguous_is_refused_by_its_cause(judged, content, options, sai
 )
 def test_inputs_from_the_field(log, said, capsys):
     path = SHARED / "field" / log
-    assert main(["replay", str(path), "--mission", str(path.with_name("room.yaml"))]) == (
-        "wall" in said
-    )
+    status = {"inside wall": 1, "Check the axes": 2}.get(said, 0)
+    assert main(["replay", str(path), "--mission", str(path.with_name("room.yaml"))]) == status
     assert said in "".join(capsys.readouterr())

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from tl_filter_ros.core.decision import Decision
 from tl_filter_ros.core.table import Table
 from tl_filter_ros.flight.event_log import EventLog, Report, reapply_record
-from tl_filter_ros.flight.execution import Execution, RunEvent
 from tl_filter_ros.flight.inputs import FilterInputs
 from tl_filter_ros.flight.nominal_input import TeamNominalInput
 from tl_filter_ros.flight.records import DELAYED, OBSERVED, RETRACTED, SENSED, STEP, Event
@@ -14,6 +13,7 @@ from tl_filter_ros.flight.stages.stage import FlightContext, Stage
 from tl_filter_ros.flight.subscribers import Subscribers
 from tl_filter_ros.mission.grid import Cell, Point, State
 from tl_filter_ros.mission.world import WorldState
+from tl_filter_ros.tracking.execution import Execution, RunEvent
 from tl_filter_ros.tracking.frames import FrameTree
 
 

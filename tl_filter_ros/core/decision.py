@@ -30,6 +30,8 @@ class Decision:
     patience_left: int | None  # None if patience is off, or no witness is awaited
     flags: Mapping[str, str]  # by conjunct: pending, holding, done or lost
     world: WorldState = field(default_factory=dict)  # the events and movers, as last sensed
+    # Whether the world was sensed after a lapse, so that it was not held to its last reading.
+    lapse: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         # Decisions share a read-only view of their flags, which cannot be pickled or copied.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 from tl_filter_ros.core.decision import Decision, Loss
 from tl_filter_ros.core.history import History
@@ -33,6 +33,16 @@ class FilterState(Protocol):
     @property
     def loss(self) -> Loss | None:
         """How the mission was lost, if it has been."""
+
+
+class Appraisal(NamedTuple):
+    """What one reading of the world would do to a run, for choosing between several."""
+
+    violated: bool  # whether it breaks the mission
+    lost: bool  # whether the mission can no longer be guaranteed
+    broken_promise: str  # what the world would be blamed for in this step, if anything
+    owed: Hashable  # equal for two readings after which the spec asks the same of the future
+    pending: int  # how many conjuncts then have something to bring about
 
 
 S = TypeVar("S", bound=FilterState)
@@ -114,9 +124,16 @@ class Rule(ABC, Generic[S]):
         """List the states in which a gust may yet leave the drones in the last step."""
         return []
 
-    def would_break_promise(self, before: S, world: WorldState) -> bool:
-        """Whether the world would break a promise by being like this after the next step."""
-        return False
+    def sense_after_lapse(self, before: S, sensed: Mapping[str, Any]) -> tuple[S, Decision]:
+        """As `sense`, when the readings have lost track of the world, as in an outage.
+
+        The world is not blamed for what has changed, and its promises begin afresh.
+        """
+        return self.sense(before, sensed)
+
+    def appraise(self, before: S, world: WorldState, lapse: bool = False) -> Appraisal:
+        """Say what sensing this world would do to the run. This changes nothing."""
+        return Appraisal(before.history.lost, before.history.lost, "", None, 0)
 
     def for_monitoring(self) -> Rule[S]:
         """The rule that only observes a flight which something else commands. Often it is this."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from numbers import Integral
@@ -158,6 +158,12 @@ class Table(ABC):
     @abstractmethod
     def judge(self, turns: Sequence[Turn]) -> tuple[Verdict, list[Decision]]:
         """Judge a finite run, given from step 0. Gives its verdict, and a record of each step."""
+
+    def judge_with_lapses(
+        self, turns: Sequence[Turn], lapses: Container[int]
+    ) -> tuple[Verdict, list[Decision]]:
+        """As `judge`, for a run in which these steps were sensed by `Rule.sense_after_lapse`."""
+        return self.judge(turns)
 
     def judge_loop(self, states: Sequence[State], loop_start: int) -> Verdict:
         """Judge the infinite run that repeats `states[loop_start:]` for ever."""

@@ -9,12 +9,12 @@ from tl_filter_ros.core.decision import Decision
 from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.flight.execution import Execution, RunEvent
 from tl_filter_ros.flight.journal import Journal
 from tl_filter_ros.flight.nominal_input import TeamNominalInput
 from tl_filter_ros.flight.records import END, HOLD, RESUME, RETURN, START, STEP, Event, Flight
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.mission.grid import Point
+from tl_filter_ros.tracking.execution import Execution
 
 Report = Callable[[Flight | Event], None]  # is given each record, to publish it
 
@@ -65,8 +65,8 @@ class EventLog:
             raise TLFilterError(f"{where}: its unfinished flight used another table.")
         if options.monitor_only != self._settings.monitor_only:
             raise TLFilterError(f"{where}: its unfinished flight had another monitor_only.")
-        start = events[0].decision.state
-        execution = Execution(options.make_filter(self._table, start))
+        start, table = events[0].decision.state, self._table.for_record_version(flight.version)
+        execution = Execution(options.make_filter(table, start))
         for line, event in enumerate(events, start=2):
             try:
                 reapply_record(execution, event)
@@ -153,6 +153,6 @@ class EventLog:
 
 def reapply_record(execution: Execution, record: Event) -> None:
     """Apply a journal's record to a run. Raises unless the run then stands as recorded."""
-    execution.apply(RunEvent.of(record))
+    execution.apply(record.run_event)
     if (execution.history.step, execution.state) != (record.decision.step, record.decision.state):
         raise TLFilterError(f"step {record.decision.step} does not follow from those before it.")

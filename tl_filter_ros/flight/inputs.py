@@ -52,6 +52,17 @@ class FilterInputs:
             pose.forget()
 
     @property
+    def now(self) -> float:
+        """The time of the latest tick, which an event that comes without one is given."""
+        return self.world.time
+
+    def begin(self, now: float, keep_changes: bool) -> None:
+        """Make ready for a new tracker, as `WorldInputs.begin` does."""
+        self.world.begin(now, keep_changes)
+        for pose in self.poses:
+            pose.begin(now)
+
+    @property
     def tracks(self) -> list[PoseTrack]:
         """The pose tracks of the drones, and then those of the movers."""
         return self.poses + self.world.movers

@@ -1,7 +1,7 @@
 """What a flight leaves behind. The journal and the bag hold the same two types of JSON record.
 
-Version 2 adds the kinds `return`, `delayed` and `sensed`, and the fields `pilots` and `world`. See
-docs/nodes.md.
+Version 2 adds the kinds `return`, `delayed` and `sensed`, and the fields `pilots` and `world`.
+Version 3 adds the field `lapse`. See docs/nodes.md.
 """
 
 import json
@@ -19,17 +19,21 @@ from tl_filter_ros.mission.grid import Cell, Point
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.motion import as_cells, as_state
 from tl_filter_ros.mission.world import WorldState
+from tl_filter_ros.tracking.execution import (
+    DELAYED,
+    OBSERVED,
+    RETRACTED,
+    SENSED,
+    START,
+    STEP,
+    RunEvent,
+)
 
-VERSION = 2
+VERSION = 3
 
-START = "start"  # step 0, where the drones were found
-STEP = "step"  # a filtered step; its state went out as the certified waypoints
-OBSERVED = "observed"  # a step that the drones were measured to take, and nobody certified
-RETRACTED = "retracted"  # the last STEP was never flown, and is taken out of the history
-HOLD, RESUME, END = "hold", "resume", "end"  # these leave the history as it is
+# These kinds leave the history as it is. `tracking/execution.py` has those that change it.
+HOLD, RESUME, END = "hold", "resume", "end"
 RETURN = "return"  # after the END; its state went out as waypoints on the way to a free floor
-DELAYED = "delayed"  # the last move is late by the clock, so a stay goes in before it
-SENSED = "sensed"  # what the world did in the last step, and where that left the drones
 KINDS = (START, STEP, OBSERVED, RETRACTED, DELAYED, SENSED, HOLD, RESUME, END, RETURN)
 STEPS_ADDED = {STEP: 1, OBSERVED: 1, DELAYED: 1, RETRACTED: -1}  # to the run; the others add none
 WAYPOINT, VELOCITY, PATH = PILOTS = ("waypoint", "velocity", "path")  # where a goal came from
@@ -49,7 +53,7 @@ class Flight:
         """The record as one line of JSON. It has the whole mission, but not the journal's path."""
         settings = asdict(self.settings)
         del settings["journal"]  # a path on one machine, of no use elsewhere
-        record = {"version": VERSION, "id": self.id, "table": self.table, "settings": settings}
+        record = {"version": self.version, "id": self.id, "table": self.table, "settings": settings}
         return json.dumps({**record, "mission": to_document(self.mission)})
 
     @staticmethod
@@ -87,6 +91,12 @@ class Event:
         """Whether this kind of record begins or changes the run's history."""
         return self.kind not in (HOLD, RESUME, END, RETURN)
 
+    @property
+    def run_event(self) -> RunEvent:
+        """The change of the run that this record tells of."""
+        decision = self.decision
+        return RunEvent(self.kind, decision.state, decision.world, decision, decision.lapse)
+
     def pilot(self, drone: int) -> str:
         """Where a drone's goal came from: WAYPOINT, VELOCITY or PATH."""
         return self.pilots[drone] if self.pilots else WAYPOINT
@@ -114,6 +124,7 @@ class Event:
                 None if patience_left is None else _typed(patience_left, int),
                 {text: _typed(flag, str) for text, flag in _typed(record["flags"], dict).items()},
                 _world(record.get("world", {}), mission),
+                _typed(record.get("lapse", False), bool),
             )
             goals = tuple(None if goal is None else _point(goal) for goal in record["goals"])
             if record["kind"] not in KINDS or len(goals) != drones:

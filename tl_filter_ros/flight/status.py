@@ -31,6 +31,7 @@ def status_of(flight: Supervisor) -> Status:
     log = flight.log
     values = {"phase": flight.phase.value, "reason": flight.reason, "notice": flight.notice}
     values["dropped_poses"] = str(flight.inputs.dropped)
+    values["doubts"] = "; ".join(flight.doubts)
     if log.last is not None:
         decision = log.last.decision
         patience_left = decision.patience_left

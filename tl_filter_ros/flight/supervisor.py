@@ -8,7 +8,6 @@ from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight import records
 from tl_filter_ros.flight.event_log import EventLog, Report
-from tl_filter_ros.flight.execution import Execution
 from tl_filter_ros.flight.inputs import FilterInputs
 from tl_filter_ros.flight.nominal_input import TeamNominalInput
 from tl_filter_ros.flight.preflight import preflight
@@ -21,6 +20,7 @@ from tl_filter_ros.flight.subscribers import Subscribers
 from tl_filter_ros.flight.way_down import best_way_down
 from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.mission.grid import Point, State
+from tl_filter_ros.tracking.execution import Execution
 
 Answer = tuple[bool, str]  # to an operator's command: whether it succeeded, and a message
 _FATAL = (GiveUp, TLFilterError)  # with the second, the journal or the table has failed us
@@ -86,6 +86,15 @@ class Supervisor:
     def execution(self) -> Execution | None:
         """The run of the present flight, or None before it has begun."""
         return self._context.execution
+
+    @property
+    def doubts(self) -> list[str]:
+        """Each reason why the measurements cannot show all that happened in this flight."""
+        tracker = self._context.tracker
+        if tracker is None:
+            return []
+        found = [*tracker.doubts, *(d for track in self.inputs.tracks for d in track.check.doubts)]
+        return list(dict.fromkeys(doubt.reason for doubt in found))
 
     def __str__(self) -> str:
         return str(self._stage)
@@ -165,7 +174,7 @@ class Supervisor:
         """Do whatever is due, such as a step or a change of stage. Land at a fatal fault."""
         try:  # and no context manager, since every pose comes this way
             jumped = now < self._now
-            self._now = now
+            self._now = self.inputs.world.time = now
             if jumped:
                 self.inputs.forget()
                 self._stage.clock_jumped(now)
@@ -184,11 +193,10 @@ class Supervisor:
         stage, context = self._stage, self._context
         if isinstance(stage, Ending):
             return stage
+        with suppress(TLFilterError):  # a failing journal must not keep the drones from landing
+            stage.finish(now)
         target, execution = stage.target(), context.execution
         way: list[State] = []
-        if target:
-            with suppress(TLFilterError):  # a failing journal must not keep the drones from landing
-                context.sense(now)
         stuck = stage.stuck(now)
         if target and execution and stuck is not None:
             move = execution.move

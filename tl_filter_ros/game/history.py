@@ -132,9 +132,15 @@ class Referee:
 
     It also says what may follow a move. It holds no run, so one serves every history of a table.
     `ranks` is as in `GameTable`, and `safety` is the game of the `G p` conjuncts alone.
+
+    Without `always_afresh` the promises carry on past a mover that is too fast, or a gust that is
+    not allowed for, as they did in flights with records of version 2.
     """
 
-    def __init__(self, mission: Mission, arena: Arena, ranks: Sequence[Ranks]) -> None:
+    def __init__(
+        self, mission: Mission, arena: Arena, ranks: Sequence[Ranks], always_afresh: bool = True
+    ) -> None:
+        self._always_afresh = always_afresh
         self.mission, self.arena, self.ranks = mission, arena, ranks
         self.safety = arena.for_safety()
         self.space, self.movers = StateSpace(arena.usable), StateSpace(arena.roams)
@@ -175,18 +181,29 @@ class Referee:
         return self.after(before, state, state, world)
 
     def after(
-        self, history: GameHistory, certified: State, state: State, world: WorldState
+        self,
+        history: GameHistory,
+        certified: State,
+        state: State,
+        world: WorldState,
+        lapse: bool = False,
     ) -> GameHistory:
         """Add a step in which the drones were sent to `certified`, and ended in `state`.
 
         `world` is the world after the step. If it or the gust was not allowed, the new history
-        notes a broken promise.
+        notes a broken promise. After a `lapse` in the readings the world is not held to its past.
+        Either way, the promises begin afresh.
         """
         arena, drones, scene = self.arena, self.space.index(state), self.scene(world)
         calm = max(0, history.calm - 1) if state == certified else arena.shape[1] - 1
-        promise, node, broke = self._world_after(history, world, scene)
+        past = history._replace(node=-1) if lapse else history
+        promise, node, broke = self._world_after(past, world, scene)
+        if lapse and scene >= 0:
+            broke = ""
         if state != certified and state not in self.gusts(history, certified):
             broke = f"a drone ended at {state} and not {certified}, which no gust was allowed to do"
+        if (lapse or (broke and self._always_afresh)) and scene >= 0:
+            promise, node = self._afresh(scene)
         broken = BrokenPromise(history.step + 1, broke) if broke else history.broken
         now = history._replace(
             step=history.step + 1, state=state, world=world, calm=calm, promise=promise, node=node
@@ -197,7 +214,7 @@ class Referee:
             return now._replace(automata=-1)
         if not history.violated:
             now = self._read(now, letter)
-        excused = history.excused or bool(broke and history.guaranteed)
+        excused = history.excused or bool((broke or lapse) and history.guaranteed)
         if excused and now.lost and arena.safe[letter]:
             return now._replace(excused=True)
         return now
@@ -357,11 +374,19 @@ class Referee:
         parts = self.mission.promises
         dead = arena.promise_parts.item(history.promise, letter)
         broke = " & ".join(part.text for i, part in enumerate(parts) if dead >> i & 1 or not dead)
-        # The automata begin afresh: with this step if they can, and otherwise with the next.
-        fresh = arena.promise_next.item(0, letter)
+        return *self._afresh(scene), f"the world did not keep {broke}"
+
+    def _afresh(self, scene: int) -> tuple[int, int]:
+        """The assumption's state and the world's node, when the promises begin again.
+
+        They begin with this step if they can, and otherwise with the next.
+        """
+        arena = self.arena
+        nodes = arena.node[scene // self.event_combinations]
+        fresh = arena.promise_next.item(0, arena.label.item(scene, 0))
         if fresh < 0 or nodes.item(fresh) < 0:
             fresh = 0
-        return fresh, nodes.item(fresh), f"the world did not keep {broke}"
+        return fresh, nodes.item(fresh)
 
     def _most_over_speed(self, before: WorldState, after: WorldState) -> str:
         """The name of the mover that went furthest beyond its speed in a step."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from tl_filter_ros.core.decision import PASSED, Decision, Loss
 from tl_filter_ros.core.options import fallback_distance
-from tl_filter_ros.core.rule import Rule, lost_reason, named
+from tl_filter_ros.core.rule import Appraisal, Rule, lost_reason, named
 from tl_filter_ros.errors import TLFilterError, plural, suggest
 from tl_filter_ros.game.history import GameHistory
 from tl_filter_ros.game.ranks import NEVER
@@ -85,17 +85,14 @@ class GameRule(Rule[GameFilterState]):
 
         Whatever is not named is unchanged. Before the first step, this says how the world starts.
         """
-        state, world = self._read(before.history, sensed)
-        if before.last is None:
-            after = self._first(state, world)
-        else:
-            after = self._complete(before.last, state, world)
-        reason = (
-            lost_reason(after.loss)
-            if after.loss
-            else self._reasons.describe_world_step(after.history)
-        )
-        return after, self.describe(after, state, False, reason)
+        return self._sense(before, sensed, lapse=False)
+
+    def sense_after_lapse(
+        self, before: GameFilterState, sensed: Mapping[str, Any]
+    ) -> tuple[GameFilterState, Decision]:
+        """As `sense`, but the world is not blamed for a change, and its promises begin afresh."""
+        after, decision = self._sense(before, sensed, lapse=True)
+        return after, replace(decision, lapse=True)
 
     def allowed(self, before: GameFilterState) -> list[State]:
         """List the next states that `step` would pass."""
@@ -130,10 +127,38 @@ class GameRule(Rule[GameFilterState]):
             return []
         return self._referee.gusts(last.before, last.sent)
 
-    def would_break_promise(self, before: GameFilterState, world: WorldState) -> bool:
-        """Whether the world would break a promise by being like this after a stay."""
-        history, state = before.history, before.history.state
-        return self._referee.after(history, state, state, world).broken != history.broken
+    def appraise(
+        self, before: GameFilterState, world: WorldState, lapse: bool = False
+    ) -> Appraisal:
+        """Say what sensing this world would do to the run."""
+        history = self._sensed(before, before.history.state, world, lapse).history
+        broken = history.broken
+        return Appraisal(
+            history.violated,
+            history.lost,
+            broken.promise if broken and broken.step == history.step else "",
+            (history.automata, history.age, history.others),
+            list(self._reasons.flags(history).values()).count("pending"),
+        )
+
+    def _sense(
+        self, before: GameFilterState, sensed: Mapping[str, Any], lapse: bool
+    ) -> tuple[GameFilterState, Decision]:
+        state, world = self._read(before.history, sensed)
+        after = self._sensed(before, state, world, lapse)
+        reason = (
+            lost_reason(after.loss)
+            if after.loss
+            else self._reasons.describe_world_step(after.history)
+        )
+        return after, self.describe(after, state, False, reason)
+
+    def _sensed(
+        self, before: GameFilterState, state: State, world: WorldState, lapse: bool
+    ) -> GameFilterState:
+        if before.last is None:
+            return self._first(state, world)
+        return self._complete(before.last, state, world, lapse)
 
     def _first(self, start: State, world: WorldState | None = None) -> GameFilterState:
         history = self.table.first_history(start, world=world)
@@ -146,9 +171,11 @@ class GameRule(Rule[GameFilterState]):
             spare = max(0, spare - _waste(history, self._ranks(history).get(state, NEVER)))
         return self._complete(LastMove(history, state, spare), state, history.world)
 
-    def _complete(self, last: LastMove, state: State, world: WorldState) -> GameFilterState:
+    def _complete(
+        self, last: LastMove, state: State, world: WorldState, lapse: bool = False
+    ) -> GameFilterState:
         """The filter state after a move that ended in `state`, in this world."""
-        history = self._referee.after(last.before, last.sent, state, world)
+        history = self._referee.after(last.before, last.sent, state, world, lapse)
         can_go_on = history.guaranteed or (history.excused and self._referee.keeps_safe(history))
         loss = None if can_go_on else self._reasons.loss(history)
         return GameFilterState(history, self.patience if history.met else last.spare, loss, last)

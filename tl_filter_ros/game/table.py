@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -58,6 +59,14 @@ class GameTable(Table):
     def referee(self) -> Referee:
         """The object that extends this game's histories."""
         return Referee(self.mission, self.arena, self.ranks)
+
+    def for_record_version(self, version: int) -> Table:
+        """Before version 3, promises went on past a mover that was too fast, or a stray gust."""
+        if version >= 3:
+            return self
+        older = copy(self)
+        older.referee = Referee(self.mission, self.arena, self.ranks, always_afresh=False)
+        return older
 
     @classmethod
     @task("solving")
@@ -158,6 +167,12 @@ class GameTable(Table):
     def judge(self, turns: Sequence[Turn]) -> tuple[Verdict, list[Decision]]:
         """Judge a finite run, and say whether the world kept its word in it."""
         return judge_turns(self, turns)
+
+    def judge_with_lapses(
+        self, turns: Sequence[Turn], lapses: Container[int]
+    ) -> tuple[Verdict, list[Decision]]:
+        """As `judge`, but the world is not blamed for the steps in `lapses`."""
+        return judge_turns(self, turns, lapses)
 
     def unfiltered_step(self, state: State, nominal: State) -> State:
         """Where drones end with no filter: a legal move is flown, and any other is a stay."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import TYPE_CHECKING
 
 from tl_filter_ros.core.decision import PROMISES_KEPT, Decision
@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from tl_filter_ros.game.table import GameTable
 
 
-def judge_turns(table: GameTable, turns: Sequence[Turn]) -> tuple[Verdict, list[Decision]]:
+def judge_turns(
+    table: GameTable, turns: Sequence[Turn], lapses: Container[int] = ()
+) -> tuple[Verdict, list[Decision]]:
     """Judge a finite run, and give a record of every step.
 
     A run is violated only once it has broken the mission. One that the world could now win is
-    pending, with a value of -1.
+    pending, with a value of -1. `lapses` has the steps that were sensed after a lapse.
     """
     rule, names = table.rule(patience=None), list(table.mission.drones)
     last, _ = rule.begin(turns[0].state)
@@ -28,7 +30,8 @@ def judge_turns(table: GameTable, turns: Sequence[Turn]) -> tuple[Verdict, list[
     for step, (sent, state, world) in enumerate(turns):
         if step:
             last, _ = rule.observe(last, sent)
-        last, record = rule.sense(last, {**world, **dict(zip(names, state, strict=True))})
+        sense = rule.sense_after_lapse if step in lapses else rule.sense
+        last, record = sense(last, {**world, **dict(zip(names, state, strict=True))})
         records.append(record)
         broken = broken or last.history.broken
         if last.history.violated and not violation:

@@ -343,6 +343,12 @@ def invariants(formula: Formula) -> tuple[Formula, ...]:
     return operands(invariant(formula), Op.AND)
 
 
+def horizon(formula: Formula) -> int:
+    """The most steps that a formula's bounds and Nexts look ahead. No bound counts as none."""
+    own = 1 if formula.op is Op.NEXT else max(formula.lo, formula.hi or 0)
+    return own + max((horizon(arg) for arg in formula.args if arg.temporal), default=0)
+
+
 def split(formula: Formula) -> tuple[Formula, ...]:
     """A temporal formula's operands. Those of an OR that look only at the present become one."""
     if formula.op is not Op.OR:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 from tl_filter_ros.core.decision import Decision
 from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.errors import plural
-from tl_filter_ros.flight.execution import Execution, RunEvent
 from tl_filter_ros.flight.records import (
     OBSERVED,
     SENSED,
@@ -23,7 +22,7 @@ from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.grid import Point, State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.world import WorldState
-from tl_filter_ros.replay.matching import SLOP, FlownStep
+from tl_filter_ros.replay.matching import FlownStep
 from tl_filter_ros.replay.pilot_audit import Finding, check_goals
 from tl_filter_ros.replay.read.flights import (
     OFF_CENTRE,
@@ -34,6 +33,8 @@ from tl_filter_ros.replay.read.flights import (
 )
 from tl_filter_ros.replay.read.recording import RECORDED, Recording
 from tl_filter_ros.replay.read.sources import points_on_map
+from tl_filter_ros.tracking.clock import SLOP
+from tl_filter_ros.tracking.execution import Execution, RunEvent
 
 SAME, DIFFERENT, INCOMPLETE = "same", "different", "incomplete"
 Goals = tuple[Point | None, ...]  # each drone's nominal waypoint; None is a hover
@@ -77,13 +78,16 @@ class Input(NamedTuple):
     state: State  # as recorded
     goals: Goals
     world: WorldState = MappingProxyType({})
+    lapse: bool = False  # as in `Decision`
 
 
 def recorded_inputs(flight: RecordedFlight) -> Iterator[Input]:
     """The inputs that the filter's own events give, in order."""
     for _, event in flight.events:
         decision = event.decision
-        yield Input(event.kind, decision.step, decision.state, event.goals, decision.world)
+        yield Input(
+            event.kind, decision.step, decision.state, event.goals, decision.world, decision.lapse
+        )
 
 
 def inferred_inputs(
@@ -126,7 +130,7 @@ def rerun(safety_filter: SafetyFilter, inputs: Iterable[Input]) -> tuple[Audit, 
     """
     execution, audit, overrides = Execution(safety_filter), Audit(), []
     world_names = safety_filter.table.mission.world.start
-    for kind, step, state, goals, recorded in inputs:
+    for kind, step, state, goals, recorded, lapse in inputs:
         last = execution.history.step
         if step != last + STEPS_ADDED.get(kind, 0):
             audit.stop(INCOMPLETE, last + 1, "the recording lacks a decision")
@@ -141,7 +145,7 @@ def rerun(safety_filter: SafetyFilter, inputs: Iterable[Input]) -> tuple[Audit, 
                     overrides.append(decision)
         else:
             world = {name: recorded[name] for name in world_names if name in recorded}
-            execution.apply(RunEvent(kind, state, world))
+            execution.apply(RunEvent(kind, state, world, lapse=lapse))
         if audit.step is not None:
             break
     return audit, overrides

@@ -22,6 +22,8 @@ def to_json(result: Result) -> dict[str, Any]:
         "conjuncts": verdict.conjuncts,
         "owed": verdict.owed,
         **({"drones": {name: str(own) for name, own in verdict.drones}} if verdict.drones else {}),
+        "inconclusive": result.inconclusive,
+        "doubts": result.doubts,
         "damaged": bool(result.damage),
         "damage": result.damage,
         "warnings": result.warnings,

@@ -23,7 +23,7 @@ from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.read.loader import load_mission
-from tl_filter_ros.replay import audit, remarks, worlds
+from tl_filter_ros.replay import audit, evidence, remarks, worlds
 from tl_filter_ros.replay.matching import FlownStep
 from tl_filter_ros.replay.measure import TRACK_POINTS, PosePass, Window
 from tl_filter_ros.replay.read import flights
@@ -76,7 +76,7 @@ def replay(
         numbers = [flight] if flight else range(1, len(found) + 1)
         results = [replace(job.judge(found[number - 1]), flight=number) for number in numbers]
     result = next((result for result in results if result.status), results[-1])
-    result.flights = [f"{each.flight}: {each.verdict}" for each in results]
+    result.flights = [f"{each.flight}: {each.outcome}" for each in results]
     if len(found) > 1:
         result.warnings.append(
             f"this is flight {result.flight} of {len(found)}; choose another with --flight"
@@ -93,6 +93,7 @@ class _MeasuredFlight(NamedTuple):
     window: Window
     poses: PosePass
     steps: list[FlownStep]  # never empty
+    world: worlds.RecordedWorld | None  # None if the mission has no events and no movers
 
 
 @dataclass
@@ -115,10 +116,20 @@ class _Job:
             raise remarks.no_mission(self.recording)
         warnings = [*mission.warnings, *self.recording.warnings]
         measured = self._measure(flight, mission, warnings)
-        result = self._judge_steps(flight, mission, measured, warnings)
+        result = self._judge_steps(mission, measured, warnings)
         _add_outliers(result, measured)
         _add_events(result, flight, measured.steps, measured.clock)
         remarks.add_flight_warnings(result, measured.poses, flight, measured.certified_steps)
+        result.evidence = evidence.doubts_of(
+            result,
+            self.recording,
+            flight,
+            measured.sources,
+            measured.clock,
+            measured.window,
+            measured.poses,
+            measured.world,
+        )
         if measured.certified_steps:
             self._audit(result, flight, measured.steps, measured.clock)
         if self.patience is not None and result.what_if is None:
@@ -135,13 +146,25 @@ class _Job:
         certified_steps = self._certified_steps(flight, mission, clock, warnings)
         self._fill_in_lateness(certified_steps, flight, mission, warnings)
         window = self._window(flight, mission, certified_steps, clock)
-        period = None if certified_steps else self._period(flight, mission)
-        poses = PosePass(self._table(mission), sources, clock, period)
+        world = self._world(flight, mission, clock, warnings)
+        poses = PosePass(self._table(mission), sources, clock, self._period(flight, mission), world)
+        if (record := flight.record) and _same_grid_and_team(record.mission, mission):
+            poses.matcher.commanded = bool(flight.events) and not record.settings.monitor_only
+            poses.matcher.tolerance = record.settings.tolerance(mission.grid)
         poses.run(certified_steps, window, partial(self.progress, "judging"))
         if not poses.matcher.steps:
             raise remarks.never_on_map(self.recording, mission, poses.summaries)
-        steps = worlds.merge_gusts(poses.matcher.steps, flight)
-        return _MeasuredFlight(sources, clock, certified_steps, window, poses, steps)
+        steps = poses.matcher.steps
+        return _MeasuredFlight(sources, clock, certified_steps, window, poses, steps, world)
+
+    def _world(
+        self, flight: RecordedFlight, mission: Mission, clock: int, warnings: list[str]
+    ) -> worlds.RecordedWorld | None:
+        if not mission.world.start:
+            return None
+        needed = not worlds.has_readings(flight, mission)
+        movers = worlds.mover_sources(self.recording, mission, self.pose_topics, warnings, needed)
+        return worlds.RecordedWorld(self.recording, flight, mission, movers, clock)
 
     def _pick_clock(self, mission: Mission, sources: list[Source], warnings: list[str]) -> int:
         """Choose one clock for the certified waypoints, the poses and the tf links that move."""
@@ -185,25 +208,24 @@ class _Job:
 
     def _judge_steps(
         self,
-        flight: RecordedFlight,
         mission: Mission,
         measured: _MeasuredFlight,
         warnings: list[str],
     ) -> Result:
-        """Add the world's part to the steps, judge them, and make the result, timed from step 0.
+        """Judge the steps, and make the result, timed from step 0.
 
         The result holds `warnings` itself, so it also gets those that are added later.
         """
         recording, table = self.recording, self._table(mission)
         steps, clock, poses = measured.steps, measured.clock, measured.poses
-        find_movers = partial(worlds.mover_sources, recording, mission, self.pose_topics, warnings)
-        turns = worlds.turns(steps, recording, flight, table, find_movers, clock)
-        verdict, decisions = table.judge(turns)
+        turns = [step.turn for step in steps]
+        lapses = {number for number, step in enumerate(steps) if step.lapse}
+        verdict, decisions = table.judge_with_lapses(turns, lapses)
         _blame(decisions, verdict)
         began = steps[0].time
         shift = np.array([began, 0, 0, 0])
         sources = zip(mission.drones, measured.sources, strict=True)
-        return Result(
+        result = Result(
             source=recording.source,
             mission=mission,
             verdict=verdict,
@@ -228,6 +250,8 @@ class _Job:
             damage=list(recording.damage),
             turns=turns,
         )
+        evidence.time_verdict(result, poses.matcher)
+        return result
 
     def _table(self, mission: Mission) -> Table:
         if mission.digest not in self.tables:
@@ -247,7 +271,7 @@ class _Job:
                 older = table.in_format_1()
                 if older and (record.version == 1 or older.checksum == record.table):
                     return older
-        return table
+        return table.for_record_version(record.version)
 
     def _period(self, flight: RecordedFlight, mission: Mission) -> float | None:
         recorded = flight.record.settings.step_period if flight.record else None

@@ -1,20 +1,31 @@
-"""The steps that were really flown: measured poses decide, and certified waypoints keep count."""
+"""Feeding a recording to the tracker, and collecting the steps that were really flown."""
 
 import math
 from collections import deque
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field
 
-from tl_filter_ros import limits
-from tl_filter_ros.core.history import History
+from tl_filter_ros.core.decision import Decision
+from tl_filter_ros.core.history import Turn
+from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.core.table import Table
-from tl_filter_ros.errors import LimitError
+from tl_filter_ros.link.protocol import ARRIVAL
 from tl_filter_ros.mission.grid import Point, State
-from tl_filter_ros.mission.motion import brushed
+from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.replay.read.flights import CertifiedStep
+from tl_filter_ros.replay.worlds import RecordedWorld
+from tl_filter_ros.tracking.certified import CertifiedTracker
+from tl_filter_ros.tracking.clock import SLOP
+from tl_filter_ros.tracking.execution import (
+    DELAYED,
+    RETRACTED,
+    SENSED,
+    STEP,
+    Execution,
+    RunEvent,
+)
+from tl_filter_ros.tracking.free import FreeTracker
 from tl_filter_ros.tracking.stepper import Step, Stepper
-
-SLOP = 0.1  # seconds by which a recorder may have a waypoint and a pose in the wrong order
+from tl_filter_ros.tracking.tracker import TrackerOptions
 
 
 @dataclass
@@ -24,27 +35,40 @@ class FlownStep:
     time: float
     state: State
     certified: CertifiedStep | None = None  # None for a step that nobody certified
+    world: WorldState = field(default_factory=dict)
+    lapse: bool = False  # as in `Decision`
+
+    @property
+    def turn(self) -> Turn:
+        """The step as a table judges it."""
+        return Turn(self.certified.state if self.certified else self.state, self.state, self.world)
 
 
 class StepMatcher:
-    """Matches measured poses with certified steps, and collects the flown ones in `steps`.
+    """Gives a tracker the recorded poses and certified steps, and collects the run in `steps`.
 
-    Give it both in order of time. With no certified steps, its steps are the stepper's.
+    Give it both in order of time, or each certified step up to `SLOP` early. It does the filter's
+    part, which is to begin each certified step once the one before is flown.
+
+    `tracker` is None until every drone has been on the map. Set `commanded` before then if
+    certified steps are to come.
     """
 
-    def __init__(self, table: Table, step_period: float | None) -> None:
-        self._table, self._grid = table, table.mission.grid
-        self._motion = table.mission.motion
-        self.stepper = Stepper(table.mission, step_period, self._forbidden)
+    def __init__(
+        self, table: Table, step_period: float | None, world: RecordedWorld | None = None
+    ) -> None:
+        self._table, self._grid, self._world = table, table.mission.grid, world
+        self._period = step_period
+        self.stepper = Stepper(table.mission, table.mission.step_time or step_period, self._forbids)
+        self.tracker: CertifiedTracker | FreeTracker | None = None
+        self.commanded = False
+        self.tolerance = ARRIVAL * self._grid.cell_size  # as in `CertifiedTracker`
         self.ends = math.inf  # when the mission's clock stops
         self.steps: list[FlownStep] = []
         self.unflown: list[CertifiedStep] = []  # certified, but never seen flown
         self.unmeasured: list[CertifiedStep] = []  # taken on trust, because they fall in a gap
-        self._history: History | None = None
-        self._pending: deque[CertifiedStep] = deque()  # certified, and not yet seen flown
-        self._partial: Step | None = None  # a team that is part of the way through a step
-        self._heard = [-math.inf] * len(table.mission.drones)  # when each one's last pose was
-        self._certified: CertifiedStep | None = None  # the latest
+        self._pending: deque[CertifiedStep] = deque()  # certified, and not yet begun
+        self._certified: CertifiedStep | None = None  # the latest that was begun
         self._lines: list[tuple[Point, Point]] = []  # that it sends each drone along
 
     def hear(self, drone: int, point: Point, t: float, after_gap: bool) -> None:
@@ -52,13 +76,21 @@ class StepMatcher:
 
         `after_gap` says that it is the first since a gap in that drone's poses.
         """
-        if after_gap:
-            self._bridge_gap(drone, point)
-        self._heard[drone] = t
-        if self._pending:
-            self._settle(t)
-        for step in self.stepper.hear(drone, point, t):
-            self._take(step)
+        tracker = self.tracker
+        if tracker is None:
+            if steps := self.stepper.hear(drone, point, t):
+                self._begin(steps)
+        elif isinstance(tracker, FreeTracker):
+            tracker.hear(drone, point, t)
+        else:
+            if self._pending:
+                self._begin_due_steps(tracker, t)
+            if self._pending:
+                self._keep_up_with(tracker, drone, point, after_gap)
+            # While a step waits for a drone that is not heard, the clock waits with it.
+            if not self._pending or self._pending[0].time > t:
+                tracker.keep_time(t)
+            self._follow(tracker, {drone: point}, t)
 
     def note_tracking_error(self, drone: int, point: Point) -> None:
         """Note how far a pose is from the line that the latest waypoint certifies."""
@@ -68,155 +100,134 @@ class StepMatcher:
 
     def certify(self, certified: CertifiedStep) -> None:
         """Take the next certified step, which counts once the poses show it flown."""
-        self._flush()
-        last = self.steps[-1] if self.steps else None
-        previous_target = self._certified.state if self._certified else None
-        if self._pending:
-            origin = self._pending[-1].state
-        else:
-            origin = last.state if last else certified.state
-        ends = zip(origin, certified.state, strict=True)
-        self._lines = [(self._grid.centre(a), self._grid.centre(b)) for a, b in ends]
-        self._certified = certified
-        # The poses that flew this step may have been recorded just before its waypoint.
-        if (
-            last is not None
-            and last.certified is None
-            and len(self.steps) > 1
-            and certified.time - last.time < SLOP
-            and last.state == certified.state
-            and certified.state != previous_target
-        ):
-            last.certified = certified
-        else:
-            self._pending.append(certified)
+        self._pending.append(certified)
+        self.commanded = True
+        if isinstance(self.tracker, FreeTracker):
+            self.tracker.finish(certified.time)
+            self._track(self.tracker.execution, certified.time)
 
     def lowest_height(self, drone: int) -> float:
         """The height in metres of the lowest cell that a drone is in or has yet to fly to."""
         states = [self.steps[-1].state, *(certified.state for certified in self._pending)]
+        if self.tracker:
+            states.append(self.tracker.execution.move.flown_so_far)
         return min(self._grid.centre(state[drone])[2] for state in states)
+
+    def add_stays_until(self, now: float) -> None:
+        """Add a stay for each step_time that has ended before `now` with no step of its own."""
+        if isinstance(self.tracker, CertifiedTracker):
+            self.tracker.keep_time(now)
 
     def finish(self) -> None:
         """Settle what is waiting, once the poses end. Certified steps left over are unflown."""
-        self._flush()
-        self._settle(math.inf)
-        self._commit_partial()
+        if tracker := self.tracker:
+            now = max(path.time for path in tracker.paths)
+            if isinstance(tracker, CertifiedTracker):
+                tracker.keep_time(now)
+                if tracker.execution.move.under_way:
+                    tracker.correct(now)
+            tracker.finish(now)
         self.unflown += self._pending
 
-    def _forbidden(self, state: State) -> bool:
-        """Whether a state counts as entered, however shallowly or briefly.
+    def _forbids(self, state: State) -> bool:
+        return self.tracker is not None and self.tracker.execution.history.forbids(state)
 
-        Once waypoints come, any cell outside the certified ones counts, as it does in flight.
-        """
-        if self._history is None:
-            return False
-        known = [step.state for step in self.steps[-2:]]
-        known += [certified.state for certified in self._pending]
-        if self._motion.diagonal:
-            known += [(cell,) for (a,), (b,) in pairwise(known) for cell in brushed(a, b)]
-        astray = any(cell not in cells for cell, *cells in zip(state, *known, strict=True))
-        return (astray and self._certified is not None) or self._history.forbids(state)
+    def _begin(self, steps: list[Step]) -> None:
+        """Begin the run with the stepper's first steps."""
+        time, state = steps[0]
+        safety_filter = SafetyFilter(self._table, state, patience=None).as_monitor()
+        if self._world:
+            safety_filter.sense(self._world.start(time))
+        self.steps.append(FlownStep(time, state, world=safety_filter.history.world))
+        self._track(Execution(safety_filter), None)
+        if isinstance(self.tracker, FreeTracker):
+            self.tracker.take(steps[1:])
 
-    def _flush(self) -> None:
-        for step in self.stepper.finish():
-            self._take(step)
-
-    def _settle(self, now: float) -> None:
-        """Count the stays that have been measured, and drop what a later waypoint has replaced."""
-        pending = self._pending
-        while pending and self.steps:
-            certified = pending[0]
-            if certified.state == self.steps[-1].state and not self._partial:
-                if min(self._heard) < certified.time:
-                    return
-                self._commit(Step(certified.time, certified.state), pending.popleft())
-            elif len(pending) > 1 and min(now, *self._heard) > pending[1].time + SLOP:
-                self._drop()
-            else:
-                return
-
-    def _take(self, step: Step) -> None:
-        pending = self._pending
-        while self.steps and len(pending) > 1 and not self._fits(step, pending[0]):
-            self._drop()
-            self._settle(step.time)
-        if self.steps and pending and self._fits(step, pending[0]):
-            if step.state == pending[0].state:
-                self._partial = None
-                self._commit(step, pending.popleft())
-                self._settle(step.time)
-                return
-            if len(set(step.state)) == len(step.state):
-                self._partial = step
-                return
-        self._commit_partial()
-        self._commit(step)
-
-    def _fits(self, step: Step, certified: CertifiedStep) -> bool:
-        """Whether each drone has either not moved yet, or is in its certified cell."""
-        origin = self.steps[-1].state
-        so_far = self._partial.state if self._partial else origin
-        cells = zip(step.state, so_far, certified.state, strict=True)
-        return self._motion.is_step(origin, certified.state) and all(
-            cell in ends for cell, *ends in cells
-        )
-
-    def _drop(self) -> None:
-        certified = self._pending.popleft()
-        if certified.state != self._pending[0].state:  # or else it was only sent again
-            self.unflown.append(certified)
-            self._commit_partial()
-
-    def _commit_partial(self) -> None:
-        if self._partial:
-            self._commit(self._partial)
-            self._partial = None
-
-    def _commit(self, step: Step, certified: CertifiedStep | None = None) -> None:
-        time = max(step.time, self.steps[-1].time) if self.steps else step.time
-        self.add_stays_until(min(time, self.ends))
-        self._append(FlownStep(time, step.state, certified))
-
-    def add_stays_until(self, now: float) -> None:
-        """Add a stay for each step_time that has ended before `now` with no step of its own.
-
-        It does nothing if the mission has no step_time.
-        """
-        period = self._table.mission.step_time
-        while period and self.steps:
-            due = self.steps[0].time + len(self.steps) * period
-            if not due < now - 1e-6:
-                return
-            if len(self.steps) > limits.BOUND:
-                raise LimitError(f"The flight lasts over {limits.BOUND:,} steps. Check its times.")
-            self._append(FlownStep(due, self.steps[-1].state))
-
-    def _append(self, step: FlownStep) -> None:
-        self.steps.append(step)
-        if self._history is None:
-            self._history = self._table.follow([step.state])
+    def _track(self, execution: Execution, resumed: float | None) -> None:
+        options = TrackerOptions(self.steps[0].time, self._period, resumed=resumed, ends=self.ends)
+        if self._world:
+            options = options._replace(feed=self._world.observations, verbatim=self._world.verbatim)
+        if self.commanded:
+            paths = self.stepper.paths
+            self.tracker = CertifiedTracker(execution, self._apply, options, self.tolerance, paths)
         else:
-            self._history = self._history.after(step.state)
+            self.tracker = FreeTracker(execution, self._apply, options, self.stepper)
 
-    def _bridge_gap(self, drone: int, point: Point) -> None:
-        """Take the steps that were certified during a gap as flown, if the drone has kept up.
+    def _apply(self, event: RunEvent, time: float) -> Decision:
+        """Apply one of the tracker's events, and make the same change to `steps`."""
+        assert self.tracker is not None
+        steps, execution = self.steps, self.tracker.execution
+        origin, decision = execution.move.origin, execution.apply(event)
+        if event.kind == RETRACTED:
+            if certified := steps.pop().certified:
+                self.unflown.append(certified)
+        elif event.kind == DELAYED:
+            steps.insert(-1, FlownStep(time, origin, None, decision.world, event.lapse))
+            steps[-1].time, steps[-1].world = time, decision.world
+        elif event.kind == SENSED:
+            steps[-1].state, steps[-1].world = decision.state, decision.world
+            steps[-1].lapse = event.lapse
+        else:
+            certified = self._certified if event.kind == STEP else None
+            time = max(time, steps[-1].time)
+            steps.append(FlownStep(time, decision.state, certified, decision.world))
+        return decision
 
-        The filter went on during the gap, so it had poses. A straight line across the gap would
-        cut corners that the drone flew round.
+    def _follow(self, tracker: CertifiedTracker, points: dict[int, Point], t: float) -> None:
+        """Give the tracker some poses, and note when they complete a move."""
+        move = tracker.execution.move
+        moving = move.origin != move.target and move.under_way
+        step = self.steps[-1]
+        tracker.hear(points, t)
+        if moving and not move.under_way:
+            step.time = t
+
+    def _begin_due_steps(self, tracker: CertifiedTracker, now: float) -> None:
+        """Begin each step whose time has come, once it is known how the last has ended."""
+        while self._pending and (time := self._pending[0].time) < now:
+            move = tracker.execution.move
+            behind = (path for i, path in enumerate(tracker.paths) if not move.has_entered(i))
+            if any(path.time <= time + SLOP for path in behind):
+                return
+            self._begin_step(tracker)
+
+    def _begin_step(self, tracker: CertifiedTracker) -> None:
+        certified, execution = self._pending.popleft(), tracker.execution
+        if execution.move.under_way:
+            if certified.state == execution.state:
+                return  # it was only sent again
+            tracker.correct(certified.time)
+        origin = execution.state
+        if not self._table.mission.motion.is_step(origin, certified.state):
+            self.unflown.append(certified)
+            return
+        tracker.keep_time(certified.time)
+        tracker.sense(certified.time)
+        self._certified, centre = certified, self._grid.centre
+        self._lines = [(centre(a), centre(b)) for a, b in zip(origin, certified.state, strict=True)]
+        tracker.certify(RunEvent(STEP, certified.state), certified.time)
+
+    def _keep_up_with(
+        self, tracker: CertifiedTracker, drone: int, point: Point, after_gap: bool
+    ) -> None:
+        """Begin the waiting steps if a drone turns up where they lead.
+
+        Its pose may have been recorded just before its waypoint. Or the filter went on during a
+        gap, so it had poses, and a straight line would cut corners that the drone flew round.
         """
-        certified_steps = list(self._pending)
-        if len(certified_steps) < 2:
+        pending, move, cell = self._pending, tracker.execution.move, self._grid.cell_at(point)
+        if not after_gap and cell in (move.origin[drone], move.target[drone]):
             return
-        latest_cells = [certified.state[drone] for certified in certified_steps[-2:]]
-        if self._grid.cell_at(point) not in latest_cells:
+        if cell not in [certified.state[drone] for certified in list(pending)[-2:]]:
             return
-        for certified, after in zip(certified_steps, certified_steps[1:], strict=False):
-            time = (certified.time + after.time) / 2
-            for other, cell in enumerate(certified.state):
-                if self._heard[other] < time:
-                    self.hear(other, self._grid.centre(cell), time, after_gap=False)
-            self._flush()
-            self.unmeasured.append(certified)
+        while pending:
+            move = tracker.execution.move
+            if move.under_way and self._certified:
+                unheard = (i for i in range(len(move.target)) if not move.has_entered(i))
+                centres = {i: self._grid.centre(move.target[i]) for i in unheard}
+                self._follow(tracker, centres, (self._certified.time + pending[0].time) / 2)
+                self.unmeasured.append(self._certified)
+            self._begin_step(tracker)
 
 
 def _distance(point: Point, start: Point, end: Point, layered: bool) -> float:

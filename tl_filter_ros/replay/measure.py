@@ -18,11 +18,14 @@ from tl_filter_ros.mission.mission import WALL
 from tl_filter_ros.replay.matching import StepMatcher
 from tl_filter_ros.replay.read.flights import CertifiedStep
 from tl_filter_ros.replay.read.sources import Source
-from tl_filter_ros.tracking.outliers import Jump, OutlierRejection
+from tl_filter_ros.replay.worlds import RecordedWorld
+from tl_filter_ros.tracking.clock import SLOP
+from tl_filter_ros.tracking.doubts import Doubt, Pose, PoseCheck
+from tl_filter_ros.tracking.outliers import Jump
 
 GAP = 0.5  # seconds without a pose, and at least three usual intervals
 MOST_JUMPS = 10_000  # that are kept, of one drone
-TRACK_POINTS = 50_000  # of one drone; a longer track is thinned, but keeps a pose of each step
+TRACK_POINTS = 50_000  # of one drone; a longer track is thinned, but keeps a pose in each cell
 
 
 class Gap(NamedTuple):
@@ -61,6 +64,7 @@ class PoseSummary:
     gaps: list[Gap] = field(default_factory=list)
     dropped: int = 0  # as outliers
     jumps: list[Jump] = field(default_factory=list)  # that lasted, and were believed
+    doubts: list[Doubt] = field(default_factory=list)
 
     @property
     def track(self) -> np.ndarray:
@@ -79,11 +83,16 @@ class PosePass:
     """
 
     def __init__(
-        self, table: Table, sources: Sequence[Source], clock: int, step_period: float | None
+        self,
+        table: Table,
+        sources: Sequence[Source],
+        clock: int,
+        step_period: float | None,
+        world: RecordedWorld | None = None,
     ) -> None:
         self._grid, self._sources, self._clock = table.mission.grid, sources, clock
         self._walls = table.mission.regions.get(WALL)
-        self.matcher = StepMatcher(table, step_period)
+        self.matcher = StepMatcher(table, step_period, world)
         self._returning = math.inf
         self._first = -math.inf  # when the flight began, or else its first pose
         self.summaries = [
@@ -106,11 +115,12 @@ class PosePass:
         matcher, waiting = self.matcher, deque(certified_steps)
         self._returning = window.returning
         matcher.ends = window.landing
+        matcher.commanded = matcher.commanded or bool(certified_steps)
         total = sum(source.count for source in self._sources)
         began = False
         before: dict[int, tuple[float, Point, Point]] = {}  # the last time, first and last point
         streams = (self._stream(drone) for drone in range(len(self._sources)))
-        for count, (t, drone, point) in enumerate(heapq.merge(*streams)):
+        for count, (t, drone, point, jumped) in enumerate(heapq.merge(*streams)):
             if not count % 4096:
                 progress(count / total)
             if t > window.end:
@@ -122,38 +132,35 @@ class PosePass:
             if not began:
                 self._begin(before, window.begin)
                 began = True
-            while waiting and waiting[0].time < t:
+            while waiting and waiting[0].time < t + SLOP:
                 matcher.certify(waiting.popleft())
+            if jumped and matcher.tracker:
+                matcher.tracker.names.note_jump(drone, Pose(t, point))
             self._hear(drone, point, t, landing=t > window.landing)
         if not began:
             self._begin(before, window.begin)
         for certified in waiting:
             matcher.certify(certified)
         matcher.finish()
-        last_heard = max((summary.last[0] for summary in self.summaries if summary.last), default=0)
-        matcher.add_stays_until(min(window.landing, last_heard))
         self._close(certified_steps[-1].time if certified_steps else -math.inf)
 
-    def _stream(self, drone: int) -> Iterator[tuple[float, int, Point]]:
-        """One drone's poses, without outliers or those not finite. Their times never go back."""
-        summary, latest = self.summaries[drone], -math.inf
-        outliers = OutlierRejection(self._grid, wary=True)
-        jumps_seen = 0
-        for t, point in self._sources[drone].points(self._clock):
-            if not math.isfinite(sum(point)):
-                summary.not_finite += 1
-                continue
-            latest = max(latest, t)
-            believed = outliers.hear(latest, point)
-            if outliers.jump and outliers.jumps > jumps_seen:
-                jumps_seen = outliers.jumps
-                if len(summary.jumps) < MOST_JUMPS:
-                    summary.jumps.append(outliers.jump)
-            summary.dropped = outliers.dropped
-            for when, where in believed:
-                yield when, drone, where
-        yield from ((when, drone, where) for when, where in outliers.finish())
-        summary.dropped = outliers.dropped
+    def _stream(self, drone: int) -> Iterator[tuple[float, int, Point, bool]]:
+        """The time, the drone, the point and `jumped` of each of a drone's believed poses."""
+        summary = self.summaries[drone]
+        check = PoseCheck(self._grid, summary.drone, wary=True)
+        summary.doubts = check.doubts
+        for time, point, jumped in check.believed(self._count_finite(drone)):
+            if jumped and check.outliers.jump and len(summary.jumps) < MOST_JUMPS:
+                summary.jumps.append(check.outliers.jump)
+            summary.dropped = check.outliers.dropped - summary.not_finite
+            yield time, drone, point, jumped
+        summary.dropped = check.outliers.dropped - summary.not_finite
+
+    def _count_finite(self, drone: int) -> Iterator[tuple[float, Point]]:
+        for sample in self._sources[drone].points(self._clock):
+            if not math.isfinite(sum(sample[1])):
+                self.summaries[drone].not_finite += 1
+            yield sample
 
     def _begin(self, before: dict[int, tuple[float, Point, Point]], begin: float) -> None:
         """Step 0 is where the drones were last seen when the flight began."""
@@ -173,15 +180,16 @@ class PosePass:
         after_gap = t - since > summary.longest
         if after_gap:
             summary.gaps.append(Gap(summary.drone, since, t))
-        if landing and matcher.steps and self._grid.layered and not self._in_wall(point):
+        if landing and matcher.tracker and self._grid.layered and not self._in_wall(point):
             judged = (*point[:2], max(point[2], matcher.lowest_height(drone)))
             if t > self._returning:
-                judged = self._grid.centre(matcher.steps[-1].state[drone])
-        steps = len(matcher.steps)
+                judged = self._grid.centre(matcher.tracker.cells[drone])
+        path = matcher.stepper.paths[drone]
+        cell = path.cell
         matcher.hear(drone, judged, t, after_gap)
         if not landing:
             matcher.note_tracking_error(drone, point)
-        if not summary.count % summary.stride or len(matcher.steps) > steps:
+        if not summary.count % summary.stride or path.cell != cell:
             summary.keep(t, point)
         summary.last = t, point
         summary.count += 1

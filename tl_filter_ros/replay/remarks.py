@@ -127,12 +127,6 @@ def add_flight_warnings(
             say(f"the poses of {drone} {odd}")
         if summary.wandered:
             say(f"{drone} moved before the filter's flight began, which is not judged")
-    if flight.events and flight.record and result.verdict.violated_at is None:
-        last = flight.events[-1].event.decision
-        if last.value < flight.record.mission.threshold:
-            say(
-                f"the filter, by the poses that it heard, held the mission lost by step {last.step}"
-            )
     if matcher.unmeasured:
         say(f"{plural(len(matcher.unmeasured), 'certified step')} in gaps, taken as flown")
     if matcher.unflown:

@@ -8,14 +8,16 @@ import numpy as np
 from tl_filter_ros.core.decision import Decision
 from tl_filter_ros.core.history import Turn
 from tl_filter_ros.core.verdict import PENDING, VIOLATED, Verdict
+from tl_filter_ros.logic.formula import TRUE, invariant
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.replay.audit import DIFFERENT, Audit
-from tl_filter_ros.replay.matching import SLOP
 from tl_filter_ros.replay.measure import Gap
-from tl_filter_ros.tracking.cells import Excursion
+from tl_filter_ros.tracking.clock import SLOP
+from tl_filter_ros.tracking.doubts import Doubt
+from tl_filter_ros.tracking.paths import Excursion
 
-_DAMAGED = "the recording is damaged or incomplete"
+INCONCLUSIVE = "inconclusive"
 
 
 class Row(NamedTuple):
@@ -79,6 +81,8 @@ class Result:
     jumps: list[PoseJump] = field(default_factory=list)
     dropped: int = 0  # poses that were outliers, not finite or hidden
     turns: list[Turn] = field(default_factory=list)  # the run, as it was judged
+    evidence: list[Doubt] = field(default_factory=list)  # the doubts, with when each applies
+    broken_time: float | None = None  # when the mission was broken, if that was between steps
 
     @property
     def states(self) -> list[State]:
@@ -89,17 +93,35 @@ class Result:
     def violated_time(self) -> float | None:
         """The time of the first step from which the mission was lost, or None if it was not."""
         at = self.verdict.violated_at
-        return None if at is None else self.rows[at].time
+        if at is None or self.broken_time is not None:
+            return self.broken_time
+        return self.rows[at].time
 
     @property
     def doubts(self) -> list[str]:
-        """Why the verdict cannot be taken as it stands."""
+        """Each reason why the recording cannot show what the drones did."""
+        return list(dict.fromkeys([*self.damage, *(doubt.reason for doubt in self.evidence)]))
+
+    @property
+    def inconclusive(self) -> bool:
+        """Whether there are doubts, and the mission was not violated beyond them."""
+        time = self.violated_time
+        if time is None:
+            return bool(self.doubts)
+        at_fault = (f for text, f in self.mission.conjuncts if text in self.verdict.conjuncts)
+        # One instant that is seen breaks a `G p`. Anything else rests on all that came before.
+        if all(each.is_always and invariant(each) is not TRUE for each in at_fault):
+            return any(doubt.start <= time <= doubt.end + SLOP for doubt in self.evidence)
+        return any(doubt.start <= time for doubt in self.evidence)
+
+    @property
+    def objections(self) -> list[str]:
+        """What the recording does show to be wrong, short of a violation."""
         failed = self.audit is not None and self.audit.status == DIFFERENT
         world_could_win = (
             self.verdict.name == PENDING and self.verdict.value < self.mission.threshold
         )
         reasons = {
-            _DAMAGED: self.damage,
             "a drone was off the map": self.off_map,
             "a pose jumped": self.jumps,
             "the audit failed": failed,
@@ -117,11 +139,11 @@ class Result:
     def status(self) -> int:
         """The exit status of `tl-filter replay`.
 
-        It is 1 for a violation or any doubt but damage, else 2 for a damaged recording, else 0.
+        It is 2 if the flight is inconclusive, else 1 for a violation or an objection, else 0.
         """
-        if self.verdict.name == VIOLATED or any(doubt != _DAMAGED for doubt in self.doubts):
-            return 1
-        return 2 if self.damage else 0
+        if self.inconclusive:
+            return 2
+        return 1 if self.verdict.name == VIOLATED or self.objections else 0
 
     @property
     def explanation(self) -> str:
@@ -135,8 +157,21 @@ class Result:
         return f"{when}: {verdict.reason}{broken}"
 
     @property
+    def outcome(self) -> str:
+        """The verdict in brief, or that it is inconclusive."""
+        return f"{INCONCLUSIVE}: {self._first_doubts}" if self.inconclusive else str(self.verdict)
+
+    @property
     def headline(self) -> str:
-        """The verdict, its explanation and any doubts, in one line."""
+        """The verdict, its explanation, and any doubts and objections, in one line."""
         separator = ": " if self.verdict.violated_at is None else " "
-        but = f"; but {' and '.join(self.doubts)}" if self.doubts else ""
-        return f"{self.verdict.name}{separator}{self.explanation}{but}"
+        but = f"; but {' and '.join(self.objections)}" if self.objections else ""
+        found = f"{self.verdict.name}{separator}{self.explanation}{but}"
+        return f"{self.outcome}. By what it shows, {found}" if self.inconclusive else found
+
+    @property
+    def _first_doubts(self) -> str:
+        reasons = ["the recording is damaged or incomplete"] if self.damage else []
+        reasons += [reason for reason in self.doubts if reason not in self.damage]
+        more = f"; and {len(reasons) - 2} more" if len(reasons) > 2 else ""
+        return "; ".join(reasons[:2]) + more

@@ -1,81 +1,157 @@
-"""The world's part in each measured step, from the filter's records or else from the topics."""
+"""What the world did in a recorded flight: by its own topics, or else by the filter's records."""
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator, Sequence
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from heapq import merge
-from itertools import accumulate, pairwise, repeat
-from math import isfinite
-from typing import Any
+from itertools import chain
+from typing import NamedTuple, cast
 
-import numpy as np
-
-from tl_filter_ros.core.history import Turn
-from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.flight.records import DELAYED, SENSED
+from tl_filter_ros.flight.records import DELAYED, SENSED, START
 from tl_filter_ros.link import protocol
-from tl_filter_ros.logic.formula import Op, invariants
 from tl_filter_ros.mission.grid import Cell
 from tl_filter_ros.mission.mission import Mission
-from tl_filter_ros.mission.scores import Scores
 from tl_filter_ros.mission.space import mover_regions
 from tl_filter_ros.mission.world import WorldState
-from tl_filter_ros.replay.matching import FlownStep
 from tl_filter_ros.replay.read.flights import RecordedFlight
-from tl_filter_ros.replay.read.recording import RECORDED, Recording
+from tl_filter_ros.replay.read.recording import BACKWARDS, RECORDED, STAMP, Recording
 from tl_filter_ros.replay.read.sources import Source, find_sources
-from tl_filter_ros.tracking.outliers import OutlierRejection
-from tl_filter_ros.tracking.world_inputs import mover_cell
+from tl_filter_ros.tracking.clock import ROUNDING, SLOP
+from tl_filter_ros.tracking.doubts import BLIND, Doubt, PoseCheck
+from tl_filter_ros.tracking.movers import mover_cell
+from tl_filter_ros.tracking.readings import Observation
+from tl_filter_ros.tracking.tracker import UNSEEN
 
 
-def merge_gusts(steps: Sequence[FlownStep], flight: RecordedFlight) -> list[FlownStep]:
-    """Merge a certified move, the gust that the filter took for its end, and the swing back."""
-    blown = {}  # the state in which a gust ended a move, by the id of the move's event
-    move = None
-    for before, event in pairwise(heard.event for heard in flight.events):
-        if before.kind != SENSED and before.moves_history:
-            move = before
-        if move and event.kind == SENSED and event.decision.state != move.decision.state:
-            blown[id(move)] = event.decision.state
-    merged: list[FlownStep] = []
-    for each in steps:
-        certified = merged[-1].certified if merged and each.certified is None else None
-        end = blown.get(id(certified.event)) if certified else None
-        if certified and end and each.state in (end, certified.state):
-            merged[-1] = FlownStep(merged[-1].time, end, certified)
-        else:
-            merged.append(each)
-    return merged
+class _FilterReading(NamedTuple):
+    """The world as the filter read it, at some time from `earliest` to `latest` in seconds."""
+
+    earliest: float
+    latest: float
+    world: WorldState
 
 
-def turns(
-    steps: Sequence[FlownStep],
-    recording: Recording,
-    flight: RecordedFlight,
-    table: Table,
-    find_movers: Callable[[bool], list[Source]],
-    clock: int,
-) -> list[Turn]:
-    """Make the run to judge: each measured step, with what the world did in it.
+class RecordedWorld:
+    """A recording's events and movers, as a tracker's feed. Times are seconds by `clock`.
 
-    `find_movers` gives the sources of the movers' poses, and is told whether they are needed.
+    `movers` has the sources of the movers' poses, or none. For the names in `verbatim` there is no
+    topic, so the filter's readings are taken. It raises if something has neither.
     """
-    mission = table.mission
-    worlds: list[WorldState] = [{}] * len(steps)
-    if names := mission.world.start.keys():
-        recorded = bool(flight.events) and flight.events[0].event.decision.world.keys() == names
-        ends = step_end_times(steps, mission, flight.ends(clock))
-        movers = find_movers(not recorded)
-        if recorded:
-            worlds = as_recorded(ends, flight, mission, clock)
-        else:
-            worlds = as_published(ends, recording, mission, movers, clock)
-        worlds = with_mid_step_violations(worlds, steps, ends, table, movers, clock)
-    return [
-        Turn(step.certified.state if step.certified else step.state, step.state, world)
-        for step, world in zip(steps, worlds, strict=True)
-    ]
+
+    def __init__(
+        self,
+        recording: Recording,
+        flight: RecordedFlight,
+        mission: Mission,
+        movers: Sequence[Source],
+        clock: int,
+    ) -> None:
+        self._mission, self._flight, self._clock = mission, flight, clock
+        self._readings = _filter_readings(flight, mission, clock)
+        self._checks = {
+            name: PoseCheck(mission.grid, name, wary=True, flies=False)
+            for name, _ in zip(mission.world.movers, movers, strict=False)
+        }
+        streams = {
+            name: positions(name, check, source, clock)
+            for (name, check), source in zip(self._checks.items(), movers, strict=True)
+        }
+        for name in mission.world.events:
+            values = _on_clock(recording.event_values(name), recording, clock)
+            streams[name] = self._as_heard_by_the_filter(name, values)
+        firsts = ((name, next(stream, None)) for name, stream in streams.items())
+        self._first = {name: first for name, first in firsts if first}
+        self.verbatim = mission.world.start.keys() - self._first.keys()
+        for name in sorted(self.verbatim) if not self._readings else ():
+            what = protocol.EVENT_TOPIC.format(event=name) if name in mission.world.events else name
+            raise TLFilterError(
+                f"{recording.source}: the mission needs {what}, which was not recorded. "
+                "Record it too."
+            )
+        heard = (chain([first], streams[name]) for name, first in self._first.items())
+        self._stream = merge(*heard, self._verbatim(), key=lambda observation: observation.time)
+        self._next = next(self._stream, None)
+        self._held: list[Observation] = []  # how things were at the start, to be given first
+        self._late: list[Doubt] = []
+
+    def observations(self, until: float) -> Iterator[Observation]:
+        """Give the observations up to a time that have not been given before."""
+        while self._held:
+            yield self._held.pop()
+        while (observation := self._next) and observation.time <= until:
+            self._next = next(self._stream, None)
+            yield observation
+
+    def start(self, time: float) -> WorldState:
+        """Pass over all before step 0, which is at this time, and give the world as it then is."""
+        known = {name: first for name, first in self._first.items() if first.time <= time + BLIND}
+        known |= {observation.name: observation for observation in self.observations(time)}
+        self._held = [observation._replace(time=time) for observation in known.values()]
+        for name in self._first.keys() - known.keys():
+            if name in self._checks or not self._readings:
+                heard = self._first[name].time
+                self._late.append(
+                    Doubt(f"{name} is first heard {heard - time:.1f} s in", time, heard)
+                )
+        if self._readings:
+            return self._readings[0].world
+        world, grid = dict(self._mission.world.start), self._mission.grid
+        regions = dict(zip(self._mission.world.movers, mover_regions(self._mission), strict=True))
+        for _, name, value in known.values():
+            if isinstance(value, tuple):
+                world[name] = mover_cell(grid, regions[name], value) or grid.nearest_cell(value)
+            else:
+                world[name] = value
+        return world
+
+    def doubts(self, end: float) -> list[Doubt]:
+        """List why the recording may not show what the world did, in a run that ends at `end`."""
+        found = list(self._late)
+        for name, check in self._checks.items():
+            found += check.doubts
+            if check.last and end - check.last.time > max(BLIND, 3 * check.outliers.interval):
+                found.append(Doubt(f"the poses of {name} end before the flight", check.last.time))
+        events, names = self._flight.events, ", ".join(sorted(self.verbatim))
+        for before, (times, event) in zip(events, events[1:], strict=False) if names else ():
+            if event.decision.reason == UNSEEN:
+                reason = f"the filter was away for a time, and nothing else recorded {names}"
+                found.append(Doubt(reason, before.times[self._clock], times[self._clock]))
+        return found
+
+    def _verbatim(self) -> Iterator[Observation]:
+        centre = self._mission.grid.centre
+        for time, _, world in self._readings:
+            for name in self.verbatim:
+                value = world[name]
+                is_event = name in self._mission.world.events
+                yield Observation(
+                    time, name, bool(value) if is_event else centre(cast(Cell, value))
+                )
+
+    def _as_heard_by_the_filter(
+        self, name: str, values: Iterable[tuple[float, bool]]
+    ) -> Iterator[Observation]:
+        """Give an event's changes, each on the side of a reading that the filter heard it on.
+
+        The filter and the recorder do not hear a message at quite the same time.
+        """
+        record = self._flight.record
+        readings = [] if record and record.settings.monitor_only else self._readings
+        last, since = None, -math.inf
+        for time, value in values:
+            if value == last:
+                continue
+            index = bisect_left(readings, time - SLOP, key=lambda reading: reading.latest)
+            near = readings[index : index + 2]
+            before = readings[index - 1].latest if index and near else -math.inf
+            near = [reading for reading in near if reading.earliest <= time + SLOP]
+            if near and since <= before:  # so its reading can only be of this change
+                heard = next((each for each in near if each.world[name] == value), None)
+                time = min(time, heard.earliest) if heard else max(time, near[-1].latest + ROUNDING)
+            last, since = value, max(time, since)
+            yield Observation(since, name, value)
 
 
 def mover_sources(
@@ -103,138 +179,46 @@ def mover_sources(
     return sources[len(mission.drones) :]
 
 
-def step_end_times(steps: Sequence[FlownStep], mission: Mission, last: float) -> list[float]:
-    """The time at which each step ends, in a flight that ends at `last`.
-
-    A step lasts until the next is certified or is measured, or else for the step_time.
-    """
-    if mission.step_time:
-        return [min(last, steps[0].time + n * mission.step_time) for n in range(len(steps))]
-    return [*(step.certified.time if step.certified else step.time for step in steps[1:]), last]
+def has_readings(flight: RecordedFlight, mission: Mission) -> bool:
+    """Whether the filter's records have all of this mission's events and movers."""
+    names = mission.world.start.keys()
+    return bool(flight.events) and flight.events[0].event.decision.world.keys() == names
 
 
-def as_recorded(
-    ends: Sequence[float], flight: RecordedFlight, mission: Mission, clock: int
-) -> list[WorldState]:
-    """The world at the end of each step, as the filter's own events give it."""
-    events = [heard.event for heard in flight.events]
-    keys: list[float]
-    wanted: Sequence[float]
-    if mission.step_time:
-        # The filter's steps are the clock's. A delay has the world of the step before.
-        keys = [
-            event.decision.step - 1 if event.kind == DELAYED else event.decision.step
-            for event in events
-        ]
-        wanted = range(len(ends))
-    else:
-        keys = [heard.times[clock] for heard in flight.events]
-        wanted = ends
-    # A retraction goes back, so each key is lowered to the least that follows it.
-    keys = list(accumulate(reversed(keys), min))[::-1]
-    return [events[max(0, bisect_right(keys, key) - 1)].decision.world for key in wanted]
+def _filter_readings(flight: RecordedFlight, mission: Mission, clock: int) -> list[_FilterReading]:
+    readings: list[_FilterReading] = []
+    for times, event in flight.events if has_readings(flight, mission) else ():
+        if event.kind in (START, SENSED, DELAYED) or not readings:
+            earliest = latest = times[clock]
+            if mission.step_time and flight.events[0].event.kind == START:
+                # Its steps are the clock's. A delay has the world of the step before.
+                step = event.decision.step - (1 if event.kind == DELAYED else 0)
+                earliest = min(latest, flight.begins(clock) + step * mission.step_time)
+            earliest = max(earliest, readings[-1].earliest) if readings else earliest
+            readings.append(_FilterReading(earliest, latest, event.decision.world))
+    return readings
 
 
-def as_published(
-    ends: Sequence[float],
-    recording: Recording,
-    mission: Mission,
-    movers: Sequence[Source],
-    clock: int,
-) -> list[WorldState]:
-    """The world at the end of each step, as the movers' poses and the events' topics give it.
-
-    Events have no stamps, so they go by when they were recorded.
-    """
-    columns = {
-        name: _sampled(cells, ends, name, recording, latch=False)
-        for name, cells in _mover_cells(mission, movers, clock)
-    }
-    dense = max(recording.series.values(), key=lambda series: series.count)
-    shift = dense.first[clock] - dense.first[RECORDED]
-    for name in mission.world.events:
-        values = ((time + shift, value) for time, value in recording.event_values(name))
-        topic = protocol.EVENT_TOPIC.format(event=name)
-        columns[name] = _sampled(values, ends, topic, recording, latch=True)
-    return [{name: column[i] for name, column in columns.items()} for i in range(len(ends))]
+def positions(name: str, check: PoseCheck, source: Source, clock: int) -> Iterator[Observation]:
+    """Give each believed pose of a mover."""
+    return (Observation(time, name, at) for time, at, _ in check.believed(source.points(clock)))
 
 
-def with_mid_step_violations(
-    worlds: Sequence[WorldState],
-    steps: Sequence[FlownStep],
-    ends: Sequence[float],
-    table: Table,
-    movers: Sequence[Source],
-    clock: int,
-) -> list[WorldState]:
-    """Amend the worlds, so that a mover that broke an invariant within a step is put there.
-
-    It may have been gone by the step's end. The invariant must be broken at both ends of the
-    drones' move, since they may dodge in mid-step.
-    """
-    mission, found = table.mission, list(worlds)
-    scores = Scores(mission)
-    scorers = [
-        scores.scorer(invariant)
-        for invariant in invariants(mission.formula)
-        if not any(part.op is Op.EVENT for part in invariant.walk())
-    ]
-
-    def broken(step: int, world: WorldState) -> bool:
-        scenes = [mission.world.scene(s.state, world) for s in steps[max(0, step - 1) : step + 1]]
-        return any(max(map(score, scenes)) < mission.threshold for score in scorers)
-
-    tracks = _mover_cells(mission, movers, clock)
-    heard = merge(*(zip(cells, repeat(name)) for name, cells in tracks))
-    places: dict[str, Cell] = {}
-    tried = None
-    for (time, cell), name in heard:
-        places[name] = cell
-        step = bisect_left(ends, time)
-        if time > steps[0].time and step < len(steps) and tried != (step, places):
-            tried = step, dict(places)
-            if found[step] is worlds[step]:
-                world = {**worlds[step], **places}
-                if broken(step, world):
-                    found[step] = world
-    return found
-
-
-def _mover_cells(
-    mission: Mission, movers: Sequence[Source], clock: int
-) -> Iterator[tuple[str, Iterator[tuple[float, Cell]]]]:
-    """Each mover's name, with the time and cell of each of its poses that is no outlier."""
-
-    def cells(source: Source, roams: np.ndarray) -> Iterator[tuple[float, Cell]]:
-        grid = mission.grid
-        outliers = OutlierRejection(grid)
-        for time, point in source.points(clock):
-            if isfinite(sum(point)):
-                for when, where in outliers.hear(time, point):
-                    yield when, mover_cell(grid, roams, where) or grid.nearest_cell(where)
-
-    return zip(mission.world.movers, map(cells, movers, mover_regions(mission)), strict=False)
-
-
-def _sampled(
-    heard: Iterator[tuple[float, Any]],
-    ends: Sequence[float],
-    what: str,
-    recording: Recording,
-    latch: bool,
-) -> list[Any]:
-    """The value at each end. With `latch`, one that changed and changed back reads as changed."""
-    if (coming := next(heard, None)) is None:
-        raise TLFilterError(
-            f"{recording.source}: the mission needs {what}, which was not recorded. Record it too."
-        )
-    value = coming[1]
-    found: list[Any] = []
-    for end in ends:
-        latched, at_start = None, value
-        while coming and coming[0] <= end:
-            value, coming = coming[1], next(heard, None)
-            if latch and found and value != at_start:
-                latched = value
-        found.append(value if latched is None else latched)
-    return found
+def _on_clock(
+    values: Iterable[tuple[float, bool]], recording: Recording, clock: int
+) -> Iterator[tuple[float, bool]]:
+    """Give messages that have no stamps the times that their stamps would have had."""
+    dense = max(recording.series.values(), key=lambda series: series.count, default=None)
+    if dense is None:
+        return
+    first, last = (times[clock] - times[RECORDED] for times in (dense.first, dense.last))
+    if abs(last - first) < BACKWARDS:  # then both clocks run at one pace
+        shift = max(first, last)  # a pose takes a while to arrive, so the quicker is the truer
+        shift = shift if abs(shift) > SLOP else 0.0
+        yield from ((time + shift, value) for time, value in values)
+        return
+    rows, row = iter(dense), dense.first
+    for time, value in values:
+        while row[RECORDED] < time and (later := next(rows, None)):
+            row = later[RECORDED], later[STAMP]
+        yield row[STAMP], value

@@ -1,4 +1,5 @@
-"""From measurements to steps: frames, outliers, cells, events and movers.
+"""From measurements to a run: frames, outliers, cells, events, movers and the clock.
 
-The filter node, the driver and replay all use these classes, which are given the time.
+`tracker.py` is the place to start. The filter node, `monitor_only` and replay all use it, and
+docs/time.md states its rules. Every class here is given the time.
 """

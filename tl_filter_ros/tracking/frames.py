@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tl_filter_ros.mission.grid import Grid, Point
 
+BODY_FRAMES = ("base_link", "base_footprint")  # what a robot's own frame is called
 STALE = 5.0  # seconds, after which a transform that is not static no longer holds
 
 
@@ -63,6 +64,13 @@ class FrameTree:
             if self.links[child].time is not None:
                 return child
         return None
+
+    def moves_with(self, frame: str, drone: str) -> bool:
+        """Whether a frame is a drone's own body, in which no position of that drone can be."""
+        if self.is_map(frame):
+            return False
+        own = (drone, *BODY_FRAMES, *(f"{drone}/{body}" for body in BODY_FRAMES))
+        return frame.lstrip("/") in own and self.first_moving_link(frame) is not None
 
     def ancestors(self, frame: str) -> list[str]:
         """List the frames from this one up to its root, both included."""

@@ -13,7 +13,9 @@ BRISK = 2.0  # m/s, beyond which a pose or two are too little to show that a dro
 NOISE = 0.15  # metres by which two poses may differ, however close in time
 JUMP_SECONDS = 0.3  # seconds for which a jump must last to be believed
 JUMP_POSES = 3  # poses for which it must also last
+SAME_PLACE = 0.05  # metres, within which two poses of one body at one moment agree
 BELOW = 0.2  # metres under the floor at which poses cannot be a drone's
+BELOW_THE_FLOOR = "below the floor. Check the axes: z must point up, and not y, or z down"
 _UNITS = {1000: "millimetres", 100: "centimetres"}
 
 Sample = tuple[float, Point]  # seconds, and a position
@@ -49,6 +51,11 @@ class OutlierRejection:
         self._opening: list[Sample] | None = [] if wary else None  # held back at the very start
         self._heard_at = math.inf  # when the latest pose was
         self._intervals: deque[float] = deque(maxlen=9)
+
+    @property
+    def interval(self) -> float:
+        """The usual seconds between two poses, or infinity until two have come."""
+        return median_low(self._intervals) if self._intervals else math.inf
 
     def hear(self, t: float, point: Point) -> list[Sample]:
         """Take a position at `t` seconds, and give the poses that are newly believed, in order."""
@@ -131,9 +138,9 @@ class OutlierRejection:
 
     def _is_distant(self, last: Sample, sample: Sample) -> bool:
         """Whether it would have been a jump, had it come after the usual interval."""
-        if not self._intervals or math.dist(last[1], sample[1]) <= NOISE:
+        if math.dist(last[1], sample[1]) <= NOISE:
             return False
-        return not self._could_fly((sample[0] - median_low(self._intervals), last[1]), sample)
+        return not self._could_fly((sample[0] - self.interval, last[1]), sample)
 
     def _darts_back(self, last: Sample, sample: Sample) -> bool:
         """Whether it returns from the provisional poses toward `last`, faster than `BRISK`.
@@ -154,18 +161,29 @@ class OutlierRejection:
         return math.dist(self._suspects[-1][1], sample[1]) < math.dist(last[1], sample[1])
 
     def _could_fly(self, before: Sample, after: Sample, speed: float = TOP_SPEED) -> bool:
-        metres, grid = math.dist(before[1], after[1]), self._grid
-        if metres <= NOISE + speed * (after[0] - before[0]):
-            return True
-        # A simulator on the grid hops from centre to centre, as no measurement does.
-        ends = (before[1], after[1])
-        return metres < 1.5 * grid.cell_size and all(
-            grid.offset(p, grid.nearest_cell(p)) < 1e-6 for p in ends
-        )
+        reach = NOISE + speed * (after[0] - before[0])
+        return math.dist(before[1], after[1]) <= reach or is_hop(self._grid, before[1], after[1])
+
+
+def is_hop(grid: Grid, start: Point, end: Point) -> bool:
+    """Whether two points are neighbouring centres, as only a simulator on the grid gives."""
+    return math.dist(start, end) < 1.5 * grid.cell_size and all(
+        grid.offset(point, grid.nearest_cell(point)) < 1e-6 for point in (start, end)
+    )
+
+
+def floor_of(grid: Grid) -> float:
+    """The height in metres below which a pose cannot be a drone's."""
+    return min(0.0, grid.altitude - BELOW) - BELOW
 
 
 def _lasts(samples: Sequence[Sample]) -> bool:
     return len(samples) >= JUMP_POSES and samples[-1][0] - samples[0][0] >= JUMP_SECONDS - 1e-6
+
+
+def disagree(points: Sequence[Point]) -> bool:
+    """Whether poses that are all of one body at one moment put it in different places."""
+    return any(math.dist(points[0], other) > SAME_PLACE for other in points[1:])
 
 
 def is_hidden(pose: Sequence[float]) -> bool:
@@ -189,8 +207,4 @@ def unit_or_axis_problem(low: Point, high: Point, grid: Grid) -> str | None:
             fits = all(grid.cell_at((x, y, grid.altitude)) and z < 20 for x, y, z in corners)
             if fits and max(map(abs, (*low, *high))) > 0.2 * scale:
                 return f"are {scale} times too large for the map, as if in {unit} and not metres"
-    if high[2] < min(0.0, grid.altitude - BELOW) - BELOW:
-        return (
-            "are below the floor throughout. Check the axes: z must point up, and not y, or z down"
-        )
-    return None
+    return f"are {BELOW_THE_FLOOR}" if high[2] < floor_of(grid) else None

@@ -1,12 +1,16 @@
 """The latest usable position of a drone or a mover, and the checks that a pose must pass."""
 
 import math
+from collections import deque
 from collections.abc import Iterable
 from typing import Protocol
 
 from tl_filter_ros.mission.grid import Grid, Point
+from tl_filter_ros.tracking.doubts import Pose, PoseCheck
 from tl_filter_ros.tracking.frames import FrameTree, no_route
-from tl_filter_ros.tracking.outliers import OutlierRejection
+from tl_filter_ros.tracking.outliers import NOISE, disagree
+
+BACKLOG = 2_000  # poses of one body that are kept until a tracker takes them
 
 
 class PoseSettings(Protocol):
@@ -24,8 +28,9 @@ class PoseSettings(Protocol):
     def aliases(self) -> list[str]:
         """Other names of the map's frame."""
 
-    def tolerance(self, grid: Grid) -> float:
-        """Metres within which two positions count as the same place."""
+    @property
+    def monitor_only(self) -> bool:
+        """Whether nothing waits for the poses, so that they can be checked as a recording's are."""
 
 
 def point_problem(point: Point, frame: str, grid: Grid) -> str | None:
@@ -42,7 +47,8 @@ class PoseTrack:
     """The latest usable position of one drone, or of one mover.
 
     `point` is in metres in the map's frame, and is NaN until a pose is taken. `source` names the
-    topic that poses should come from.
+    topic that poses should come from. `believed` has the poses that no tracker has taken yet.
+    `flies` is as in `PoseCheck`.
     """
 
     def __init__(
@@ -52,13 +58,16 @@ class PoseTrack:
         grid: Grid,
         settings: PoseSettings,
         frames: FrameTree | None = None,
+        flies: bool = True,
     ) -> None:
         self.drone, self.source, self._grid, self._settings = drone, source, grid, settings
         self._frames = frames or FrameTree([grid.frame, *settings.aliases])
-        self.outliers = OutlierRejection(grid)
+        self.check = PoseCheck(grid, drone, settings.monitor_only, flies)
+        self.outliers = self.check.outliers
+        self.believed: deque[Pose] = deque(maxlen=BACKLOG)
         self.point: Point = (math.nan, math.nan, math.nan)
         self.time = -math.inf  # when it arrived
-        self._measured_at = -math.inf  # when it was true, as far as its stamp tells
+        self.measured_at = -math.inf  # when it was true, as far as its stamp tells
         self._stamp = -math.inf  # the latest that was taken
         self._rejection: str | None = None  # of the last message, if it was no good
 
@@ -76,17 +85,20 @@ class PoseTrack:
             self._rejection = no_route(frame, self._grid)
         elif not math.isfinite(sum(placed)):
             self._rejection = "is not finite"
+        elif placed is not point and self._is_in_own_frame(point, frame):
+            self._rejection = f"is in frame '{frame}', which moves with it. Give it the map's frame"
         elif not (stamped and stamp < self._stamp):  # or else a newer one has overtaken it
             self._rejection = None
             self._stamp = stamp if stamped else -math.inf
-            if self.outliers.hear(now - age, placed):
-                self.point, self.time = placed, now
-                self._measured_at = now - max(0.0, age)
+            measured_at = now - max(0.0, age)
+            if believed := self.check.hear(measured_at, placed):
+                self.believed += believed
+                self.point, self.time, self.measured_at = placed, now, measured_at
 
     def hear_hidden(self) -> None:
         """Count an all-zero pose as dropped: motion capture cannot see the body."""
         self._rejection = "is all zeros, as motion capture sends for a body that it cannot see"
-        self.outliers.dropped += 1
+        self.check.hear_hidden()
 
     def hear_among(self, named: Iterable[tuple[str, Point, str, float]], now: float) -> None:
         """Pick this drone by name from a message of (name, point, frame, stamp) entries.
@@ -97,28 +109,37 @@ class PoseTrack:
         if not own:
             return
         point, frame, stamp = max(own, key=lambda entry: entry[2])
-        same_moment = (other for other, _, when in own if when == stamp)
-        if any(
-            math.dist(point, other) > self._settings.tolerance(self._grid) for other in same_moment
-        ):
+        if len(own) > 1 and disagree([other for other, _, when in own if when == stamp]):
             self._rejection = "came twice in one message, in different places"
         else:
             self.hear(point, frame, stamp, now)
 
+    def begin(self, now: float) -> None:
+        """Make ready for a new tracker, which is first to hear the latest position as of now."""
+        self.believed.clear()
+        self.check.doubts.clear()
+        if self.time > -math.inf:
+            self.believed.append(Pose(now, self.point))
+
     def forget(self) -> None:
         """Treat the body as never heard, as when the clock jumps back. `point` stays as it is."""
-        self.time = self._measured_at = self._stamp = -math.inf
-        self.outliers.forget()
+        self.time = self.measured_at = self._stamp = -math.inf
+        self.check.forget()
+        self.believed.clear()
 
     def problem(self, now: float) -> str | None:
         """Why there is no fresh position, or None if there is one."""
-        if 0 <= now - self._measured_at <= self._settings.pose_timeout:
-            return None
+        if 0 <= now - self.measured_at <= self._settings.pose_timeout:
+            return self.check.problem
         if self._rejection:
             return f"the pose of {self.drone} {self._rejection}"
         if self.time == -math.inf:
             return f"no pose of {self.drone} on {self.source}"
         return f"the pose of {self.drone} on {self.source} is stale"
+
+    def _is_in_own_frame(self, point: Point, frame: str) -> bool:
+        """Whether it is a position on the map under the wrong frame, which tf would double."""
+        return math.hypot(*point) > NOISE and self._frames.moves_with(frame, self.drone)
 
 
 def _stamp_problem(age: float, now: float) -> str:

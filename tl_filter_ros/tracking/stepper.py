@@ -6,18 +6,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tl_filter_ros import limits
-from tl_filter_ros.errors import LimitError, TLFilterError
+from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.mission.grid import Cell, Point, State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.motion import trades_places
-from tl_filter_ros.tracking.cells import CellTracker, Excursion, Visit
+from tl_filter_ros.tracking.cells import CellTracker, Visit
+from tl_filter_ros.tracking.clock import ROUNDING, StepClock
 from tl_filter_ros.tracking.corners import Corners
+from tl_filter_ros.tracking.paths import Excursion
 
 TOGETHER = 0.5  # seconds within which a team's changes of cell are one step
 STILL = 1.0  # seconds without moving, after which a drone is not about to change cell
 LONGEST_WAIT = 2.0  # seconds for which a step waits for a drone that is still moving, or silent
-_ROUNDING = 1e-6  # seconds; about what a float keeps of a wall-clock time
 
 
 class Step(NamedTuple):
@@ -47,8 +47,10 @@ class Stepper:
 
     The first step given is step 0, once all drones are heard.
 
-    With `step_period` (seconds), a period in which no cell changes is a step too. `forbidden` names
-    states that count however shallowly or briefly they are entered, as walls always do.
+    With `step_period` (seconds), a period in which no cell changes is a step too. If that is the
+    mission's `step_time`, such a stay goes in only while the steps are behind the clock.
+    `forbidden` names states that count however shallowly or briefly they are entered, as walls
+    always do.
     """
 
     def __init__(
@@ -62,9 +64,10 @@ class Stepper:
         self._team = [_Member(CellTracker(mission, name), deque()) for name in mission.drones]
         self._corners = Corners(mission.motion) if mission.diagonal else None  # of its one drone
         self._last: Step | None = None
-        self._began = 0.0  # when step 0 was
-        self._periods = 0  # step periods that have ended, and are accounted for
-        self._changed = False  # whether a cell has changed in the period after those
+        self.paths = [member.tracker.path for member in self._team]
+        self._keeps_time = step_period == mission.step_time
+        self._clock: StepClock | None = None
+        self._counted = 0  # periods of that clock that need no stay
         self._waiting_since: float | None = None  # when the queues last filled
 
     @property
@@ -72,6 +75,10 @@ class Stepper:
         """Times spent off the map. The climb to a layered map and the last descent are not."""
         found = (excursion for member in self._team for excursion in member.tracker.off_map)
         return sorted(found, key=lambda excursion: excursion.start)
+
+    def count_from(self, clock: StepClock, counted: int) -> None:
+        """Go by the clock of a flight that is under way, and has taken `counted` steps."""
+        self._clock, self._counted = clock, counted
 
     def hear(self, drone_index: int, point: Point, t: float) -> list[Step]:
         """Take one position, in metres at `t` seconds, and give the steps that it completes.
@@ -95,8 +102,17 @@ class Stepper:
         if not any(other.queue for other in self._team):
             return steps + self._hover_steps(t)
         steps += self._move_steps(t)
-        waiting = [other.queue[0].time - 2 * _ROUNDING for other in self._team if other.queue]
+        waiting = [other.queue[0].time - 2 * ROUNDING for other in self._team if other.queue]
         return steps + self._hover_steps(min(waiting, default=t))
+
+    def accept(self) -> list[Step]:
+        """Give the steps that bring every drone to its measured cell, however shallow it is."""
+        for member in self._team:
+            visits = member.tracker.accept()
+            if self._corners:
+                visits = self._corners.pass_on(visits, member.tracker.path.point, -math.inf)
+            member.queue += visits
+        return self.finish()
 
     def finish(self) -> list[Step]:
         """Give the steps that were waiting for the rest of the team, once the poses have ended."""
@@ -110,7 +126,8 @@ class Stepper:
     def _begin(self, t: float) -> list[Step]:
         if not all(member.queue for member in self._team):
             return []
-        self._began = t
+        if self._period and not self._clock:
+            self._clock = StepClock(self._period, t)
         self._last = first = Step(t, tuple(member.queue.popleft().cell for member in self._team))
         return [first, *self._move_steps(t)]
 
@@ -154,8 +171,9 @@ class Stepper:
                 moving = moving[:1]  # they went through each other, so they shared a cell
             state = self._state_after(moving)
             time = max(self._last.time, *(member.queue.popleft().time for member in moving))
-            steps += self._hover_steps(time - 2 * _ROUNDING)
-            self._last, self._changed = Step(time, state), True
+            steps += self._hover_steps(time - 2 * ROUNDING)
+            self._count_move(time - 2 * ROUNDING)
+            self._last = Step(time, state)
             steps.append(self._last)
         if not any(member.queue for member in self._team):
             self._waiting_since = None
@@ -186,22 +204,19 @@ class Stepper:
         cells = zip(self._team, self._last.state, strict=True)
         return tuple(m.queue[0].cell if m in moving else cell for m, cell in cells)
 
+    def _count_move(self, time: float) -> None:
+        if self._keeps_time:
+            self._counted += 1
+        elif self._clock:
+            self._counted = max(self._counted, self._clock.ended(time) + 1)
+
     def _hover_steps(self, until: float) -> list[Step]:
-        """A step for each period that has ended without one."""
-        if self._period is None or self._last is None:
+        """A stay for each period that has ended without a step."""
+        clock, last = self._clock, self._last
+        if clock is None or last is None or until + ROUNDING < clock.end_of(self._counted + 1):
             return []
-        ended = math.floor((until + _ROUNDING - self._began) / self._period)
-        if ended <= self._periods:
-            return []
-        if ended - self._periods > limits.BOUND:
-            raise LimitError(
-                f"Over {limits.BOUND:,} step periods of {self._period:g} s pass between two "
-                "poses. Check their times, or give a longer period."
-            )
-        first_idle = self._periods + (2 if self._changed else 1)
-        idle = range(first_idle, ended + 1)
-        steps = [Step(self._began + n * self._period, self._last.state) for n in idle]
-        self._periods, self._changed = ended, False
+        steps = [Step(clock.end_of(n), last.state) for n in clock.ended_since(self._counted, until)]
+        self._counted += len(steps)
         if steps:
             self._last = steps[-1]
         return steps

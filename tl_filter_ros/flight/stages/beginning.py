@@ -3,13 +3,13 @@
 from tl_filter_ros.core.safety_filter import SafetyFilter
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight import records
-from tl_filter_ros.flight.execution import Execution
 from tl_filter_ros.flight.stages.stage import FlightContext, GiveUp, Stage
 from tl_filter_ros.flight.way_down import columns_too_close
 from tl_filter_ros.link.protocol import DriverState, Phase
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.ground import Ground
 from tl_filter_ros.mission.mission import WALL
+from tl_filter_ros.tracking.execution import Execution
 
 _FIT_TO_START = (DriverState.GROUNDED, DriverState.TAKING_OFF, DriverState.AIRBORNE)
 _RESET = "Call reset to set it aside and begin a new flight."
@@ -99,8 +99,6 @@ class Preparing(Stage):
         if self.context.table.mission.world:
             if isinstance(world := inputs.world.current(now), str):
                 return world
-            inputs.world.take_reading(world)  # what came before the start is no part of it
-            inputs.world.restore(world, sensed=False)
             safety_filter.sense(world)
         if safety_filter.loss and not self.context.settings.monitor_only:
             return f"the mission cannot be met from {cells}: {safety_filter.loss.reason}"
@@ -158,7 +156,6 @@ class Rejoining(Stage):
             ends = f"{context.settings.journal} ends at {execution.state}"
             return Blocked(context, f"{ends}, but the drones are at {cells}. {_RESET}")
         else:
-            inputs.world.restore(execution.world, sensed=not execution.awaits_world)
             stage = context.in_flight(context, execution, now)
             stage.rejoin(now)
             return stage

@@ -117,5 +117,5 @@ class Landing(Ending):
             waiting = not (self._arrived(now) or self._overdue(now))
         if waiting:
             return self
-        context.execution, context.notice = None, ""
+        context.execution, context.tracker, context.notice = None, None, ""
         return Preparing(context, context.settings.autostart, self._started)

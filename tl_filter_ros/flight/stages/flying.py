@@ -2,12 +2,16 @@
 
 import math
 
+from tl_filter_ros.core.decision import Decision
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight import records
-from tl_filter_ros.flight.execution import Execution, RunEvent
 from tl_filter_ros.flight.stages.stage import FlightContext, GiveUp, Refused, Stage
+from tl_filter_ros.flight.stages.tracked import Tracked
 from tl_filter_ros.link.protocol import DriverState, Phase, arrived
-from tl_filter_ros.mission.grid import Point, State
+from tl_filter_ros.mission.grid import State
+from tl_filter_ros.tracking.certified import CertifiedTracker, Stray
+from tl_filter_ros.tracking.execution import Execution, RunEvent
+from tl_filter_ros.tracking.tracker import TrackerOptions
 
 RESEND_AFTER = 1.0  # seconds past the step period, for a waypoint that a crash may have swallowed
 OLD_JOURNAL = 60.0  # seconds past the step period; a restart after a crash takes far less
@@ -15,7 +19,7 @@ LATEST_START = 0.25  # the fraction of a step_time after which no move is begun 
 MOST_MISSED = 1_000  # steps of the clock that are made up for at once
 
 
-class Flying(Stage):
+class Flying(Tracked[CertifiedTracker]):
     """The stage that certifies steps, sends their waypoints and watches the drones fly them.
 
     Its phase is HOLDING during a trouble, which may pass, or a hold, which needs `resume`.
@@ -24,10 +28,11 @@ class Flying(Stage):
     phase, reason = Phase.FLYING, ""
 
     def __init__(self, context: FlightContext, execution: Execution, now: float) -> None:
-        super().__init__(context)
-        self._execution, self._grid = execution, context.table.mission.grid
-        self._drones = list(context.table.mission.drones)
-        self._seen = context.inputs.points  # where the drones were last seen
+        super().__init__(context, execution, now)
+        self._grid, self._drones = context.table.mission.grid, list(context.table.mission.drones)
+        self._tolerance = context.tolerance
+        self._told = False  # whether the operator has been told of the present loss
+        self._late = 0.0  # seconds by which the step that is being taken is late
         self._jumps = context.inputs.jumps
         self._clocked = context.table.mission.step_time is not None
         self._step_began = now
@@ -42,6 +47,7 @@ class Flying(Stage):
 
         It holds if the mission is lost, or if the journal is old and `autostart` is off.
         """
+        super().rejoin(now)
         settings, log = self.context.settings, self.context.log
         self._resend_at = now + self.context.period + RESEND_AFTER
         age = abs(now - log.last.time) if log.last else 0.0
@@ -54,6 +60,11 @@ class Flying(Stage):
         """Check for subscribers to the waypoints, and decide the next step ahead of time."""
         self._followed = self.context.subscribers.followed()
         execution = self._execution
+        super().idle(now)
+        if self._ruling and self._ruling.breach:
+            self.context.notice = (
+                f"by the clock, {' & '.join(self._ruling.breach.conjuncts)} is broken"
+            )
         if self.phase is Phase.FLYING and not execution.awaits_world:
             # Have the next step and its record ready, in case the pilots want the same by then.
             goals = self.context.nominal.expected_goals(execution.state, now)
@@ -79,8 +90,8 @@ class Flying(Stage):
     def clock_jumped(self, now: float) -> None:
         """Move the timers to the new clock, and hold."""
         self._step_began, self._troubled_since = now, None
-        self.context.log.began = now - self._execution.history.step * self.context.period
         super().clock_jumped(now)
+        self.context.hold(self.context.log.held or "the clock jumped backwards", now)
 
     def resume(self, now: float) -> None:
         """Go on after a hold. Refused if a drone cannot be located, or the mission is lost."""
@@ -88,8 +99,10 @@ class Flying(Stage):
         cells = self.context.inputs.locate(now)
         if isinstance(cells, str):
             raise Refused(f"cannot resume: {cells}")
+        for doubt in self._tracker.names.misnamed.values():
+            raise Refused(f"cannot resume: {doubt.reason}")
         if cells != execution.state and self._sent not in (None, execution.state):
-            self._correct_history(self._seen, now)  # it is going back to its waypoint
+            self._correct_history(now)  # it is going back to its waypoint
         if self._execution.loss:
             raise Refused(f"cannot resume: {self.context.log.held}")
         self.context.write_or_warn(records.RESUME, "resumed by the operator", now)
@@ -106,8 +119,6 @@ class Flying(Stage):
         if down := inputs.driver_down():
             raise GiveUp(down)
         pose_problem = self._watch(now)
-        if self._clocked:
-            self._keep_time(now)
         trouble = (
             pose_problem or inputs.rival or inputs.driver_problem(now, (DriverState.AIRBORNE,))
         )
@@ -122,54 +133,58 @@ class Flying(Stage):
             self._troubled_since = now
         elif now - self._troubled_since >= context.settings.land_after:
             if not pose_problem:
-                self._correct_history(self._seen, now)  # takes back a move that was never flown
+                self._correct_history(now)  # takes back a move that was never flown
             raise GiveUp(trouble)
         return self
 
+    def _new_tracker(self, options: TrackerOptions) -> CertifiedTracker:
+        return CertifiedTracker(self._execution, self._apply, options, self.context.tolerance)
+
     def _watch(self, now: float) -> str | None:
-        """Check the drones against their certified cells. Gives why some cannot be seen."""
-        context, inputs = self.context, self.context.inputs
-        cells = inputs.locate(now)
-        pose_problem = cells if isinstance(cells, str) else None
-        # The drones that can be seen are still watched while a team-mate cannot.
-        points = inputs.last_seen(self._seen, now) if pose_problem else inputs.points
-        if strays := self._execution.move.strays(points, context.tolerance):
-            blown = self._execution.gust(strays[0], points[strays[0]])
-            if blown and len(strays) == 1 and not context.log.held:
-                self._ride_out_gust(blown, now)
-            else:
-                self._off_course(strays[0], points, now)
-        self._seen = points
+        """Bring the run up to date with the measurements. Gives why some drone cannot be seen."""
+        context, inputs, tracker = self.context, self.context.inputs, self._tracker
+        if tracker.clock and tracker.clock.ended(now) - self._execution.history.step > MOST_MISSED:
+            raise GiveUp("the mission's clock has run on for too long without the filter")
+        self._hear_poses(now)
+        tracker.keep_time(now)
+        if self._execution.world_acts:
+            tracker.hear_world(self._heard_until(inputs.poses, now))
+        behind = tracker.clock and not self._execution.world_acts
+        self._note_loss(now, "behind the clock" if behind else "the world acted")
         if inputs.jumps != self._jumps:
             self._jumps = inputs.jumps
-            context.hold(context.log.held or f"{inputs.last_jump()}. Call resume to go on", now)
-        if pose_problem and not context.log.held and (drone := inputs.off_map(now)):
+            swaps = (doubt.reason for doubt in tracker.names.misnamed.values())
+            jump = next(swaps, None) or inputs.last_jump()
+            context.hold(context.log.held or f"{jump}. Call resume to go on", now)
+        seen = zip(inputs.poses, tracker.paths, strict=True)
+        if all(path.inside and not pose.problem(now) for pose, path in seen):
+            return None
+        if not context.log.held and (drone := inputs.off_map(now)):
             context.hold(f"{drone} was measured outside the map. Call resume to go on", now)
-        return pose_problem
+        cells = inputs.locate(now)
+        return cells if isinstance(cells, str) else None
 
-    def _keep_time(self, now: float) -> None:
-        """Put in a stay for each `step_time` that has passed without a step.
-
-        Each is a step of the mission, whether or not the drones have moved.
-        """
-        execution, log, world_inputs = self._execution, self.context.log, self.context.inputs.world
-        ended = math.floor((now - log.began) / self.context.period)
-        if ended - execution.history.step > MOST_MISSED:
-            raise GiveUp("the mission's clock has run on for too long without the filter")
-        lost_before = execution.loss
-        while True:
-            step, move = execution.history.step, execution.move
-            moving = move.under_way and move.origin != move.target
-            if moving and step <= ended:
-                world = world_inputs.take_reading(world_inputs.last_known(execution.world, now))
-                self.context.apply(RunEvent(records.DELAYED, world=world), now)
-            elif step < ended:
+    def _hear_poses(self, now: float) -> None:
+        """Give the tracker the new poses, in rounds of one for each drone that has any."""
+        tracker, tracks = self._tracker, self.context.inputs.poses
+        while poses := {
+            i: track.believed.popleft() for i, track in enumerate(tracks) if track.believed
+        }:
+            time, points = -math.inf, {}
+            for drone, pose in poses.items():
+                time, points[drone] = max(time, pose.time), pose.point
+                if pose.jumped:
+                    tracker.names.note_jump(drone, pose)
+            tracker.keep_time(time)
+            stray = tracker.hear(points, time, gusts=not self.context.log.held)
+            if stray and stray.gust:
+                # The step ends where the gust has left the drone. The next waits until it is there.
+                self._publish(self._execution.state)
+                self._step_began = now
+            elif stray:
                 self.context.sense(now)
-                self.context.apply(RunEvent(records.OBSERVED, execution.state), now)
-            else:
-                break
-        if not lost_before:
-            self._note_loss(now, "behind the clock")
+                self._note_loss(now)
+                self._hold_for(stray, now)
 
     def _step_when_due(self, now: float) -> str | None:
         """Take the next step once it is due and every drone has arrived.
@@ -187,7 +202,7 @@ class Flying(Stage):
             self._drones, context.inputs.poses, execution.state, strict=True
         ):
             # At step 0 no waypoint has gone out, so anywhere in the cell will do.
-            there = arrived(self._grid, pose.point, cell, context.tolerance)
+            there = arrived(self._grid, pose.point, cell, self._tolerance)
             away = execution.history.step > 0 and not there
             if away and now >= self._resend_at:
                 self._publish(execution.state)
@@ -209,51 +224,48 @@ class Flying(Stage):
     def _step(self, now: float, late: float) -> None:
         context, execution = self.context, self._execution
         decision = execution.decide(context.nominal.take_goals(execution.state, now))
-        execution.apply(RunEvent(records.STEP, decision=decision))
-        try:
-            context.log.write(records.STEP, decision, now, late)
-        except TLFilterError:  # a step that is not in the journal is never sent
-            execution.apply(RunEvent(records.RETRACTED))
-            raise
+        self._late = late
+        self._tracker.certify(RunEvent(records.STEP, decision=decision), now)
         self._publish(decision.state)
         self._step_began = now
+
+    def _apply(self, event: RunEvent, time: float) -> Decision:
+        if event.kind != records.STEP:
+            return self.context.apply(event, time)
+        decision = self._execution.apply(event)
+        try:
+            self.context.log.write(records.STEP, decision, time, self._late)
+        except TLFilterError:  # a step that is not in the journal is never sent
+            self._execution.apply(RunEvent(records.RETRACTED))
+            raise
+        return decision
 
     def _publish(self, state: State) -> None:
         self._unheard = not self._followed
         self.context.send(state)
         self._sent, self._resend_at = state, math.inf
 
-    def _ride_out_gust(self, blown: State, now: float) -> None:
-        """End the step where a gust has left the drone. The next waits until it is there."""
-        self.context.apply(RunEvent(records.SENSED, blown, self._execution.world), now)
-        self._publish(blown)
-        self._step_began = now
-
-    def _off_course(self, drone: int, points: list[Point], now: float) -> None:
-        execution = self._execution
-        origin, target = execution.move.origin[drone], execution.state[drone]
-        cell = self._grid.nearest_cell(points[drone])
+    def _hold_for(self, stray: Stray, now: float) -> None:
+        drone, cell, origin, target, _ = stray
         what = f"{self._drones[drone]} was measured in {cell}, outside its certified cells"
         axes = zip(origin, cell, target, strict=True)
         moved_on_right_axis = any(at != start for start, at, end in axes if start != end)
         if origin not in (target, cell) and not moved_on_right_axis:
             what += f" (it was sent from {origin} to {target}; check the axes)"
-        self._correct_history(points, now)
-        if not execution.loss:
+        if not self._execution.loss:
             self.context.hold(self.context.log.held or f"{what}. Call resume to go on", now)
 
-    def _correct_history(self, points: list[Point], now: float) -> None:
-        """Put the cells that the drones really went through into the history."""
-        lost_before = self._execution.loss
-        paths = list(map(self._grid.cells_along, self._seen, points))
-        for event in self._execution.corrections(paths):
-            self.context.apply(event, now)
+    def _correct_history(self, now: float) -> None:
+        """Make the run end in the cells where the drones really are."""
+        self._tracker.correct(now)
         self.context.sense(now)
-        if not lost_before:
-            self._note_loss(now)
+        self._note_loss(now)
 
     def _note_loss(self, now: float, how: str = "off course") -> None:
-        if loss := self._execution.loss:
+        """Hold or land if the mission is lost, unless that has been done already."""
+        loss, told = self._execution.loss, self._told
+        self._told = loss is not None
+        if loss and not told:
             conjuncts, step = " & ".join(loss.conjuncts), self._execution.history.step
             reason = f"{how}, which loses {conjuncts} by step {step}: {loss.reason}"
             self.context.hold(reason, now)

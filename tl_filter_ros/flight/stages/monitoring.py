@@ -3,49 +3,41 @@
 import math
 
 from tl_filter_ros.flight import records
-from tl_filter_ros.flight.execution import Execution, RunEvent
-from tl_filter_ros.flight.stages.stage import FlightContext, Stage
+from tl_filter_ros.flight.stages.tracked import Tracked
 from tl_filter_ros.link.protocol import Phase
-from tl_filter_ros.tracking.stepper import Stepper
+from tl_filter_ros.tracking.free import FreeTracker
+from tl_filter_ros.tracking.tracker import TrackerOptions
 
 
-class Monitoring(Stage):
+class Monitoring(Tracked[FreeTracker]):
     """The stage of a `monitor_only` flight, which records the measured steps and sends nothing.
 
     Each change of cell is a step, and so is a `step_period` without one.
     """
 
-    def __init__(self, context: FlightContext, execution: Execution, now: float) -> None:
-        super().__init__(context)
-        self._execution = execution
-        self._placed = False  # whether the stepper has said where the drones begin
-        self._count_afresh()
-
     def clock_jumped(self, now: float) -> None:
         """Note the jump, and count step periods afresh, without a hold."""
         self.context.notice = "the clock jumped backwards"
-        self._count_afresh()
+        super().clock_jumped(now)
 
     def resume(self, now: float) -> None:
         """Record the operator's resume, which is never refused."""
         self.context.write_or_warn(records.RESUME, "resumed by the operator", now)
 
-    def tick(self, now: float) -> Stage:
+    def finish(self, now: float) -> None:
+        """Take the poses that were waiting for those of other bodies, and settle the run."""
+        self._hear_poses(math.inf)
+        super().finish(now)
+
+    def tick(self, now: float) -> "Monitoring":
         """Turn the new poses into observed steps, and bring the phase and the reason up to date."""
         inputs, execution = self.context.inputs, self._execution
-        for drone, pose in enumerate(inputs.poses):
-            if pose.time > self._heard_at[drone]:
-                self._heard_at[drone] = pose.time
-                for step in self._stepper.hear(drone, pose.point, pose.time):
-                    if self._placed or step.state != execution.state:
-                        self.context.sense(now)
-                        self.context.apply(RunEvent(records.OBSERVED, step.state), now)
-                    self._placed = True
+        self._hear_poses(self._heard_until(inputs.tracks, now))
         cells_or_problem = inputs.world_problem(now) or inputs.locate(now)
-        loss = execution.loss
+        loss = self._loss()
         self.phase, self.reason = Phase.FLYING, "monitoring only"
         if loss:
-            self.reason += f"; lost {' & '.join(loss.conjuncts)}: {loss.reason}"
+            self.reason += f"; lost {loss}"
         elif inputs.jumps:
             self.reason += f"; but {inputs.last_jump()}"
         period = self.context.table.mission.step_time or 0.0
@@ -55,9 +47,24 @@ class Monitoring(Stage):
             self.phase, self.reason = Phase.HOLDING, f"monitoring only; {cells_or_problem}"
         return self
 
-    def _count_afresh(self) -> None:
-        mission, execution = self.context.table.mission, self._execution
-        period = self.context.period or None
-        self._stepper = Stepper(mission, period, lambda state: execution.history.forbids(state))
-        self._heard_at = [-math.inf] * len(mission.drones)
-        self._placed = False
+    def _new_tracker(self, options: TrackerOptions) -> FreeTracker:
+        return FreeTracker(self._execution, self.context.apply, options)
+
+    def _hear_poses(self, until: float) -> None:
+        """Give the tracker the poses in the order of their stamps, as replay does."""
+        due = []
+        for drone, track in enumerate(self.context.inputs.poses):
+            while track.believed and track.believed[0].time <= until:
+                pose = track.believed.popleft()
+                due.append((pose.time, drone, pose))
+        for time, drone, pose in sorted(due, key=lambda each: each[:2]):
+            if pose.jumped:
+                self._tracker.names.note_jump(drone, pose)
+            self._tracker.hear(drone, pose.point, time)
+
+    def _loss(self) -> str:
+        """Which conjuncts are lost and how, or an empty string."""
+        loss, ruling = self._tracker.loss, self._ruling
+        if ruling:
+            return f"{' & '.join(ruling.breach.conjuncts)}: by the clock" if ruling.breach else ""
+        return f"{' & '.join(loss.conjuncts)}: {loss.reason}" if loss else ""

@@ -9,13 +9,14 @@ from tl_filter_ros.core.decision import PROMISES_KEPT, Decision
 from tl_filter_ros.core.table import Table
 from tl_filter_ros.flight import records
 from tl_filter_ros.flight.event_log import EventLog
-from tl_filter_ros.flight.execution import Execution, RunEvent
 from tl_filter_ros.flight.inputs import FilterInputs
 from tl_filter_ros.flight.nominal_input import TeamNominalInput
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.flight.subscribers import Subscribers
 from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.mission.grid import State
+from tl_filter_ros.tracking.execution import GUST, Execution, RunEvent
+from tl_filter_ros.tracking.tracker import Tracker, TrackerOptions
 
 
 class Refused(Exception):
@@ -31,7 +32,7 @@ class FlightContext:
     """What the stages of a flight share: all that outlasts any one of them.
 
     `send` publishes a state as waypoints. `in_flight` makes the stage that flies an execution,
-    from a time on. `execution` is None until a flight has begun.
+    from a time on. `execution` and `tracker` are None until a flight has begun.
     """
 
     table: Table
@@ -44,6 +45,7 @@ class FlightContext:
     execution: Execution | None = None
     notice: str = ""  # a remark that changes nothing
     nominal: TeamNominalInput = field(kw_only=True)
+    tracker: Tracker | None = field(default=None, kw_only=True)
 
     @property
     def tolerance(self) -> float:
@@ -61,32 +63,31 @@ class FlightContext:
             self.write_or_warn(records.HOLD, reason, now)
         self.log.held = reason
 
-    def apply(self, event: RunEvent, now: float) -> Decision:
-        """Change the run by one event, and record that. Raises if the journal cannot take it."""
+    def apply(self, event: RunEvent, time: float) -> Decision:
+        """Change the run by one event, and record that. Raises if the journal cannot take it.
+
+        The record has the present time, even if the event is about an earlier `time`.
+        """
         assert self.execution is not None
         decision = self.execution.apply(event)
-        self.log.write(event.kind, decision, now)
+        self.log.write(event.kind, decision, max(time, self.inputs.now))
+        if event.kind == records.SENSED and decision.reason not in (PROMISES_KEPT, GUST):
+            self.notice = f"step {decision.step}: {decision.reason}"
         return decision
+
+    def tracker_options(self, now: float, resumed: bool) -> TrackerOptions:
+        """Make the inputs ready for a new tracker, and give its options.
+
+        A run is `resumed` if it began before this moment.
+        """
+        self.inputs.begin(now, resumed)
+        feed = self.inputs.world.observations
+        return TrackerOptions(self.log.began, self.period, feed, resumed=now if resumed else None)
 
     def sense(self, now: float) -> None:
         """End the last step with what the world did in it, or bring that up to date."""
-        execution, world_inputs = self.execution, self.inputs.world
-        if not (execution and execution.world_acts):
-            return
-        safety_filter, state = execution.safety_filter, execution.state
-        world = world_inputs.last_known(execution.world, now)
-        reading = world_inputs.take_reading(world, again=not execution.awaits_world)
-        if reading == world == execution.world and not execution.awaits_world:
-            return
-        decision = self.apply(RunEvent(records.SENSED, state, reading), now)
-        # If an event has changed back against a promise, no move may count on its reading.
-        rule = safety_filter.rule
-        if reading != world and rule.would_break_promise(safety_filter.filter_state, world):
-            self.apply(RunEvent(records.OBSERVED, state), now)
-            decision = self.apply(RunEvent(records.SENSED, state, world), now)
-            world_inputs.restore(world, sensed=False)
-        if decision.reason != PROMISES_KEPT:
-            self.notice = f"step {decision.step}: {decision.reason}"
+        if self.tracker:
+            self.tracker.sense(now)
 
     def write_or_warn(self, kind: str, reason: str, now: float, sent: State | None = None) -> None:
         """Record an event that leaves the history as it is, if there is a flight.
@@ -140,6 +141,9 @@ class Stage:
     def target(self) -> State | None:
         """The cells that the drones are in or are flying to, or None if this stage flies none."""
         return None
+
+    def finish(self, now: float) -> None:
+        """Settle the run, since the flight is about to end."""
 
     def stuck(self, now: float) -> set[int] | None:
         """The drones that more waypoints would not move, or None if none may be sent."""

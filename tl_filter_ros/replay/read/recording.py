@@ -174,6 +174,11 @@ class Recording:
         """Add a pilot's velocity, in m/s."""
         self._add_sample(self._velocities, topic, recorded, velocity)
 
+    @property
+    def latest(self) -> float:
+        """The time at which the last message was recorded."""
+        return self._latest
+
     def event_values(self, name: str) -> Iterator[tuple[float, bool]]:
         """Each message of an event, with the time at which it was recorded."""
         return ((time, bool(value)) for time, value in self._events.get(name, ()))

@@ -10,11 +10,10 @@ from tl_filter_ros.errors import TLFilterError, plural
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.replay.read.recording import RECORDED, Recording, Series
-from tl_filter_ros.tracking.frames import FrameTree, transform_point
-from tl_filter_ros.tracking.outliers import is_hidden
+from tl_filter_ros.tracking.frames import BODY_FRAMES, FrameTree, transform_point
+from tl_filter_ros.tracking.outliers import NOISE, is_hidden
 
 _NOT_MEASURED = ("waypoint", "nominal_", "goal", "setpoint", "target", "cmd", "initialpose")
-_BODIES = ("base_link", "base_footprint")  # what a lone robot's frame is called
 
 
 Chain = list[tuple[Series, bool]]  # the links from a frame to the map's, and whether each is static
@@ -93,8 +92,9 @@ class _Frames:
         self.tree, self._links = FrameTree(names), {}
         for key, series in sorted(recording.series.items(), key=lambda item: item[1].count):
             if _is_tf(key.topic):
-                self.tree.add(key.frame, key.name, (), None)
-                self._links[key.name] = (series, key.topic.endswith("tf_static"))
+                static = key.topic.endswith("tf_static")
+                self.tree.add(key.frame, key.name, (), None if static else 0.0)
+                self._links[key.name] = (series, static)
 
     def way(self, frame: str) -> tuple[Chain, list[Series]] | None:
         """The links from a frame to the map's, and those taken downward; None with no route."""
@@ -132,7 +132,11 @@ def find_sources(
     ]
     if len(set(bodies)) < len(bodies):
         raise _no_poses(recording, "two drones cannot have the same poses")
-    return [_source(recording, body, [mission.grid.frame, *aliases], warnings) for body in bodies]
+    names = [mission.grid.frame, *aliases]
+    return [
+        _source(recording, drone, body, names, warnings)
+        for drone, body in zip(drones, bodies, strict=True)
+    ]
 
 
 def _choose(recording: Recording, drone: str, given: str, alone: bool) -> tuple[str, str]:
@@ -158,11 +162,11 @@ def _choose(recording: Recording, drone: str, given: str, alone: bool) -> tuple[
         [body for body in named if not body[1]],
         [body for body in named if body[1] == drone and body[0] == "/tf"],
         [body for body in named if body[1] == drone],
-        *([body for body in named if body[1] == f"{drone}/{frame}"] for frame in _BODIES),
+        *([body for body in named if body[1] == f"{drone}/{frame}"] for frame in BODY_FRAMES),
     ]
     if alone:
         ranks.append([body for body in bodies if not body[1]])
-        ranks += [[body for body in bodies if body[1] == frame] for frame in _BODIES]
+        ranks += [[body for body in bodies if body[1] == frame] for frame in BODY_FRAMES]
         ranks.append(moving)
     best = next(filter(None, ranks), [])
     if len(best) == 1:
@@ -174,7 +178,11 @@ def _choose(recording: Recording, drone: str, given: str, alone: bool) -> tuple[
 
 
 def _source(
-    recording: Recording, body: tuple[str, str], names: Sequence[str], warnings: list[str]
+    recording: Recording,
+    drone: str,
+    body: tuple[str, str],
+    names: Sequence[str],
+    warnings: list[str],
 ) -> Source:
     label, tf = ":".join(filter(None, body)), _Frames(recording, names)
     frames = {key.frame: series for key, series in recording.series.items() if key[:2] == body}
@@ -193,9 +201,20 @@ def _source(
         )
     poses = [frames[frame] for frame in used]
     chain, down = way
+    if not _is_tf(body[0]) and tf.tree.moves_with(used[0], drone) and _is_far_out(poses[0]):
+        chain, down = [], []
+        warnings.append(
+            f"{label} is labelled with '{used[0]}', a frame that moves with {drone}. Its "
+            "positions are taken to be in the map's frame"
+        )
     if body[0].endswith("tf_static"):
         poses, chain = _paced(poses[0], chain, recording, label)
     return Source(label, poses, chain, down)
+
+
+def _is_far_out(series: Series) -> bool:
+    """Whether some position is further from its frame's origin than any part of a drone."""
+    return any(math.hypot(*row[2:5]) > NOISE for row in series)
 
 
 def _paced(

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from tl_filter_ros.link.protocol import arrived
 from tl_filter_ros.mission.grid import Cell, Point, State
 from tl_filter_ros.mission.motion import Motion, brushed, trades_places
+from tl_filter_ros.tracking.paths import jitter
 
 
 class MeasuredMove:
@@ -22,7 +23,8 @@ class MeasuredMove:
         self.target = target  # a gust changes this
         self._sent = target  # where the move would have ended but for a gust
         self._entered = [flown] * len(origin)  # whether each has been measured in its target
-        self._left = [one_way] * len(origin)  # whether being in its origin is no border jitter
+        # Whether it is so far out of its origin that to be back there is no border jitter.
+        self._left = [one_way or start == end for start, end in zip(origin, target, strict=True)]
 
     @property
     def under_way(self) -> bool:
@@ -35,26 +37,32 @@ class MeasuredMove:
         cells = zip(self.origin, self.target, self._entered, strict=True)
         return tuple(target if entered else origin for origin, target, entered in cells)
 
+    def has_entered(self, drone: int) -> bool:
+        """Whether a drone has been measured in the cell that it was sent to."""
+        return self._entered[drone]
+
     def strays(self, points: Sequence[Point], tolerance: float) -> list[int]:
-        """Note where on the map the drones are, and list those outside their certified cells.
+        """Note where on the map the drones are, and list those outside their certified cells."""
+        cells = enumerate(map(self._grid.nearest_cell, points))
+        return [i for i, cell in cells if self.is_astray(i, points[i], cell, tolerance)]
+
+    def is_astray(self, drone: int, point: Point, cell: Cell, tolerance: float) -> bool:
+        """Note that a drone is at a point in `cell`, and say if that is no certified cell of its.
 
         Within `tolerance` metres of a cell's centre, a drone has arrived there.
         """
-        strays = []
-        for drone, (point, target) in enumerate(zip(points, self.target, strict=True)):
-            cell = self._grid.cell_at(point)
-            if cell == target:
-                self._entered[drone] = True
-                self._left[drone] = self._left[drone] or arrived(self._grid, point, cell, tolerance)
-            elif cell == self._sent[drone]:
-                continue  # after a gust, it swings back toward its last waypoint
-            elif self._cuts_corner(drone, point, cell, tolerance):
-                continue
-            elif cell != self.origin[drone] or self._left[drone]:
-                strays.append(drone)
-            elif self._entered[drone] and arrived(self._grid, point, cell, tolerance):
-                strays.append(drone)  # it has come all the way back
-        return strays
+        if cell == self.target[drone]:
+            self._entered[drone] = True
+            self._left[drone] = self._left[drone] or self._is_clear_of(point, self.origin[drone])
+            return False
+        if cell == self._sent[drone]:
+            return False  # after a gust, it swings back toward its last waypoint
+        if self._left[drone]:
+            return True
+        if cell == self.origin[drone]:
+            return self._entered[drone] and self._is_clear_of(point, self.target[drone])
+        cuts_corner = cell in brushed(self.origin[drone], self.target[drone])
+        return not cuts_corner or arrived(self._grid, point, cell, tolerance)
 
     def states_beyond(self, paths: Sequence[list[Cell]]) -> Iterator[State]:
         """The team's states after `flown_so_far`, if each drone went through its path of cells."""
@@ -77,9 +85,6 @@ class MeasuredMove:
                     state = stage
                     yield state
 
-    def _cuts_corner(self, drone: int, point: Point, cell: Cell | None, tolerance: float) -> bool:
-        """Whether a drone in mid-diagonal is only cutting the corner of this cell."""
-        corners = brushed(self.origin[drone], self.target[drone])
-        if cell is None or cell not in corners or self._left[drone]:
-            return False
-        return not arrived(self._grid, point, cell, tolerance)
+    def _is_clear_of(self, point: Point, cell: Cell) -> bool:
+        """Whether a point is further outside a cell than jitter could take it."""
+        return self._grid.offset(point, cell) > self._grid.cell_size / 2 + jitter(self._grid)

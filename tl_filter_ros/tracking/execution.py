@@ -1,4 +1,4 @@
-"""The certified run of a flight, and the events that change it."""
+"""The run of a flight, and the events that change it."""
 
 from __future__ import annotations
 
@@ -7,28 +7,33 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import NamedTuple
 
-from tl_filter_ros.core.decision import Decision, Loss
+from tl_filter_ros.core.decision import PROMISES_KEPT, Decision, Loss
 from tl_filter_ros.core.history import History
-from tl_filter_ros.core.rule import FilterState
+from tl_filter_ros.core.rule import Appraisal, FilterState
 from tl_filter_ros.core.safety_filter import SafetyFilter
-from tl_filter_ros.flight.move import MeasuredMove
-from tl_filter_ros.flight.records import DELAYED, OBSERVED, RETRACTED, SENSED, START, STEP, Event
 from tl_filter_ros.mission.grid import Cell, Point, State
 from tl_filter_ros.mission.world import WorldState
+from tl_filter_ros.tracking.move import MeasuredMove
+
+START = "start"  # step 0, where the drones were found
+STEP = "step"  # a filtered step; its state went out as the certified waypoints
+OBSERVED = "observed"  # a step that the drones were measured to take, and nobody certified
+RETRACTED = "retracted"  # the last STEP was never flown, and is taken out of the history
+DELAYED = "delayed"  # the last move is late by the clock, so a stay goes in before it
+SENSED = "sensed"  # what the world did in the last step, and where that left the drones
+
+GUST = "a gust that the mission allows for"  # the reason that such a SENSED gives
 
 
 class RunEvent(NamedTuple):
-    """Something that changes a run. `records` explains each kind, and says how it is stored."""
+    """Something that changes a run. Its `kind` is one of the above."""
 
     kind: str
-    state: State = ()  # for OBSERVED, SENSED and START: where the drones were
+    state: State = ()  # where the drones were; for a STEP with no decision, where they were sent
     world: WorldState = MappingProxyType({})  # for DELAYED, SENSED and START: what the world did
-    decision: Decision | None = None  # for STEP: what the filter decided
-
-    @staticmethod
-    def of(record: Event) -> RunEvent:
-        """The event that a record tells of."""
-        return RunEvent(record.kind, record.decision.state, record.decision.world, record.decision)
+    decision: Decision | None = None  # for STEP: what the filter decided, if that is known
+    lapse: bool = False  # whether `world` is sensed as by `Rule.sense_after_lapse`
+    remark: str = ""  # on `world`, for the record
 
 
 class _LookAhead(NamedTuple):
@@ -43,8 +48,8 @@ class _LookAhead(NamedTuple):
 class Execution:
     """The run of one flight, kept true to where the drones were measured.
 
-    Only `apply` changes the run. A live flight, a restart from the journal and replay's audit all
-    go through it, so they cannot come to differ.
+    Only `apply` changes the run. A live flight, a restart from the journal, a replay and its audit
+    all go through it, so they cannot come to differ.
 
     A step enters the history when it is certified, and is retracted if it is not flown. `move`
     follows the drones while they fly it.
@@ -102,17 +107,32 @@ class Execution:
         An event such as a hold or the end leaves the run as it is.
         """
         if event.kind == STEP:
-            assert event.decision is not None
-            return self._step(event.decision)
+            return self._step(event)
         if event.kind == OBSERVED:
             return self._observe(event.state)
         if event.kind == RETRACTED:
             return self._retract()
         if event.kind == DELAYED:
-            return self._delay(event.world)
+            return self._delay(event)
         if event.kind in (START, SENSED) and self.world_acts:
-            return self._sense(event.world, event.state)
+            return self._sense(event)
         return self.safety_filter.describe(self.state, False, event.kind)
+
+    def appraise(self, world: WorldState, lapse: bool = False, delayed: bool = False) -> Appraisal:
+        """Say what sensing this world would do to the run. This changes nothing.
+
+        With `delayed`, it is the world of a stay that goes in before the move under way.
+        """
+        rule, sensing = self.safety_filter.rule, self.safety_filter.filter_state
+        if delayed:
+            sensing, _ = rule.observe(self._before, self.move.origin)
+        return rule.appraise(sensing, world, lapse)
+
+    def promise_broken_by(self, first: WorldState, second: WorldState) -> str:
+        """The promise that the world would break by being like this now, and like that next."""
+        rule = self.safety_filter.rule
+        sensed, _ = rule.sense(self.safety_filter.filter_state, first)
+        return rule.appraise(rule.observe(sensed, self.state)[0], second).broken_promise
 
     def gust(self, drone: int, point: Point) -> State | None:
         """The state in which a drone at this point leaves the team, if a gust may have done it."""
@@ -133,9 +153,12 @@ class Execution:
             return cell
         return self._motion.step_toward(cell, self._grid.nearest_cell(goal))
 
-    def _step(self, decision: Decision) -> Decision:
+    def _step(self, event: RunEvent) -> Decision:
         origin, before, ahead = self.state, self.safety_filter.filter_state, self._ahead
-        if ahead and ahead.decision is decision and ahead.before is before:
+        decision = event.decision
+        if decision is None:
+            decision = self.safety_filter.observe(event.state)
+        elif ahead and ahead.decision is decision and ahead.before is before:
             self.safety_filter.filter_state = ahead.after
         else:
             self.safety_filter.redo(decision)
@@ -157,20 +180,33 @@ class Execution:
         self.move = MeasuredMove(self._motion, self.state, self.state, flown=True)
         return self.safety_filter.describe(self.state, False, "the step was not flown")
 
-    def _delay(self, world: WorldState) -> Decision:
-        """The move under way has missed its step: the run stays in `world`, and then moves."""
+    def _delay(self, event: RunEvent) -> Decision:
+        """The move under way has missed its step: the run stays for one, and then moves."""
         safety_filter, planned = self.safety_filter, self.safety_filter.filter_state
         safety_filter.filter_state = self._before
         safety_filter.observe(safety_filter.state)
-        safety_filter.sense(world)
+        self._take_in(event.world, event.lapse)
         self._before, self.awaits_world = safety_filter.filter_state, self.world_acts
-        return safety_filter.arrive_late(planned)
+        decision = safety_filter.arrive_late(planned)
+        return replace(decision, lapse=event.lapse, reason=event.remark or decision.reason)
 
-    def _sense(self, world: WorldState, state: State) -> Decision:
+    def _sense(self, event: RunEvent) -> Decision:
         """Take the world's part of the last step, or a gust that has ended it in another state."""
-        blown = state != self.state
+        blown = event.state != self.state
         self.awaits_world = self.awaits_world and blown  # a gust is heard before the step is over
-        cells = dict(zip(self.safety_filter.table.mission.drones, state, strict=True))
-        decision = self.safety_filter.sense({**world, **cells})
+        cells = dict(zip(self.safety_filter.table.mission.drones, event.state, strict=True))
+        decision = self._take_in({**event.world, **cells}, event.lapse)
         self.move.target = self.state
-        return replace(decision, reason="a gust that the mission allows for") if blown else decision
+        if blown:
+            return replace(decision, reason=GUST)
+        if event.remark and decision.reason == PROMISES_KEPT:
+            return replace(decision, reason=event.remark)
+        return decision
+
+    def _take_in(self, sensed: WorldState, lapse: bool) -> Decision:
+        safety_filter = self.safety_filter
+        if not lapse:
+            return safety_filter.sense(sensed)
+        after, decision = safety_filter.rule.sense_after_lapse(safety_filter.filter_state, sensed)
+        safety_filter.filter_state = after
+        return decision
