@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 
 from support.bags import GOOD, Airfield, poses, table, track, write
+from support.missions import table_of
+from tl_filter_ros.pictures.palette import MOVER, rgb
 from tl_filter_ros.replay import replay, write_report
 from tl_filter_ros.replay.result import Note
 
@@ -28,6 +30,7 @@ onload = () => {
     clock: all("#clock")[0].textContent,
     now: all("#now")[0].textContent,
     drones: all(".drone[visibility=visible]").map((d) => [d.cx.baseVal.value, d.cy.baseVal.value]),
+    movers: all(".mover").map((m) => [m.getBBox().x, frames[0].getComputedStyle(m).fill]),
     layers: all("#layers svg").map((s) => s.querySelectorAll(".drone[visibility=visible]").length),
   });
   const slide = (time) => {
@@ -88,6 +91,23 @@ def test_a_layered_flight_opens_at_its_violation_in_the_right_layer(tmp_path):
     assert "Lost at step 3" in seen["opening"]["now"]
     layers = [view["layers"] for view in (seen["opening"], *seen["at"])]
     assert layers == [[0, 1, 0], [1, 0, 0], [0, 0, 1]]
+
+
+@needs_chromium
+def test_a_mover_is_painted_where_it_is(tmp_path):
+    cart = {"cart": {"start": [2, 1], "within": "l"}}
+    yard = table_of("..ll/....", "G dist(cf1, cart) >= 1", movers=cart)
+    ways = {"/cf1/pose": [(0, 0), (1, 0), (1, 0)], "/cart/pose": [(2, 1), (3, 1), (3, 1)]}
+    messages = [
+        message
+        for topic, cells in ways.items()
+        for message in poses(track(cells, grid=yard.mission.grid), topic)
+    ]
+    bag = write(tmp_path / "bag", sorted(messages, key=lambda message: message.time))
+    seen = browse(replay(bag, yard), tmp_path, [0, 2])
+    colour = f"rgb{tuple(round(255 * part) for part in rgb(MOVER))}"
+    drawn = [(int(x), fill) for view in seen["at"] for x, fill in view["movers"]]
+    assert drawn == [(2, colour), (3, colour)]
 
 
 def test_the_page_names_no_other_file_and_stays_small(tmp_path):

@@ -92,7 +92,8 @@ function drawDrone(canvas, layer, drone, index) {
 }
 
 function drawMover(canvas, layer, {values}) {
-  const body = svg(canvas, "path", {class: "mover", fill: flight.moverColour});
+  const body = svg(canvas, "path", {class: "mover"});
+  body.style.fill = flight.moverColour; // an attribute would lose to the style sheet's "fill: none"
   return (time) => {
     const at = ofCell(values[stepAt(time)]);
     set(body, {d: at[2] === layer ? diamond(at, 0.45) : ""});
