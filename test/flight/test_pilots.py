@@ -32,6 +32,32 @@ def test_a_velocity_steps_that_way_for_as_long_as_it_comes():
     assert [cell for (cell,) in b.sent] == [(3, 0), (3, 0), (3, 1), (2, 1), (2, 1), (2, 1)]
 
 
+QUARTER_TURN = (0.0, 0.0, 0.5**0.5, 0.5**0.5)  # to the left, so that x becomes y
+
+
+@pytest.mark.parametrize(
+    ("frame", "tf_age", "cell"),
+    [
+        ("world", None, (3, 0)),
+        ("base_link", None, (3, 0)),
+        ("cf1/base_footprint", None, (3, 0)),
+        ("base_link", 0, (2, 1)),
+        ("odom", 0, (2, 1)),
+        ("base_link", 60, (2, 0)),
+        ("odom", None, (2, 0)),
+        ("cf2/base_link", None, (2, 0)),
+    ],
+)
+def test_a_velocity_goes_by_its_frame(frame, tf_age, cell):
+    b = room()
+    if tf_age is not None:
+        b.flight.inputs.frames.add("world", frame, (-7.0, 0.0, 0.0, *QUARTER_TURN), b.now - tf_age)
+    b.flight.hear_velocity(0, (0.5, 0.0, 0.0), b.now, frame)
+    b.steps(1)
+    assert b.sent == [(cell,)]
+    assert (f"velocity of cf1 is in frame '{frame}'" in b.flight.notice) == (cell == (2, 0))
+
+
 def test_a_path_is_flown_point_by_point_and_sending_it_again_changes_nothing():
     b = room()
     for _ in range(6):
@@ -92,6 +118,35 @@ def test_the_audit_holds_velocities_and_paths_against_their_topics(tmp_path, rec
     messages = [m for m in field.fly(4).land().messages if "nominal_waypoint" not in m.topic]
     # As a filter in a namespace is recorded by `ros2 bag record`.
     messages = [m._replace(topic=m.topic.replace("/tl_filter", "/lab/tl_filter")) for m in messages]
+    audit = replay(bags.write(tmp_path / "bag", messages)).audit
+    assert (audit.status, audit.notes) == (status, [])
+
+
+@pytest.mark.parametrize(
+    ("frame", "recorded", "status"),
+    [
+        ("", (-0.4, 0.0, 0.0), "same"),
+        ("base_link", (-0.4, 0.0, 0.0), "same"),
+        ("base_link", (0.4, 0.0, 0.0), "different"),
+        ("odom", (0.0, 0.4, 0.0), "same"),
+        ("odom", (-0.4, 0.0, 0.0), "different"),
+    ],
+)
+def test_the_audit_turns_a_stamped_velocity_as_the_filter_does(tmp_path, frame, recorded, status):
+    field = bags.Airfield(bags.table())
+    field.filter.hear_nominal = lambda *_: None
+    link = bags.transform("world", "odom", (5.0, 0.0, 0.0), 0, QUARTER_TURN)
+    field.messages.append(
+        bags.Sent("/tf_static", field.now, bags.make("tf2_msgs/TFMessage", [link]))
+    )
+    vectors = (bags.make("geometry_msgs/Vector3", *each) for each in (recorded, (0.0, 0.0, 0.0)))
+    velocity = bags.make("geometry_msgs/Twist", *vectors)
+    message = bags.make("geometry_msgs/TwistStamped", bags.header(0, frame), velocity)
+    for _ in range(25):
+        field.filter.hear_velocity(0, (-0.4, 0.0, 0.0), field.now)
+        field.messages.append(bags.Sent("/cf1/nominal_velocity", field.now, message))
+        field.fly(0.1)
+    messages = [m for m in field.land().messages if "nominal_waypoint" not in m.topic]
     audit = replay(bags.write(tmp_path / "bag", messages)).audit
     assert (audit.status, audit.notes) == (status, [])
 

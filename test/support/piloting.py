@@ -67,6 +67,11 @@ class Piloting:
     def events(self):
         return [json.loads(event.data) for event in self._events]
 
+    @property
+    def diagnosis(self):
+        """The message of the latest diagnostic."""
+        return self._diagnostics[-1].status[0].message if self._diagnostics else ""
+
     def until_steps(self, count):
         self.probe.spin_until(lambda: len(self.waypoints) >= count)
         return self.cells[:count]

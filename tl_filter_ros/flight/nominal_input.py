@@ -11,6 +11,7 @@ from tl_filter_ros.tracking.frames import FrameTree, no_route
 SILENCE = 0.7  # seconds; a held key may take this long to begin repeating
 SLANT = math.tan(math.pi / 8)  # beyond which a direction is nearer to a diagonal than to an axis
 STANDSTILL = 1e-3  # m/s
+_ZERO = (0.0, 0.0, 0.0)
 
 
 def heading(velocity: Point, cell: Cell, grid: Grid, diagonal: bool = False) -> Point | None:
@@ -31,21 +32,34 @@ def heading(velocity: Point, cell: Cell, grid: Grid, diagonal: bool = False) -> 
     return grid.centre(tuple(next_cell))
 
 
+def arrow(tail: Point, tip: Point) -> Point:
+    """The vector between two points. tf turns a velocity by carrying both of its ends."""
+    return tip[0] - tail[0], tip[1] - tail[1], tip[2] - tail[2]
+
+
+def is_body_frame(frame: str, drone: str) -> bool:
+    """Whether a frame is named as a drone's own is: "base_link", "cf1" or "cf1/base_link"."""
+    name = frame.lstrip("/")
+    return name == drone or name.removeprefix(f"{drone}/") in ("base_link", "base_footprint")
+
+
 class NominalInput:
     """What one drone's pilot last asked for: a waypoint, a velocity or a path.
 
     `source` says which. `problem` says why the drone hovers although its pilot has spoken.
     """
 
-    def __init__(self, grid: Grid, frames: FrameTree, diagonal: bool = False) -> None:
-        self._diagonal = diagonal
+    def __init__(
+        self, grid: Grid, frames: FrameTree, diagonal: bool = False, drone: str = ""
+    ) -> None:
+        self._diagonal, self._drone = diagonal, drone
         self._grid, self._frames = grid, frames
         self.source, self.problem = WAYPOINT, ""
         self._given: tuple[Sequence[Point], str] = ((), "")  # the points, and their frame
         self._points: list[Point] | None = []  # on the map; None until tf can put them there
         self._height: float | None = None
         self._next = 0  # the index of the point that the drone heads for
-        self._velocity, self._heard_at = (0.0, 0.0, 0.0), -math.inf
+        self._velocity, self._heard_at = _ZERO, -math.inf
         self._resumed: Point | None = None  # a path's point that a restart interrupted
 
     def restore(self, source: str, goal: Point | None) -> None:
@@ -72,10 +86,14 @@ class NominalInput:
         self._points, self._next = None, 0
         self._place(now)
 
-    def hear_velocity(self, velocity: Point, now: float) -> None:
-        """Take a velocity in m/s in the map's frame. It holds for `SILENCE` seconds."""
-        self.source, self._velocity, self._heard_at = VELOCITY, velocity, now
-        self.problem = "" if math.isfinite(sum(velocity)) else "is not finite"
+    def hear_velocity(self, velocity: Point, now: float, frame: str = "") -> None:
+        """Take a velocity in m/s in `frame`. It holds for `SILENCE` seconds."""
+        turned = self._along_map_axes(velocity, frame, now)
+        self.source, self._velocity, self._heard_at = VELOCITY, turned or _ZERO, now
+        if turned is None:
+            self.problem = no_route(frame, self._grid)
+        else:
+            self.problem = "" if math.isfinite(sum(turned)) else "is not finite"
 
     def goal(self, cell: Cell, now: float, there: bool = True) -> Point | None:
         """The point that a drone in this cell should head for. None is hover.
@@ -93,6 +111,18 @@ class NominalInput:
         if there:
             self._next = index
         return points[index] if points else None
+
+    def _along_map_axes(self, velocity: Point, frame: str, now: float) -> Point | None:
+        """Turn a velocity into the map's frame, or give None if it is not known how.
+
+        Our drivers keep yaw 0, so without tf the drone's own axes are taken to be the map's.
+        """
+        frames = self._frames
+        tail, tip = (frames.to_map(end, frame, now) for end in (_ZERO, velocity))
+        if tail and tip:
+            return arrow(tail, tip)
+        unknown_to_tf = frames.route(frame) is None
+        return velocity if unknown_to_tf and is_body_frame(frame, self._drone) else None
 
     def _place(self, now: float) -> None:
         """Put the given points on the map, if tf can.
@@ -142,7 +172,9 @@ class TeamNominalInput:
     def forget(self) -> None:
         """Drop all that the pilots have said, so that every drone hovers."""
         grid, diagonal = self._mission.grid, self._mission.diagonal
-        self.drones = [NominalInput(grid, self._frames, diagonal) for _ in self._mission.drones]
+        self.drones = [
+            NominalInput(grid, self._frames, diagonal, drone) for drone in self._mission.drones
+        ]
         self.goals: list[Point | None] = [None] * len(self.drones)
 
     def restore(self, last: Event) -> None:

@@ -1,5 +1,6 @@
 """A flight's state as a diagnostic."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -23,10 +24,12 @@ class Status(NamedTuple):
     values: dict[str, str]
 
 
-def status_of(flight: Supervisor) -> Status:
+def status_of(flight: Supervisor, unheard: Sequence[str] = ()) -> Status:
     """Sum up a flight. It is an error once the mission is lost.
 
     Otherwise it is OK while ready, starting or flying, and a warning in any other phase.
+    `unheard` describes the input topics that have a wrong type. Any makes it a warning, and is
+    added to the message.
     """
     log = flight.log
     values = {"phase": flight.phase.value, "reason": flight.reason, "notice": flight.notice}
@@ -50,8 +53,8 @@ def status_of(flight: Supervisor) -> Status:
         values |= {f"flag {conjunct}": flag for conjunct, flag in decision.flags.items()}
     if flight.execution is not None and flight.execution.loss is not None:
         level = Level.ERROR
-    elif flight.phase in (Phase.READY, Phase.STARTING, Phase.FLYING):
+    elif flight.phase in (Phase.READY, Phase.STARTING, Phase.FLYING) and not unheard:
         level = Level.OK
     else:
         level = Level.WARN
-    return Status(level, str(flight), values)
+    return Status(level, "; ".join([str(flight), *unheard]), values)

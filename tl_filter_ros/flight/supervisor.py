@@ -107,9 +107,9 @@ class Supervisor:
         """Take a drone's nominal path: points to go through in order, in metres in `frame`."""
         self._nominal.drones[drone].hear_points(records.PATH, points, frame, self._now)
 
-    def hear_velocity(self, drone: int, velocity: Point, now: float) -> None:
-        """Take a drone's nominal velocity, in m/s in the map's frame."""
-        self._nominal.drones[drone].hear_velocity(velocity, now)
+    def hear_velocity(self, drone: int, velocity: Point, now: float, frame: str = "") -> None:
+        """Take a drone's nominal velocity, in m/s in `frame`. An empty frame is the map's."""
+        self._nominal.drones[drone].hear_velocity(velocity, now, frame)
 
     def hear_click(self, drone: int, point: Point, frame: str) -> None:
         """Take a goal that was clicked in RViz as a drone's nominal waypoint.

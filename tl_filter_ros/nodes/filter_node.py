@@ -31,6 +31,7 @@ from tl_filter_ros.nodes.latched import subscribe_to_all
 from tl_filter_ros.nodes.mission_source import table_of
 from tl_filter_ros.nodes.pilot_topics import PilotTopics
 from tl_filter_ros.nodes.running import LATCHED, NEWEST, RELIABLE, BaseNode, in_namespace, run
+from tl_filter_ros.nodes.topic_types import TopicTypes
 
 TICK = 0.02  # seconds of wall time
 DIAGNOSTIC_PERIOD = 0.5  # seconds of wall time; a change of phase or reason goes out at once
@@ -85,7 +86,9 @@ class FilterNode(BaseNode):
         self._display = Display(self, table.mission)
 
         transforms = pose_sources.Transforms(self, inputs.frames)
-        PilotTopics(self, flight, transforms, self._is_alone)
+        self._types = TopicTypes(self)
+        self._unheard: list[str] = []  # describes each input topic that has a wrong type
+        PilotTopics(self, flight, transforms, self._is_alone, self._types)
         self._subscribe(commanded if settings.wait_for_drivers else [], subscribers)
         # A tick looks at every drone, so one for each pose would grow with the square of a swarm.
         after_pose = flight.tick if len(drones) <= limits.DRONES else lambda _: None
@@ -94,6 +97,7 @@ class FilterNode(BaseNode):
         self._last_status = ("", "")  # the last phase with its reason, and the last notice
         self._heartbeat_at = -math.inf  # on the node's clock
         self._diagnosed_at = -math.inf  # on the wall clock
+        self._types_due_at = -math.inf  # on the wall clock
         self._stopping = False
         self._stop_at = math.inf  # on the wall clock
         self.every(TICK, self._on_timer)
@@ -199,11 +203,19 @@ class FilterNode(BaseNode):
         ]
         if changes or abs(now - self._heartbeat_at) >= protocol.HEARTBEAT_PERIOD or self._stopping:
             self._send_heartbeat(now)
+        if wall >= self._types_due_at:
+            changes += self._check_types()
+            self._types_due_at = wall + DIAGNOSTIC_PERIOD
         if changes or wall >= self._diagnosed_at + DIAGNOSTIC_PERIOD:
             self._send_heartbeat(now)  # for other nodes, which time ownership on the wall clock
             self._send_diagnostics(changes)
             self._diagnosed_at = wall
         self.finished = wall > self._stop_at
+
+    def _check_types(self) -> list[str]:
+        """Look at the types of the input topics, and give the problems that are new."""
+        known, self._unheard = self._unheard, self._types.look()
+        return [problem for problem in self._unheard if problem not in known]
 
     def _send_heartbeat(self, now: float) -> None:
         phase = self.flight.phase
@@ -214,7 +226,7 @@ class FilterNode(BaseNode):
             self._phase_publisher.publish(String(data=phase.value))
 
     def _send_diagnostics(self, changes: list[str]) -> None:
-        level, text, values = status_of(self.flight)
+        level, text, values = status_of(self.flight, self._unheard)
         for line in filter(None, changes):
             if level is Level.OK:
                 self.get_logger().info(line)

@@ -25,7 +25,10 @@ class LatchedSubscriptions:
     def watch(
         self, message_type: Any, topic: str, hear: Callable[[Any], None], **options: Any
     ) -> None:
-        """Subscribe `hear` to a topic once a publisher latches it. `options` go to rclpy."""
+        """Subscribe `hear` to a topic once a publisher latches it. `options` go to rclpy.
+
+        This replaces an earlier watch of the topic.
+        """
         subscribe = self._node.create_subscription
         self._watched[topic] = lambda: subscribe(message_type, topic, hear, LATCHED, **options)
 

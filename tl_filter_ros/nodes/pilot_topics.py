@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, Twist
+from geometry_msgs.msg import PointStamped, PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Path
 from rclpy.qos import QoSProfile
 
@@ -14,34 +14,41 @@ from tl_filter_ros.link import protocol
 from tl_filter_ros.nodes.latched import LatchedSubscriptions
 from tl_filter_ros.nodes.pose_sources import Transforms
 from tl_filter_ros.nodes.running import NEWEST, BaseNode, in_namespace, point_of
+from tl_filter_ros.nodes.topic_types import TopicTypes
+
+WAYPOINT_TYPES = (PoseStamped, PointStamped)
+VELOCITY_TYPES = (Twist, TwistStamped)
 
 
 class PilotTopics:
     """The subscriptions that pass every drone's nominal input on to the supervisor.
 
-    `alone` says whether the node has its namespace, and so RViz's goals, to itself.
+    `alone` says whether the node has its namespace, and so RViz's goals, to itself. Without
+    `types`, whose `look` the node calls, each topic is heard only with the first of its types.
     """
 
     def __init__(
-        self, node: BaseNode, flight: Supervisor, transforms: Transforms, alone: Callable[[], bool]
+        self,
+        node: BaseNode,
+        flight: Supervisor,
+        transforms: Transforms,
+        alone: Callable[[], bool],
+        types: TopicTypes | None = None,
     ) -> None:
         self._node, self._flight, self._transforms, self._alone = node, flight, transforms, alone
         drones = list(flight.table.mission.drones)
-        latches = LatchedSubscriptions(node)
-        lasting_inputs = (  # each holds until the next, so it may be sent only once
-            (PoseStamped, protocol.NOMINAL_TOPIC, self._on_waypoint),
-            (Path, protocol.PATH_TOPIC, self._on_path),
+        self._latches = LatchedSubscriptions(node)
+        types = types or TopicTypes(node)
+        inputs = (
+            (protocol.NOMINAL_TOPIC, WAYPOINT_TYPES, self._subscribe_lasting, self._on_waypoint),
+            (protocol.PATH_TOPIC, (Path,), self._subscribe_lasting, self._on_path),
+            (protocol.VELOCITY_TOPIC, VELOCITY_TYPES, self._subscribe_stream, self._on_velocity),
         )
         steered = [] if flight.settings.monitor_only else drones
         for index, drone in enumerate(steered):
-            for message_type, template, hear in lasting_inputs:
+            for template, message_types, subscribe, hear in inputs:
                 topic = template.format(drone=drone)
-                # A message that is sent just once needs reliable QoS, which some publishers refuse.
-                for qos in (NEWEST, QoSProfile(depth=1)):
-                    node.create_subscription(message_type, topic, partial(hear, index), qos)
-                latches.watch(message_type, topic, partial(hear, index))
-            topic = protocol.VELOCITY_TOPIC.format(drone=drone)
-            node.create_subscription(Twist, topic, partial(self._on_velocity, index), NEWEST)
+                types.follow(topic, message_types, partial(subscribe, topic, partial(hear, index)))
         goal_drone = node.parameter("goal_drone", "") or drones[0]
         if goal_drone not in drones:
             raise TLFilterError(
@@ -50,10 +57,24 @@ class PilotTopics:
         on_goal = partial(self._on_goal, drones.index(goal_drone))
         node.create_subscription(PoseStamped, in_namespace(protocol.GOAL_TOPIC), on_goal, NEWEST)
 
+    def _subscribe_stream(self, topic: str, hear: Callable[[Any], None], message_type: Any) -> None:
+        """Subscribe to an input that keeps coming."""
+        self._node.create_subscription(message_type, topic, hear, NEWEST)
+
+    def _subscribe_lasting(
+        self, topic: str, hear: Callable[[Any], None], message_type: Any
+    ) -> None:
+        """Subscribe to an input that holds until the next, and so may be sent only once."""
+        # A message that is sent just once needs reliable QoS, which some publishers refuse.
+        for qos in (NEWEST, QoSProfile(depth=1)):
+            self._node.create_subscription(message_type, topic, hear, qos)
+        self._latches.watch(message_type, topic, hear)
+
     def _on_waypoint(self, drone: int, message: Any) -> None:
         frame = message.header.frame_id
         self._transforms.need(frame)
-        self._flight.hear_nominal(drone, point_of(message.pose.position), frame)
+        point = message.point if isinstance(message, PointStamped) else message.pose.position
+        self._flight.hear_nominal(drone, point_of(point), frame)
 
     def _on_path(self, drone: int, message: Any) -> None:
         frame = message.header.frame_id or next((p.header.frame_id for p in message.poses), "")
@@ -61,7 +82,11 @@ class PilotTopics:
         self._flight.hear_path(drone, [point_of(p.pose.position) for p in message.poses], frame)
 
     def _on_velocity(self, drone: int, message: Any) -> None:
-        self._flight.hear_velocity(drone, point_of(message.linear), self._node.now())
+        twist, frame = message, ""
+        if isinstance(message, TwistStamped):
+            twist, frame = message.twist, message.header.frame_id
+            self._transforms.need(frame)
+        self._flight.hear_velocity(drone, point_of(twist.linear), self._node.now(), frame)
 
     def _on_goal(self, drone: int, message: Any) -> None:
         frame = message.header.frame_id

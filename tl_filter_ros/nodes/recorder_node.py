@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped, Twist
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path as PathMessage
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
@@ -21,7 +21,9 @@ from tl_filter_ros.link import protocol
 from tl_filter_ros.nodes import pose_sources
 from tl_filter_ros.nodes.latched import LatchedSubscriptions
 from tl_filter_ros.nodes.mission_source import mission_of
+from tl_filter_ros.nodes.pilot_topics import VELOCITY_TYPES, WAYPOINT_TYPES
 from tl_filter_ros.nodes.running import LATCHED, BaseNode, in_namespace, run
+from tl_filter_ros.nodes.topic_types import TopicTypes, type_name
 from tl_filter_ros.tracking.frames import FrameTree
 
 DEPTH = 5_000  # messages that may wait on each topic
@@ -54,7 +56,8 @@ class RecorderNode(BaseNode):
         self._message_types: dict[str, Any] = {}  # by topic
         self._bag = BagWriter(Path(bag).expanduser())
         self._in_flight: dict[str, float] = {}  # by topic, when the driver last said so
-        self._heard: set[str] = set()  # the topics that have had a message
+        self._heard: set[str] = set()  # the topics that have had a message of their present type
+        self._latched: set[str] = set()  # the topics that the bag marks as latched
         self._needed_at: float | None = None  # after Ctrl-C, when there was last more to record
         self._record(String, protocol.FLIGHT_TOPIC, EVERY_AND_LATCHED, in_namespace)
         self._record(String, protocol.DECISION_TOPIC, EVERY, in_namespace)
@@ -62,23 +65,20 @@ class RecorderNode(BaseNode):
         self._record(DiagnosticArray, "/diagnostics", ANY)
         self._record(PoseStamped, protocol.GOAL_TOPIC, ANY, in_namespace)
         self._driver_topics = {protocol.DRIVER_TOPIC.format(drone=drone) for drone in drones}
-        latches = LatchedSubscriptions(self)
+        self._latches, self._types = LatchedSubscriptions(self), TopicTypes(self)
         for drone in drones:
-            for message_type, template in (
-                (PoseStamped, protocol.NOMINAL_TOPIC),
-                (PathMessage, protocol.PATH_TOPIC),
+            for template, message_types, record in (
+                (protocol.NOMINAL_TOPIC, WAYPOINT_TYPES, self._record_lasting),
+                (protocol.PATH_TOPIC, (PathMessage,), self._record_lasting),
+                (protocol.VELOCITY_TOPIC, VELOCITY_TYPES, partial(self._record, qos=ANY)),
             ):
                 topic = template.format(drone=drone)
-                self._record(message_type, topic, ANY)
-                latches.watch(message_type, topic, partial(self._on_latched, topic), raw=True)
-            self._record(Twist, protocol.VELOCITY_TOPIC.format(drone=drone), ANY)
+                self._types.follow(topic, message_types, partial(record, topic=topic))
             self._record(PoseStamped, protocol.POSE_TOPIC.format(drone=drone), ANY)
             self._record(PoseStamped, protocol.CERTIFIED_TOPIC.format(drone=drone), EVERY)
             self._record(String, protocol.DRIVER_TOPIC.format(drone=drone), ANY)
         for event in mission.world.events:
-            topic = protocol.EVENT_TOPIC.format(event=event)
-            self._record(Bool, topic, ANY, in_namespace)
-            latches.watch(Bool, in_namespace(topic), partial(self._on_latched, topic), raw=True)
+            self._record_lasting(Bool, protocol.EVENT_TOPIC.format(event=event), in_namespace)
         source = self.parameter("pose_source", "pose")
         bodies = (*drones, *mission.world.movers)
         # The recorder is ready once it has heard each of these topics.
@@ -106,15 +106,24 @@ class RecorderNode(BaseNode):
     def _record(
         self, message_type: Any, topic: str, qos: QoSProfile, heard_as: Callable[[str], str] = str
     ) -> None:
-        """Subscribe to a topic and add it to the bag. `heard_as` gives the name to subscribe to.
+        """Subscribe to a topic for the bag. `heard_as` gives the name to subscribe to.
 
         The bag has each topic under its usual name, whatever the namespace or the remapping.
         """
-        type_name = f"{message_type.__module__.split('.')[0]}/msg/{message_type.__name__}"
-        self._bag.add(topic, type_name, latched=qos is EVERY_AND_LATCHED)
-        self._message_types[topic] = message_type
         hear = partial(self._on_message, topic)
         self.create_subscription(message_type, heard_as(topic), hear, qos, raw=True)
+        self._message_types[topic] = message_type
+        self._heard.discard(topic)  # if it has had another type
+        if qos is EVERY_AND_LATCHED:
+            self._latched.add(topic)
+
+    def _record_lasting(
+        self, message_type: Any, topic: str, heard_as: Callable[[str], str] = str
+    ) -> None:
+        """Record a topic whose message may have been latched before the recorder came up."""
+        self._record(message_type, topic, ANY, heard_as)
+        hear = partial(self._on_latched, topic)
+        self._latches.watch(message_type, heard_as(topic), hear, raw=True)
 
     def _record_tf(self) -> None:
         for topic, qos in (("/tf_static", EVERY_AND_LATCHED), ("/tf", ANY)):
@@ -128,7 +137,10 @@ class RecorderNode(BaseNode):
     def _on_message(self, topic: str, data: bytes) -> None:
         if topic not in self._heard or topic == protocol.GOAL_TOPIC:
             self._heard.add(topic)
-            header = getattr(deserialize_message(data, self._message_types[topic]), "header", None)
+            message_type = self._message_types[topic]
+            # Not sooner, or the bag would also list the topic with a type that never came.
+            self._bag.add(topic, type_name(message_type), latched=topic in self._latched)
+            header = getattr(deserialize_message(data, message_type), "header", None)
             if header and not self._frames.is_map(header.frame_id):
                 self._record_tf()  # /tf can be busy, so only where replay will need it
         self._bag.write(topic, self.nanoseconds(), data)
@@ -145,6 +157,7 @@ class RecorderNode(BaseNode):
 
     def _tick(self) -> None:
         self._bag.flush()
+        self._types.look()
         now = time.monotonic()
         if self._needed_at is not None:
             if any(now - heard < SILENCE for heard in self._in_flight.values()):

@@ -5,12 +5,13 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 from tl_filter_ros.flight import nominal_input, records
 from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.grid import Cell, Grid, Point
-from tl_filter_ros.replay.read.flights import RecordedFlight
+from tl_filter_ros.replay.read.flights import RecordedFlight, points
 from tl_filter_ros.replay.read.recording import RECORDED, Recording
 from tl_filter_ros.replay.read.sources import points_on_map
 
@@ -57,7 +58,7 @@ def check_goals(
         records.PATH: all_of(protocol.PATH_TOPIC),
     }
     waypoints = _Recent(heard(protocol.NOMINAL_TOPIC))
-    velocities = list(recording.velocities(protocol.VELOCITY_TOPIC.format(drone=name)))
+    velocities = _velocities(recording, name, map_frames)
     path_times = sorted({time for time, _ in heard(protocol.PATH_TOPIC)})
     cell: Cell = ()
     diagonal = flight.record is not None and flight.record.mission.diagonal
@@ -75,6 +76,29 @@ def check_goals(
                 sure = len(last) == 2 and last[0] == last[1]
                 yield Finding(step, kind, goal, str(last[0]) if sure else None)
         cell = event.decision.state[drone]
+
+
+def _velocities(
+    recording: Recording, drone: str, map_frames: Sequence[str]
+) -> list[tuple[float, Point]]:
+    """List a drone's nominal velocities along the map's axes, in the order of their times.
+
+    One in the drone's own frame is listed both as tf turns it and as it was sent, since the filter
+    takes it as sent until it hears tf.
+    """
+    topic = protocol.VELOCITY_TOPIC.format(drone=drone)
+    in_body_frame = [
+        series
+        for key, series in recording.series.items()
+        if key.topic == topic and nominal_input.is_body_frame(key.frame, drone)
+    ]
+    found = list(recording.velocities(topic))
+    # A stamped velocity is stored as two points: its tail, and then its tip.
+    turned = points_on_map(recording, topic, map_frames, RECORDED)
+    for ends in (turned, points(in_body_frame, RECORDED)):
+        for (time, tail), (_, tip) in zip(ends, ends, strict=True):
+            found.append((time, nominal_input.arrow(tail, tip)))
+    return sorted(found, key=itemgetter(0))
 
 
 def _check_velocity(

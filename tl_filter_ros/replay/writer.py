@@ -41,9 +41,10 @@ class BagWriter:
                 raise TLFilterError(f"{path}: it exists already. Name a new folder.") from None
 
     def add(self, topic: str, message_type: str, latched: bool = False) -> None:
-        """Declare a topic, before its first message is written."""
+        """Declare a topic, before its first message is written. A later call may retype it."""
         profiles = [_LATCHED] if latched else []
-        self._connections[topic] = self._writer.add_connection(
+        known = {(each.topic, each.msgtype): each for each in self._writer.connections}
+        self._connections[topic] = known.get((topic, message_type)) or self._writer.add_connection(
             topic, message_type, typestore=self._types, offered_qos_profiles=profiles
         )
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from rosbags.serde import SerdeError
@@ -20,7 +21,9 @@ from tl_filter_ros.replay.read.storage import ReaderCallbacks, Topic
 SAME_PLACE = 0.05  # metres, within which two poses of one body at one moment agree
 _MOCAP = "motion_capture_tracking_interfaces/msg/NamedPose"
 _STRING, _TWIST, _PATH = "std_msgs/msg/String", "geometry_msgs/msg/Twist", "nav_msgs/msg/Path"
+_POINT_STAMPED, _TWIST_STAMPED = "geometry_msgs/msg/PointStamped", f"{_TWIST}Stamped"
 _Entry = tuple[str, Any, Any, Any]  # name, header, position, orientation
+_ORIGIN, _UNTURNED = SimpleNamespace(x=0, y=0, z=0), SimpleNamespace(x=0, y=0, z=0, w=1)
 
 
 def _pose(message: Any) -> list[_Entry]:
@@ -29,6 +32,15 @@ def _pose(message: Any) -> list[_Entry]:
 
 def _uncertain_pose(message: Any) -> list[_Entry]:
     return [("", message.header, message.pose.pose.position, message.pose.pose.orientation)]
+
+
+def _point(message: Any) -> list[_Entry]:
+    return [("", message.header, message.point, _UNTURNED)]
+
+
+def _velocity_ends(message: Any) -> list[_Entry]:
+    """A velocity as its tail and then its tip, which tf carries to the map like any points."""
+    return [("", message.header, end, _UNTURNED) for end in (_ORIGIN, message.twist.linear)]
 
 
 def _transform(message: Any) -> list[_Entry]:
@@ -60,6 +72,8 @@ _POSES: dict[str, Callable[[Any], list[_Entry]]] = {
     "tf2_msgs/msg/TFMessage": _transforms,
     f"{_MOCAP}Array": _named_poses,
     _PATH: _path,
+    _POINT_STAMPED: _point,
+    _TWIST_STAMPED: _velocity_ends,
 }
 
 
@@ -119,7 +133,7 @@ def _decoded(
 
 def _add_poses(message: Any, topic: Topic, recorded: float, recording: Recording) -> None:
     entries = _POSES[topic.message_type](message)
-    may_conflict = len(entries) > 1 and topic.message_type != _PATH
+    may_conflict = len(entries) > 1 and topic.message_type not in (_PATH, _TWIST_STAMPED)
     kept = _agreed(entries, topic, recording) if may_conflict else entries
     for name, header, p, q in kept:
         key = Key(_usual_name(topic.name), name.lstrip("/"), header.frame_id.lstrip("/"))
@@ -139,6 +153,8 @@ def _wanted(topic: Topic) -> bool:
     endings = {
         _STRING: (protocol.FLIGHT_TOPIC, protocol.DECISION_TOPIC, protocol.DRIVER_TOPIC),
         _TWIST: (protocol.VELOCITY_TOPIC,),
+        _TWIST_STAMPED: (protocol.VELOCITY_TOPIC,),
+        _POINT_STAMPED: (protocol.NOMINAL_TOPIC,),
         _PATH: (protocol.PATH_TOPIC,),
     }
     if topic.message_type == _BOOL:
