@@ -97,7 +97,7 @@ def test_a_layered_flight_opens_at_its_violation_in_the_right_layer(tmp_path):
 def test_a_mover_is_painted_where_it_is(tmp_path):
     cart = {"cart": {"start": [2, 1], "within": "l"}}
     yard = table_of("..ll/....", "G dist(cf1, cart) >= 1", movers=cart)
-    ways = {"/cf1/pose": [(0, 0), (1, 0), (1, 0)], "/cart/pose": [(2, 1), (3, 1), (3, 1)]}
+    ways = {"/cf1/pose": [(0, 0), (1, 0), (1, 0)], "/cart/pose": [(2, 1), (2, 1), (3, 1)]}
     messages = [
         message
         for topic, cells in ways.items()
