@@ -7,8 +7,9 @@ import pytest
 
 from support import bags
 from support.flying import Bench
-from support.missions import example, line, table_of
+from support.missions import door_table, example, line, table_of
 from tl_filter_ros import SafetyFilter
+from tl_filter_ros.core.history import Turn
 from tl_filter_ros.mission.motion import successors
 from tl_filter_ros.replay import replay
 
@@ -95,6 +96,34 @@ def test_after_a_restart_a_path_goes_on_and_a_velocity_does_not(tmp_path):
     b.steps(1)
     assert [cell for (cell,) in b.sent] == [(1, 0), (2, 0), (3, 0), (3, 1), (3, 1)]
     assert b.events[-1].goals == (None,)
+
+
+@pytest.mark.parametrize("world", ["random", "adversarial"])
+def test_the_policy_is_never_overridden_however_late_the_world_acts(tmp_path, world):
+    table = door_table()
+    b = Bench(table, patience=0, journal=str(tmp_path / "journal"))
+    opponent, history = table.opponent(world), table.follow([table.mission.start])
+    b.flight.hear_policy(0)
+    for step in range(80):
+        if step == 40:
+            b.restart()
+        b.flight.inputs.world.hear_event("open", history.world["open"])
+        b.steps(1)
+        assert b.sent[-1] == history.next_state()
+        history = history.after_turn(Turn(b.sent[-1], *opponent.act(history, b.sent[-1])))
+    assert not any(event.decision.intervened for event in b.events)
+    assert ((7, 0),) in b.sent
+
+
+def test_each_drone_of_a_team_flies_the_policy_until_its_pilot_speaks():
+    b = Bench(example("worksite_pair"))
+    for drone in range(len(b.points)):
+        b.flight.hear_policy(drone)
+    b.steps(1)
+    assert b.events[-1].decision.nominal == b.table.follow([b.table.mission.start]).next_state()
+    b.aim(b.sent[-1][0])
+    b.steps(1)
+    assert b.events[-1].pilots == ("waypoint", "policy")
 
 
 def twist(x):

@@ -29,3 +29,11 @@ def example(name):
 def line(*xs):
     """A history of one drone along the lowest row."""
     return [((x, 0),) for x in xs]
+
+
+@cache
+def door_table():
+    """A patrol through a doorway three cells long, whose door opens for four steps or more."""
+    assume = "GF open & GF !open & G(!open & X open -> X G[0,3] open)"
+    spec = "GF a & GF b & G(d -> open)"
+    return table_of("a..ddd.b", spec, events={"open": {"start": False}}, assume=assume)

@@ -1,9 +1,9 @@
-"""The pilots' input: a waypoint, a velocity or a path for each drone, whichever came last."""
+"""The pilots' input: for each drone a waypoint, a velocity, a path or the mission's policy."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from tl_filter_ros.flight.records import PATH, VELOCITY, WAYPOINT, Event
+from tl_filter_ros.flight.records import PATH, POLICY, VELOCITY, WAYPOINT, Event
 from tl_filter_ros.mission.grid import Cell, Grid, Point, State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.tracking.frames import FrameTree, no_route
@@ -44,7 +44,7 @@ def is_body_frame(frame: str, drone: str) -> bool:
 
 
 class NominalInput:
-    """What one drone's pilot last asked for: a waypoint, a velocity or a path.
+    """What one drone's pilot last asked for: a waypoint, a velocity, a path or the policy.
 
     `source` says which. `problem` says why the drone hovers although its pilot has spoken.
     """
@@ -94,6 +94,10 @@ class NominalInput:
             self.problem = no_route(frame, self._grid)
         else:
             self.problem = "" if math.isfinite(sum(turned)) else "is not finite"
+
+    def hear_policy(self) -> None:
+        """Leave the goal to the mission's policy, which `TeamNominalInput` asks for the team."""
+        self.source, self.problem, self._points = POLICY, "", []
 
     def goal(self, cell: Cell, now: float, there: bool = True) -> Point | None:
         """The point that a drone in this cell should head for. None is hover.
@@ -150,15 +154,18 @@ class TeamNominalInput:
     """The nominal input of every drone, in the mission's order.
 
     `goals` holds the nominal waypoints of the last step, which go into each record.
+    `policy` gives the move of the mission's own policy from the run as it stands, if there is one.
     """
 
-    def __init__(self, mission: Mission, frames: FrameTree) -> None:
-        self._mission, self._frames = mission, frames
+    def __init__(
+        self, mission: Mission, frames: FrameTree, policy: Callable[[], State | None] = lambda: None
+    ) -> None:
+        self._mission, self._frames, self._policy = mission, frames, policy
         self.forget()
 
     @property
     def sources(self) -> tuple[str, ...]:
-        """For each drone, whether its goal comes from a waypoint, a velocity or a path."""
+        """For each drone, where its goal comes from, as one of `records.PILOTS`."""
         return tuple([each.source for each in self.drones])
 
     @property
@@ -185,10 +192,19 @@ class TeamNominalInput:
 
     def take_goals(self, state: State, now: float) -> list[Point | None]:
         """Fix the goals of a step from these cells. Each path moves on past the points reached."""
-        self.goals = [each.goal(cell, now) for each, cell in zip(self.drones, state, strict=True)]
+        self.goals = self._goals(state, now, there=True)
         return self.goals
 
     def expected_goals(self, state: State, now: float) -> list[Point | None]:
         """The goals that `take_goals` will give once the drones are there, if nothing changes."""
-        inputs = zip(self.drones, state, strict=True)
-        return [each.goal(cell, now, there=False) for each, cell in inputs]
+        return self._goals(state, now, there=False)
+
+    def _goals(self, state: State, now: float, there: bool) -> list[Point | None]:
+        goals: list[Point | None] = []
+        move = None
+        for drone, (each, cell) in enumerate(zip(self.drones, state, strict=True)):
+            if each.source == POLICY and (move := move or self._policy()):
+                goals.append(self._mission.grid.centre(move[drone]))
+            else:
+                goals.append(each.goal(cell, now, there))
+        return goals

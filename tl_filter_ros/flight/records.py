@@ -36,7 +36,8 @@ HOLD, RESUME, END = "hold", "resume", "end"
 RETURN = "return"  # after the END; its state went out as waypoints on the way to a free floor
 KINDS = (START, STEP, OBSERVED, RETRACTED, DELAYED, SENSED, HOLD, RESUME, END, RETURN)
 STEPS_ADDED = {STEP: 1, OBSERVED: 1, DELAYED: 1, RETRACTED: -1}  # to the run; the others add none
-WAYPOINT, VELOCITY, PATH = PILOTS = ("waypoint", "velocity", "path")  # where a goal came from
+# Where a goal came from.
+WAYPOINT, VELOCITY, PATH, POLICY = PILOTS = ("waypoint", "velocity", "path", "policy")
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Event:
         return RunEvent(self.kind, decision.state, decision.world, decision, decision.lapse)
 
     def pilot(self, drone: int) -> str:
-        """Where a drone's goal came from: WAYPOINT, VELOCITY or PATH."""
+        """Where a drone's goal came from: one of PILOTS."""
         return self.pilots[drone] if self.pilots else WAYPOINT
 
     def to_json(self) -> str:

@@ -51,7 +51,7 @@ class Supervisor:
         if not settings.monitor_only:
             preflight(table, settings)
         self.table, self.settings, self.inputs = table, settings, inputs
-        self._nominal = TeamNominalInput(table.mission, inputs.frames)
+        self._nominal = TeamNominalInput(table.mission, inputs.frames, self._policy_move)
         self.log = EventLog(table, settings, report, self._nominal)
         self._context = FlightContext(
             table,
@@ -110,6 +110,10 @@ class Supervisor:
     def hear_velocity(self, drone: int, velocity: Point, now: float, frame: str = "") -> None:
         """Take a drone's nominal velocity, in m/s in `frame`. An empty frame is the map's."""
         self._nominal.drones[drone].hear_velocity(velocity, now, frame)
+
+    def hear_policy(self, drone: int) -> None:
+        """Take the mission's own policy as a drone's pilot."""
+        self._nominal.drones[drone].hear_policy()
 
     def hear_click(self, drone: int, point: Point, frame: str) -> None:
         """Take a goal that was clicked in RViz as a drone's nominal waypoint.
@@ -188,6 +192,9 @@ class Supervisor:
         with self._land_on_failure(now):
             self.log.flush()
             self._stage.idle(now)
+
+    def _policy_move(self) -> State | None:
+        return self.execution.history.next_state() if self.execution else None
 
     def _end(self, now: float, reason: str) -> Ending:
         stage, context = self._stage, self._context

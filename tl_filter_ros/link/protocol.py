@@ -12,6 +12,7 @@ POSE_TOPIC = "/{drone}/pose"
 NOMINAL_TOPIC = "/{drone}/nominal_waypoint"
 VELOCITY_TOPIC = "/{drone}/nominal_velocity"
 PATH_TOPIC = "/{drone}/nominal_path"
+POLICY_TOPIC = "/{drone}/nominal_policy"  # std_msgs/Empty: ask for the mission's own policy
 GOAL_TOPIC = "/goal_pose"  # RViz's, from which the filter also takes nominal waypoints
 CERTIFIED_TOPIC = "/{drone}/certified_waypoint"
 EVENT_TOPIC = "/tl_filter/events/{event}"  # std_msgs/Bool

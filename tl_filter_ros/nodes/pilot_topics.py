@@ -1,4 +1,4 @@
-"""Subscribing to whatever steers the drones: waypoints, velocities, paths and RViz's goals."""
+"""Subscribing to whatever steers the drones: the nominal topics and RViz's goals."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,6 +7,7 @@ from typing import Any
 from geometry_msgs.msg import PointStamped, PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Path
 from rclpy.qos import QoSProfile
+from std_msgs.msg import Empty
 
 from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.flight.supervisor import Supervisor
@@ -42,6 +43,7 @@ class PilotTopics:
         inputs = (
             (protocol.NOMINAL_TOPIC, WAYPOINT_TYPES, self._subscribe_lasting, self._on_waypoint),
             (protocol.PATH_TOPIC, (Path,), self._subscribe_lasting, self._on_path),
+            (protocol.POLICY_TOPIC, (Empty,), self._subscribe_lasting, self._on_policy),
             (protocol.VELOCITY_TOPIC, VELOCITY_TYPES, self._subscribe_stream, self._on_velocity),
         )
         steered = [] if flight.settings.monitor_only else drones
@@ -80,6 +82,9 @@ class PilotTopics:
         frame = message.header.frame_id or next((p.header.frame_id for p in message.poses), "")
         self._transforms.need(frame)
         self._flight.hear_path(drone, [point_of(p.pose.position) for p in message.poses], frame)
+
+    def _on_policy(self, drone: int, _: Any) -> None:
+        self._flight.hear_policy(drone)
 
     def _on_velocity(self, drone: int, message: Any) -> None:
         twist, frame = message, ""

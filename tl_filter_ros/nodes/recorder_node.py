@@ -70,6 +70,7 @@ class RecorderNode(BaseNode):
             for template, message_types, record in (
                 (protocol.NOMINAL_TOPIC, WAYPOINT_TYPES, self._record_lasting),
                 (protocol.PATH_TOPIC, (PathMessage,), self._record_lasting),
+                (protocol.POLICY_TOPIC, (Empty,), self._record_lasting),
                 (protocol.VELOCITY_TOPIC, VELOCITY_TYPES, partial(self._record, qos=ANY)),
             ):
                 topic = template.format(drone=drone)

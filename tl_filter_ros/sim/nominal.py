@@ -115,7 +115,7 @@ def pilots(
     chosen = _by_drone(policies, mission.drones)
     found: list[Pilot] = []
     for drone, name in enumerate(mission.drones):
-        nominal = chosen.get(name, chosen.get("", "mission"))
+        nominal = _text_for(name, chosen)
         if nominal == "mission":
             found.append(PolicyPilot(table.own(drone), drone, policy))
         elif nominal == "random":
@@ -139,6 +139,16 @@ def pilots(
                     ) from None
                 raise TLFilterError(f"the nominal formula, {error}") from None
     return found
+
+
+def on_mission_policy(policies: Sequence[str], drones: Mapping[str, Cell]) -> list[str]:
+    """List the drones that these nominal `policies` leave to the mission's own."""
+    chosen = _by_drone(policies, drones)
+    return [name for name in drones if _text_for(name, chosen) == "mission"]
+
+
+def _text_for(drone: str, chosen: Mapping[str, str]) -> str:
+    return chosen.get(drone, chosen.get("", "mission"))
 
 
 def _by_drone(policies: Sequence[str], drones: Mapping[str, Cell]) -> dict[str, str]:
