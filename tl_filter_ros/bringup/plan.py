@@ -155,19 +155,17 @@ def _plan_flight(
         nodes["watchdog_node"] = common | {key: driver[key] for key in names if key in driver}
     if given["nominal"]:
         nodes["nominal_node"] = stored["tl_nominal"] | common | {"nominal": given["nominal"]}
+    poses = {"pose_source": filtering.get("pose_source", "pose")}
     if given["world"]:
         if launch == "hardware" or not mission.world:
             given.refuse("on hardware, or where nothing acts", "world")
-        nodes["world_node"] = common | {"world": given["world"]}
+        nodes["world_node"] = common | poses | {"world": given["world"]}
     if given["record"].lower() not in ("", "false"):
         extras.require("replay")
         bag = folder / "bag" if given["record"].lower() == "true" else given.path("record")
         if os.path.lexists(bag):
             raise TLFilterError(f"{bag}: this exists, so it is kept. Record to a new path.")
-        nodes["recorder_node"] = common | {
-            "bag": str(bag),
-            "pose_source": filtering.get("pose_source", "pose"),
-        }
+        nodes["recorder_node"] = common | poses | {"bag": str(bag)}
         nodes["filter_node"]["wait_for_recorder"] = True
     return Plan(nodes, backend.servers, _rviz_arguments(given, mission.grid.frame), given.namespace)
 

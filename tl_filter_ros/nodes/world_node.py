@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,19 +12,29 @@ from std_msgs.msg import Bool, String
 from tl_filter_ros.core.history import Turn
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight.records import START, STEP, Event
+from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.grid import Point
+from tl_filter_ros.nodes import pose_sources
 from tl_filter_ros.nodes.mission_source import table_of
 from tl_filter_ros.nodes.running import LATCHED, RELIABLE, BaseNode, in_namespace, run
+from tl_filter_ros.sim.changes import must_wait
+from tl_filter_ros.tracking.frames import FrameTree
+from tl_filter_ros.tracking.poses import PoseTrack
 
 PERIOD = 0.05  # seconds between poses
 GLIDE = 0.5  # seconds in which a mover makes its move
+# Cells from a centre, within which a drone is well inside its new cell. This is more than
+# `protocol.ARRIVAL`, so that a change that has waited still comes before the step's end.
+INSIDE = 0.3
 
 
 class WorldNode(BaseNode):
     """The ROS node that publishes a simulated world's events and its movers' poses.
 
     It answers each certified step as `tl-filter simulate --world` would, but makes no gusts.
+    A change that would catch a drone in the cell that it is leaving, as a door that shuts would,
+    waits until the drones are measured in their new cells.
     """
 
     def __init__(self) -> None:
@@ -48,12 +58,37 @@ class WorldNode(BaseNode):
             for name in actors.events
         }
         self._history = table.first_history(table.mission.start)
-        self._before = self._history.world  # as it was before its last move
-        self._moved_at = -math.inf
+        self._sent = table.mission.start  # the cells that the drones are in, or are flying to
+        self._shown = dict(self._history.world)  # the history's world, but for changes that wait
+        # For each mover, the cell that its last move began in, and when.
+        self._glides: dict[str, tuple[Any, float]] = {
+            name: (mover.start, -math.inf) for name, mover in actors.movers.items()
+        }
+        self._tracks = self._track_drones()
         self.create_subscription(
             String, in_namespace(protocol.DECISION_TOPIC), self._on_decision, RELIABLE
         )
         self.create_timer(PERIOD, self._publish)
+
+    def _track_drones(self) -> list[PoseTrack]:
+        mission, source = self._table.mission, self.parameter("pose_source", "pose")
+        topic, frames = pose_sources.topic_of(source), FrameTree([mission.grid.frame])
+        settings = FlightSettings(check_stamps=False)
+        tracks = [
+            PoseTrack(drone, topic.format(drone=drone), mission.grid, settings, frames)
+            for drone in mission.drones
+        ]
+        transforms = pose_sources.Transforms(self, frames)
+        pose_sources.subscribe(self, source, tracks, self._on_pose, transforms)
+        return tracks
+
+    def _on_pose(self, _: float) -> None:
+        grid = self._table.mission.grid
+        if self._shown != self._history.world and all(
+            protocol.arrived(grid, track.point, cell, INSIDE * grid.cell_size)
+            for track, cell in zip(self._tracks, self._sent, strict=True)
+        ):
+            self._show_changes()
 
     def _on_decision(self, message: Any) -> None:
         with suppress(TLFilterError):  # a record from a flight on another map
@@ -62,15 +97,26 @@ class WorldNode(BaseNode):
             if event.kind == START:
                 self._history = self._table.first_history(state, world=self._history.world)
             elif event.kind == STEP:
-                self._before = self._history.world
-                self._moved_at = self.now()
+                self._show_changes()  # the last step is over, even if no pose has shown it
                 _, world = self._opponent.act(self._history, state)
                 self._history = self._history.after_turn(Turn(state, state, world))
-                self._publish()
+                mission = self._table.mission
+                self._show_changes(must_wait(mission, self._shown, world, self._sent, state))
+            if event.moves_history:
+                self._sent = state
+
+    def _show_changes(self, waiting: Collection[str] = ()) -> None:
+        """Bring each event and mover up to date with the history, but for those `waiting`."""
+        for name, value in self._history.world.items():
+            if name not in waiting and value != self._shown[name]:
+                if name in self._glides:
+                    self._glides[name] = (self._shown[name], self.now())
+                self._shown[name] = value
+        self._publish()
 
     def _publish(self) -> None:
         for name, publisher in self._events.items():
-            publisher.publish(Bool(data=bool(self._history.world[name])))
+            publisher.publish(Bool(data=bool(self._shown[name])))
         for name, publisher in self._movers.items():
             publisher.publish(
                 self.pose_message(self._position_of(name), self._table.mission.grid.frame)
@@ -78,8 +124,9 @@ class WorldNode(BaseNode):
 
     def _position_of(self, mover: str) -> Point:
         """Where a mover is at present, on its glide from its last cell to its new one."""
-        cells: list[Any] = [self._before[mover], self._history.world[mover]]
-        fraction = min(1.0, abs(self.now() - self._moved_at) / GLIDE)
+        origin, began = self._glides[mover]
+        cells: list[Any] = [origin, self._shown[mover]]
+        fraction = min(1.0, abs(self.now() - began) / GLIDE)
         ends = zip(*map(self._table.mission.grid.centre, cells), strict=True)
         x, y, z = (start + fraction * (end - start) for start, end in ends)
         return x, y, z
