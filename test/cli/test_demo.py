@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from bisect import bisect_left
 from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
@@ -101,7 +102,13 @@ def test_the_world_demo_succeeds_where_a_still_table_fails(tmp_path):
     cells = cells_flown(tmp_path / "bag", mission, "cf1")
     for region in ("west", "east", "door", "aisle", "pad"):
         assert any(mission.regions[region][cell] for cell in cells[5:]), region
-    assert len({point for _, point in recorded(tmp_path / "bag", "/cart/pose")}) > 5
+    cart = list(recorded(tmp_path / "bag", "/cart/pose"))
+    assert len({point for _, point in cart}) > 5
+    drone = dict(recorded(tmp_path / "bag", "/cf1/pose"))
+    times = sorted(drone)
+    for time, point in cart:  # it never enters a cell that the drone is still leaving
+        nearest = drone[times[min(bisect_left(times, time), len(times) - 1)]]
+        assert mission.grid.cell_at(point) != mission.grid.cell_at(nearest), time
 
 
 def test_the_swarm_demo_flies_a_dozen_apart_and_in_time(tmp_path):

@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Bool, String
@@ -24,9 +24,26 @@ from tl_filter_ros.tracking.poses import PoseTrack
 
 PERIOD = 0.05  # seconds between poses
 GLIDE = 0.5  # seconds in which a mover makes its move
-# Cells from a centre, within which a drone is well inside its new cell. This is more than
-# `protocol.ARRIVAL`, so that a change that has waited still comes before the step's end.
-INSIDE = 0.3
+# How far past the border a drone has surely left its last cell: in metres, and at most in cells.
+# That is just beyond the jitter that tracking allows, and short of arrival, which may end the step.
+DEPTH, MOST_DEPTH = 0.06, 0.27
+EDGE = 0.45  # cells from its centre, at which a mover waits to cross into its next cell
+
+
+class _Glide(NamedTuple):
+    """A mover's straight move, in metres, and the time in seconds at which it began."""
+
+    start: Point
+    end: Point
+    began: float
+
+    def position(self, now: float) -> Point:
+        return _between(self.start, self.end, min(1.0, abs(now - self.began) / GLIDE))
+
+
+def _between(start: Point, end: Point, fraction: float) -> Point:
+    x, y, z = (a + fraction * (b - a) for a, b in zip(start, end, strict=True))
+    return x, y, z
 
 
 class WorldNode(BaseNode):
@@ -60,10 +77,8 @@ class WorldNode(BaseNode):
         self._history = table.first_history(table.mission.start)
         self._sent = table.mission.start  # the cells that the drones are in, or are flying to
         self._shown = dict(self._history.world)  # the history's world, but for changes that wait
-        # For each mover, the cell that its last move began in, and when.
-        self._glides: dict[str, tuple[Any, float]] = {
-            name: (mover.start, -math.inf) for name, mover in actors.movers.items()
-        }
+        starts = {name: table.mission.grid.centre(m.start) for name, m in actors.movers.items()}
+        self._glides = {name: _Glide(start, start, -math.inf) for name, start in starts.items()}
         self._tracks = self._track_drones()
         self.create_subscription(
             String, in_namespace(protocol.DECISION_TOPIC), self._on_decision, RELIABLE
@@ -84,8 +99,9 @@ class WorldNode(BaseNode):
 
     def _on_pose(self, _: float) -> None:
         grid = self._table.mission.grid
+        reach = grid.cell_size / 2 - min(DEPTH, MOST_DEPTH * grid.cell_size)
         if self._shown != self._history.world and all(
-            protocol.arrived(grid, track.point, cell, INSIDE * grid.cell_size)
+            grid.offset(track.point, cell) <= reach
             for track, cell in zip(self._tracks, self._sent, strict=True)
         ):
             self._show_changes()
@@ -106,11 +122,20 @@ class WorldNode(BaseNode):
                 self._sent = state
 
     def _show_changes(self, waiting: Collection[str] = ()) -> None:
-        """Bring each event and mover up to date with the history, but for those `waiting`."""
+        """Bring each event and mover up to date with the history, but for those `waiting`.
+
+        A mover that waits goes to the edge of its cell, so that it can cross in time.
+        """
+        grid, now = self._table.mission.grid, self.now()
         for name, value in self._history.world.items():
-            if name not in waiting and value != self._shown[name]:
-                if name in self._glides:
-                    self._glides[name] = (self._shown[name], self.now())
+            shown: Any = self._shown[name]
+            if isinstance(value, tuple) and value != shown:
+                goal = grid.centre(value)
+                if name in waiting:
+                    cells = max(abs(a - b) for a, b in zip(shown, value, strict=True))
+                    goal = _between(grid.centre(shown), goal, EDGE / cells)
+                self._glides[name] = _Glide(self._glides[name].position(now), goal, now)
+            if name not in waiting:
                 self._shown[name] = value
         self._publish()
 
@@ -118,18 +143,8 @@ class WorldNode(BaseNode):
         for name, publisher in self._events.items():
             publisher.publish(Bool(data=bool(self._shown[name])))
         for name, publisher in self._movers.items():
-            publisher.publish(
-                self.pose_message(self._position_of(name), self._table.mission.grid.frame)
-            )
-
-    def _position_of(self, mover: str) -> Point:
-        """Where a mover is at present, on its glide from its last cell to its new one."""
-        origin, began = self._glides[mover]
-        cells: list[Any] = [origin, self._shown[mover]]
-        fraction = min(1.0, abs(self.now() - began) / GLIDE)
-        ends = zip(*map(self._table.mission.grid.centre, cells), strict=True)
-        x, y, z = (start + fraction * (end - start) for start, end in ends)
-        return x, y, z
+            position = self._glides[name].position(self.now())
+            publisher.publish(self.pose_message(position, self._table.mission.grid.frame))
 
 
 def main(args: Sequence[str] | None = None) -> int:
