@@ -103,7 +103,7 @@ def test_a_wall_on_the_way_off_the_map_is_not_missed():
     b.steps(1)
     b.points[0] = (-0.1, 0.125, 0.6)
     b.run(0.1)
-    assert "which loses G !wall" in b.said
+    assert b.flight.execution.loss.conjuncts == ("G !wall",)
 
 
 def test_a_clock_jump_does_not_hide_a_lost_mission():

@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Replay the recording, print the verdict and write the files asked for.
 
-    Gives 1 if the answer is no, or else 2 if the recording is damaged, and otherwise 0.
+    Gives `Result.status`: 2 if the flight is inconclusive, or else 1 if the answer is no.
     """
     from rich.console import Console
 
@@ -72,6 +72,8 @@ def run(args: argparse.Namespace) -> int:
         )
     for problem in result.damage:
         errors.print(printable(f"DAMAGED RECORDING: {problem}."), style="bold red")
+    for doubt in result.doubts[len(result.damage) :][:10]:
+        errors.print(printable(f"DOUBT: {doubt}."), style="bold red")
     warn(map(printable, result.warnings))
     if args.json:
         print(json.dumps(to_json(result), allow_nan=False))
@@ -121,7 +123,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 def _summary(result: "Result") -> Iterator[tuple[str, str]]:
     """Give the lines to print, each with its style for `rich`."""
     rows = result.rows
-    yield result.headline, COLOURS["violated" if result.doubts else result.verdict.name]
+    yield result.headline, COLOURS[result.verdict.name if result.status == 0 else "violated"]
     topics = textwrap.shorten(", ".join(result.pose_topics.values()), 400)
     yield f"  {plural(len(rows) - 1, 'step')} in {rows[-1].time:.1f} s, from {topics}", ""
     for drone, verdict in result.verdict.drones:

@@ -307,6 +307,7 @@ NAMES = {
     },
     "replay.logs.pace": {"LEG": "STRETCH", "LEGS": "STRETCHES"},
     "replay.measure": {"Trace": "PoseSummary", "Pass": "PosePass"},
+    "replay.messages": {"SAME_PLACE": "tracking.outliers:SAME_PLACE"},
     "replay.remarks": {"on_clock": "clock_warnings", "on_flight": "add_flight_warnings"},
     "replay.sources": {"on_map": "points_on_map"},
     "replay.storage": {"Reading": "ReaderCallbacks"},

@@ -15,7 +15,7 @@ from tl_filter_ros.replay.read.recording import Recording
 from tl_filter_ros.replay.read.sources import Source
 from tl_filter_ros.replay.worlds import RecordedWorld, has_readings, positions
 from tl_filter_ros.tracking.doubts import PoseCheck
-from tl_filter_ros.tracking.readings import WorldReader
+from tl_filter_ros.tracking.readings import Feed, WorldReader
 
 
 def merge_gusts(steps: Sequence[FlownStep], leg: RecordedFlight) -> list[FlownStep]:
@@ -79,7 +79,7 @@ def with_encounters(
 ) -> list[WorldState]:
     """Amend the worlds, so that a mover that broke an invariant within a step is put there."""
     mission, found = table.mission, list(worlds)
-    reader = WorldReader(mission, worlds[0], steps[0].time, None)
+    reader = WorldReader(mission, worlds[0], steps[0].time, None, Feed())
     for name, source in zip(mission.world.movers, movers, strict=False):
         step, check = 0, PoseCheck(mission.grid, name, flies=False)
         for observation in positions(name, check, source, clock):
@@ -96,7 +96,7 @@ def with_encounters(
 
 def _read(world: RecordedWorld, mission: Mission, ends: Sequence[float]) -> Iterator[WorldState]:
     start = world.start(ends[0])
-    reader = WorldReader(mission, start, ends[0], mission.step_time, verbatim=world.verbatim)
+    reader = WorldReader(mission, start, ends[0], mission.step_time, world)
     for end in ends:
         for observation in world.observations(end):
             reader.hear(observation)
@@ -127,4 +127,4 @@ def take(self: Any, world: WorldState, again: bool = False) -> WorldState:
 
 def recall(self: Any, world: WorldState, sensed: bool) -> None:
     """Take `world` as the last reading. If it is `sensed`, it stands when read again."""
-    self._reader, self._reading = WorldReader(self._mission, world, 0.0, None, sensed), world
+    self._reader, self._reading = WorldReader(self._mission, world, 0.0, None, self, sensed), world

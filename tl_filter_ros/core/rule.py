@@ -39,7 +39,6 @@ class Appraisal(NamedTuple):
     """What one reading of the world would do to a run, for choosing between several."""
 
     violated: bool  # whether it breaks the mission
-    lost: bool  # whether the mission can no longer be guaranteed
     broken_promise: str  # what the world would be blamed for in this step, if anything
     owed: Hashable  # equal for two readings after which the spec asks the same of the future
     pending: int  # how many conjuncts then have something to bring about
@@ -131,9 +130,13 @@ class Rule(ABC, Generic[S]):
         """
         return self.sense(before, sensed)
 
+    def is_violated(self, filter_state: S) -> bool:
+        """Whether the run would be judged violated."""
+        return filter_state.loss is not None
+
     def appraise(self, before: S, world: WorldState, lapse: bool = False) -> Appraisal:
         """Say what sensing this world would do to the run. This changes nothing."""
-        return Appraisal(before.history.lost, before.history.lost, "", None, 0)
+        return Appraisal(self.is_violated(before), "", None, 0)
 
     def for_monitoring(self) -> Rule[S]:
         """The rule that only observes a flight which something else commands. Often it is this."""

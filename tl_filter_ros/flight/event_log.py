@@ -11,7 +11,17 @@ from tl_filter_ros.core.table import Table
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight.journal import Journal
 from tl_filter_ros.flight.nominal_input import TeamNominalInput
-from tl_filter_ros.flight.records import END, HOLD, RESUME, RETURN, START, STEP, Event, Flight
+from tl_filter_ros.flight.records import (
+    END,
+    HOLD,
+    RESUME,
+    RETURN,
+    START,
+    STEP,
+    Change,
+    Event,
+    Flight,
+)
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.tracking.execution import Execution
@@ -82,12 +92,19 @@ class EventLog:
         """Make the JSON of a step ahead of time, so that its waypoints need not wait for that."""
         replace(self._event(self._id, STEP, now, decision), goals=tuple(goals)).to_json()
 
-    def write(self, kind: str, decision: Decision, now: float, late: float = 0.0) -> None:
+    def write(
+        self,
+        kind: str,
+        decision: Decision,
+        now: float,
+        late: float = 0.0,
+        changes: tuple[Change, ...] = (),
+    ) -> None:
         """Record an event: in the journal at once, and to `report` at the next `flush`.
 
-        Raises if the journal cannot take it. `late` is as in `Event`.
+        Raises if the journal cannot take it. `late` and `changes` are as in `Event`.
         """
-        event = self._event(self._id, kind, now, decision, late)
+        event = self._event(self._id, kind, now, decision, late, changes)
         if self._journal and kind != RETURN:  # a restart has no use for these
             self._journal.append(event)
         self._queue(event)
@@ -130,10 +147,16 @@ class EventLog:
             self._journal.close()
 
     def _event(
-        self, flight: str, kind: str, now: float, decision: Decision, late: float = 0.0
+        self,
+        flight: str,
+        kind: str,
+        now: float,
+        decision: Decision,
+        late: float = 0.0,
+        changes: tuple[Change, ...] = (),
     ) -> Event:
         goals, sources = tuple(self._nominal.goals), self._nominal.sources
-        return Event(flight, kind, now, decision, goals, late, sources)
+        return Event(flight, kind, now, decision, goals, late, sources, changes)
 
     def _queue(self, event: Event) -> None:
         self._unreported.append(event)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from tl_filter_ros.flight.records import PATH, POLICY, VELOCITY, WAYPOINT, Event
 from tl_filter_ros.mission.grid import Cell, Grid, Point, State
 from tl_filter_ros.mission.mission import Mission
-from tl_filter_ros.tracking.frames import FrameTree, no_route
+from tl_filter_ros.tracking.frames import FrameTree, is_body_frame, no_route
 
 SILENCE = 0.7  # seconds; a held key may take this long to begin repeating
 SLANT = math.tan(math.pi / 8)  # beyond which a direction is nearer to a diagonal than to an axis
@@ -35,12 +35,6 @@ def heading(velocity: Point, cell: Cell, grid: Grid, diagonal: bool = False) -> 
 def arrow(tail: Point, tip: Point) -> Point:
     """The vector between two points. tf turns a velocity by carrying both of its ends."""
     return tip[0] - tail[0], tip[1] - tail[1], tip[2] - tail[2]
-
-
-def is_body_frame(frame: str, drone: str) -> bool:
-    """Whether a frame is named as a drone's own is: "base_link", "cf1" or "cf1/base_link"."""
-    name = frame.lstrip("/")
-    return name == drone or name.removeprefix(f"{drone}/") in ("base_link", "base_footprint")
 
 
 class NominalInput:

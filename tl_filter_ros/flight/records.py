@@ -1,7 +1,7 @@
 """What a flight leaves behind. The journal and the bag hold the same two types of JSON record.
 
 Version 2 adds the kinds `return`, `delayed` and `sensed`, and the fields `pilots` and `world`.
-Version 3 adds the field `lapse`. See docs/nodes.md.
+Version 3 adds the fields `lapse` and `changes`, and the pilot `policy`. See docs/nodes.md.
 """
 
 import json
@@ -38,6 +38,8 @@ KINDS = (START, STEP, OBSERVED, RETRACTED, DELAYED, SENSED, HOLD, RESUME, END, R
 STEPS_ADDED = {STEP: 1, OBSERVED: 1, DELAYED: 1, RETRACTED: -1}  # to the run; the others add none
 # Where a goal came from.
 WAYPOINT, VELOCITY, PATH, POLICY = PILOTS = ("waypoint", "velocity", "path", "policy")
+
+Change = tuple[float, str, bool]  # when the filter heard it, an event's name, and its new value
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ class Event:
     goals: tuple[Point | None, ...]  # the nominal waypoints in force; None is hover
     late: float = 0.0  # for a STEP: seconds by which the one before it overran `step_period`
     pilots: tuple[str, ...] = ()  # where each goal came from; none if all are waypoints
+    changes: tuple[Change, ...] = ()  # of the world's events, as heard since the last such record
 
     @property
     def moves_history(self) -> bool:
@@ -104,8 +107,10 @@ class Event:
 
     def to_json(self) -> str:
         """The record as one line of JSON, with the decision's fields beside its own."""
-        body = _BODY_CACHE.of(self)
-        return f'{{"time": {float(self.time)!r}, "late": {float(self.late)!r}, {body[1:]}'
+        head = f'"time": {float(self.time)!r}, "late": {float(self.late)!r}'
+        if self.changes:
+            head += f', "changes": {json.dumps(self.changes)}'
+        return f"{{{head}, {_BODY_CACHE.of(self)[1:]}"
 
     @staticmethod
     def from_json(text: str | bytes, mission: Mission, source: str) -> "Event":
@@ -134,9 +139,12 @@ class Event:
             if pilots and (len(pilots) != len(goals) or not set(pilots) <= set(PILOTS)):
                 raise ValueError("its pilots are wrong")
             time, late = _typed(record["time"], float), _typed(record["late"], float)
-            return Event(
-                _typed(record["flight"], str), record["kind"], time, decision, goals, late, pilots
+            changes = tuple(
+                (_typed(heard, float), _typed(name, str), _typed(value, bool))
+                for heard, name, value in record.get("changes", ())
             )
+            flight = _typed(record["flight"], str)
+            return Event(flight, record["kind"], time, decision, goals, late, pilots, changes)
 
 
 class _BodyCache:
@@ -146,7 +154,7 @@ class _BodyCache:
         self._last: tuple[Decision | None, tuple[object, ...], str] = (None, (), "")
 
     def of(self, event: Event) -> str:
-        """The JSON of an event without `time` and `late`, made afresh only if it has changed."""
+        """The JSON of an event without its times, made afresh only if it has changed."""
         decision, key = event.decision, (event.flight, event.kind, event.goals, event.pilots)
         last_decision, last_key, body = self._last
         if last_decision is not decision or last_key != key:

@@ -51,7 +51,7 @@ def status_of(flight: Supervisor, unheard: Sequence[str] = ()) -> Status:
         }
         values |= {f"world {name}": str(value) for name, value in decision.world.items()}
         values |= {f"flag {conjunct}": flag for conjunct, flag in decision.flags.items()}
-    if flight.execution is not None and flight.execution.loss is not None:
+    if flight.lost:
         level = Level.ERROR
     elif flight.phase in (Phase.READY, Phase.STARTING, Phase.FLYING) and not unheard:
         level = Level.OK

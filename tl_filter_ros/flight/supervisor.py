@@ -88,6 +88,14 @@ class Supervisor:
         return self._context.execution
 
     @property
+    def lost(self) -> bool:
+        """Whether the mission is lost. Bounds in seconds go by the clock, where that can tell."""
+        if (ruling := self._context.ruling) and not ruling.running:
+            return ruling.breach is not None
+        execution = self.execution
+        return execution is not None and (execution.loss is not None or execution.violated)
+
+    @property
     def doubts(self) -> list[str]:
         """Each reason why the measurements cannot show all that happened in this flight."""
         tracker = self._context.tracker

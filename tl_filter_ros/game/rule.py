@@ -127,6 +127,10 @@ class GameRule(Rule[GameFilterState]):
             return []
         return self._referee.gusts(last.before, last.sent)
 
+    def is_violated(self, filter_state: GameFilterState) -> bool:
+        """Whether the run has broken the mission, and not merely lost the guarantee."""
+        return filter_state.history.violated
+
     def appraise(
         self, before: GameFilterState, world: WorldState, lapse: bool = False
     ) -> Appraisal:
@@ -135,7 +139,6 @@ class GameRule(Rule[GameFilterState]):
         broken = history.broken
         return Appraisal(
             history.violated,
-            history.lost,
             broken.promise if broken and broken.step == history.step else "",
             (history.automata, history.age, history.others),
             list(self._reasons.flags(history).values()).count("pending"),

@@ -157,7 +157,7 @@ class FilterNode(BaseNode):
         return all(publisher.get_subscription_count() for publisher in self._waypoints)
 
     def _on_world_event(self, name: str, message: Any) -> None:
-        self.flight.inputs.world.hear_event(name, message.data)
+        self.flight.inputs.world.hear_event(name, message.data, self.now())
 
     def _on_ownership(self, message: Any) -> None:
         self._filters.hear(message.data, time.monotonic())

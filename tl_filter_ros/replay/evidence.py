@@ -14,6 +14,7 @@ from tl_filter_ros.replay.read.recording import RECORDED, Recording
 from tl_filter_ros.replay.read.sources import Source
 from tl_filter_ros.replay.result import Result
 from tl_filter_ros.replay.worlds import RecordedWorld
+from tl_filter_ros.tracking.clock import SLOP
 from tl_filter_ros.tracking.doubts import ALOFT, BLIND, Doubt, Silence
 from tl_filter_ros.tracking.stopwatch import Breach
 
@@ -35,8 +36,12 @@ def doubts_of(
     assert tracker is not None
     found = list(tracker.doubts)
     steps = [times[clock] for times, event in flight.events if event.kind == STEP]
+    violated = result.began + (math.inf if result.violated_time is None else result.violated_time)
     for summary, source in zip(poses.summaries, sources, strict=True):
-        found += (doubt for doubt in summary.doubts if not _filter_saw(doubt, flight, steps))
+        for doubt in summary.doubts:
+            # What the filter saw is known only step by step, which is too coarse to convict.
+            if doubt.start <= violated <= doubt.end + SLOP or not _filter_saw(doubt, flight, steps):
+                found.append(doubt)
         found += _doubts_of_times(summary, source, recording, clock, window)
     end = min(window.landing, max(path.time for path in tracker.paths))
     if world:
@@ -67,11 +72,16 @@ def time_verdict(result: Result, matcher: StepMatcher) -> None:
         reason = f"{' & '.join(breach.conjuncts)} is broken by the clock"
         result.verdict = Verdict(VIOLATED, value, reason, step, breach.conjuncts)
         return
+    result.broken_time = None
+    if ruling.running:
+        reason = f"it can no longer be guaranteed, and still owes {', '.join(ruling.owed)}"
+        result.verdict = Verdict(PENDING, verdict.value, reason)
+        return
     result.warnings.append(
         f"counted in whole steps, {' & '.join(verdict.conjuncts)} is lost at step {at}, but by "
         "the clock it was kept. The rest of the flight is judged by the clock alone"
     )
-    value, result.broken_time = max(rows[0].decision.value, result.mission.threshold), None
+    value = max(rows[0].decision.value, result.mission.threshold)
     if ruling.owed:
         reason = f"still owes {', '.join(ruling.owed)}"
         result.verdict = Verdict(PENDING, value, reason, owed=ruling.owed)

@@ -61,20 +61,34 @@ def replay(
     check_period(step_period)
     if not isinstance(mission, Mission | Table | None):
         mission = load_table(mission) if is_table(mission) else load_mission(mission)
-    tables = {mission.mission.digest: mission} if isinstance(mission, Table) else {}
-    given = mission.mission if isinstance(mission, Table) else mission
     with TemporaryFile() as spool:
         recording = read_recording(
             Path(bag), Recording(str(bag), spool), partial(progress, "reading"), log_format
         )
-        found = flights.split_flights(recording, given)
-        if flight is not None and not 1 <= flight <= len(found):
-            raise TLFilterError(
-                f"{bag}: it holds {plural(len(found), 'flight')}. Give a number up to that."
-            )
-        job = _Job(recording, found, given, tables, pose_topics, step_period, patience, progress)
-        numbers = [flight] if flight else range(1, len(found) + 1)
-        results = [replace(job.judge(found[number - 1]), flight=number) for number in numbers]
+        return judge(recording, mission, pose_topics, step_period, patience, flight, progress)
+
+
+def judge(
+    recording: Recording,
+    mission: Mission | Table | None,
+    pose_topics: Sequence[str] = (),
+    step_period: float | None = None,
+    patience: int | None = None,
+    flight: int | None = None,
+    progress: Progress = lambda *_: None,
+) -> Result:
+    """Judge a recording that has been read. The other arguments are as `replay` takes them."""
+    tables = {mission.mission.digest: mission} if isinstance(mission, Table) else {}
+    given = mission.mission if isinstance(mission, Table) else mission
+    found = flights.split_flights(recording, given)
+    if flight is not None and not 1 <= flight <= len(found):
+        raise TLFilterError(
+            f"{recording.source}: it holds {plural(len(found), 'flight')}. "
+            "Give a number up to that."
+        )
+    job = _Job(recording, found, given, tables, pose_topics, step_period, patience, progress)
+    numbers = [flight] if flight else range(1, len(found) + 1)
+    results = [replace(job.judge(found[number - 1]), flight=number) for number in numbers]
     result = next((result for result in results if result.status), results[-1])
     result.flights = [f"{each.flight}: {each.outcome}" for each in results]
     if len(found) > 1:

@@ -24,6 +24,7 @@ from tl_filter_ros.tracking.execution import (
     RunEvent,
 )
 from tl_filter_ros.tracking.free import FreeTracker
+from tl_filter_ros.tracking.readings import Feed
 from tl_filter_ros.tracking.stepper import Step, Stepper
 from tl_filter_ros.tracking.tracker import TrackerOptions
 
@@ -144,9 +145,8 @@ class StepMatcher:
             self.tracker.take(steps[1:])
 
     def _track(self, execution: Execution, resumed: float | None) -> None:
-        options = TrackerOptions(self.steps[0].time, self._period, resumed=resumed, ends=self.ends)
-        if self._world:
-            options = options._replace(feed=self._world.observations, verbatim=self._world.verbatim)
+        feed = self._world or Feed()
+        options = TrackerOptions(self.steps[0].time, self._period, feed, resumed, self.ends)
         if self.commanded:
             paths = self.stepper.paths
             self.tracker = CertifiedTracker(execution, self._apply, options, self.tolerance, paths)

@@ -14,6 +14,7 @@ from tl_filter_ros.mission.grid import Cell, Grid, Point
 from tl_filter_ros.replay.read.flights import RecordedFlight, points
 from tl_filter_ros.replay.read.recording import RECORDED, Recording
 from tl_filter_ros.replay.read.sources import points_on_map
+from tl_filter_ros.tracking.frames import is_body_frame
 
 SAME_GOAL = 0.05  # cells; tf may have moved a little between the filter's look and the recorder's
 SLOP = 0.2  # seconds by which the recorder may hear a message and a record in the wrong order
@@ -90,7 +91,7 @@ def _velocities(
     in_body_frame = [
         series
         for key, series in recording.series.items()
-        if key.topic == topic and nominal_input.is_body_frame(key.frame, drone)
+        if key.topic == topic and is_body_frame(key.frame, drone)
     ]
     found = list(recording.velocities(topic))
     # A stamped velocity is stored as two points: its tail, and then its tip.

@@ -1,7 +1,8 @@
 """What the world did in a recorded flight: by its own topics, or else by the filter's records."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_right
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from heapq import merge
@@ -17,23 +18,22 @@ from tl_filter_ros.mission.space import mover_regions
 from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.replay.read.flights import RecordedFlight
 from tl_filter_ros.replay.read.recording import BACKWARDS, RECORDED, STAMP, Recording
-from tl_filter_ros.replay.read.sources import Source, find_sources
-from tl_filter_ros.tracking.clock import ROUNDING, SLOP
+from tl_filter_ros.replay.read.sources import Source, find_sources, is_measured
+from tl_filter_ros.tracking.clock import SLOP
 from tl_filter_ros.tracking.doubts import BLIND, Doubt, PoseCheck
 from tl_filter_ros.tracking.movers import mover_cell
-from tl_filter_ros.tracking.readings import Observation
+from tl_filter_ros.tracking.readings import Feed, Observation
 from tl_filter_ros.tracking.tracker import UNSEEN
 
 
 class _FilterReading(NamedTuple):
-    """The world as the filter read it, at some time from `earliest` to `latest` in seconds."""
+    """The world as the filter read it, for a step that ended at a time in seconds."""
 
-    earliest: float
-    latest: float
+    time: float
     world: WorldState
 
 
-class RecordedWorld:
+class RecordedWorld(Feed):
     """A recording's events and movers, as a tracker's feed. Times are seconds by `clock`.
 
     `movers` has the sources of the movers' poses, or none. For the names in `verbatim` there is no
@@ -84,6 +84,11 @@ class RecordedWorld:
             self._next = next(self._stream, None)
             yield observation
 
+    def reading_at(self, time: float) -> WorldState:
+        """The world as the filter last read it by this time."""
+        index = bisect_right(self._readings, time + SLOP, key=lambda reading: reading.time)
+        return self._readings[index - 1].world if index else {}
+
     def start(self, time: float) -> WorldState:
         """Pass over all before step 0, which is at this time, and give the world as it then is."""
         known = {name: first for name, first in self._first.items() if first.time <= time + BLIND}
@@ -122,7 +127,7 @@ class RecordedWorld:
 
     def _verbatim(self) -> Iterator[Observation]:
         centre = self._mission.grid.centre
-        for time, _, world in self._readings:
+        for time, world in self._readings:
             for name in self.verbatim:
                 value = world[name]
                 is_event = name in self._mission.world.events
@@ -133,24 +138,24 @@ class RecordedWorld:
     def _as_heard_by_the_filter(
         self, name: str, values: Iterable[tuple[float, bool]]
     ) -> Iterator[Observation]:
-        """Give an event's changes, each on the side of a reading that the filter heard it on.
+        """Give an event's changes, each at the time when the filter heard it, if it did.
 
-        The filter and the recorder do not hear a message at quite the same time.
+        The recorder hears a message at a slightly different time, which may be in another step.
         """
-        record = self._flight.record
-        readings = [] if record and record.settings.monitor_only else self._readings
+        heard = deque(
+            (time + times[self._clock] - event.time, value)
+            for times, event in self._flight.events
+            for time, event_name, value in event.changes
+            if event_name == name
+        )
         last, since = None, -math.inf
         for time, value in values:
             if value == last:
                 continue
-            index = bisect_left(readings, time - SLOP, key=lambda reading: reading.latest)
-            near = readings[index : index + 2]
-            before = readings[index - 1].latest if index and near else -math.inf
-            near = [reading for reading in near if reading.earliest <= time + SLOP]
-            if near and since <= before:  # so its reading can only be of this change
-                heard = next((each for each in near if each.world[name] == value), None)
-                time = min(time, heard.earliest) if heard else max(time, near[-1].latest + ROUNDING)
-            last, since = value, max(time, since)
+            while heard and heard[0][0] < time - SLOP:
+                heard.popleft()
+            when = next((when for when, same in heard if same == value), math.inf)
+            last, since = value, max(since, when if when <= time + SLOP else time)
             yield Observation(since, name, value)
 
 
@@ -188,14 +193,14 @@ def has_readings(flight: RecordedFlight, mission: Mission) -> bool:
 def _filter_readings(flight: RecordedFlight, mission: Mission, clock: int) -> list[_FilterReading]:
     readings: list[_FilterReading] = []
     for times, event in flight.events if has_readings(flight, mission) else ():
-        if event.kind in (START, SENSED, DELAYED) or not readings:
-            earliest = latest = times[clock]
+        if event.kind in (SENSED, DELAYED) or not readings:
+            time = times[clock]
             if mission.step_time and flight.events[0].event.kind == START:
                 # Its steps are the clock's. A delay has the world of the step before.
                 step = event.decision.step - (1 if event.kind == DELAYED else 0)
-                earliest = min(latest, flight.begins(clock) + step * mission.step_time)
-            earliest = max(earliest, readings[-1].earliest) if readings else earliest
-            readings.append(_FilterReading(earliest, latest, event.decision.world))
+                time = min(time, flight.begins(clock) + step * mission.step_time)
+            time = max(time, readings[-1].time) if readings else time
+            readings.append(_FilterReading(time, event.decision.world))
     return readings
 
 
@@ -208,7 +213,8 @@ def _on_clock(
     values: Iterable[tuple[float, bool]], recording: Recording, clock: int
 ) -> Iterator[tuple[float, bool]]:
     """Give messages that have no stamps the times that their stamps would have had."""
-    dense = max(recording.series.values(), key=lambda series: series.count, default=None)
+    measured = (series for key, series in recording.series.items() if is_measured(key.topic))
+    dense = max(measured, key=lambda series: series.count, default=None)
     if dense is None:
         return
     first, last = (times[clock] - times[RECORDED] for times in (dense.first, dense.last))

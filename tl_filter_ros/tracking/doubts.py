@@ -18,7 +18,7 @@ from tl_filter_ros.tracking.outliers import (
     floor_of,
     is_hop,
 )
-from tl_filter_ros.tracking.paths import MeasuredPath
+from tl_filter_ros.tracking.paths import JITTER, MeasuredPath
 
 ALOFT = 0.15  # metres above the floor, from which a drone is taken to be in the air
 BLIND = 1.0  # seconds without a new position, in which a drone could go anywhere near
@@ -147,7 +147,7 @@ class PoseCheck:
         reason = "is frozen: it repeats bit for bit, though it had noise"
         if point != before:
             dx = point[0] - before[0]
-            turned = dx * self._dx < 0 and abs(dx) > 1e-6
+            turned = dx * self._dx < 0 and 1e-6 < abs(dx) < JITTER
             self._moved_at, self._dx, self._turns = t, dx, 0.99 * self._turns + 0.01 * turned
             if self._open:
                 self._note(reason, False, t, t)
@@ -178,7 +178,7 @@ class PoseCheck:
 
     def _count(self, t: float) -> None:
         began, count, dropped = self._window
-        if t - began >= _DROP_WINDOW:
+        if t - began >= (BLIND if self._open else _DROP_WINDOW):  # so that a doubt ends promptly
             self._end_window(t)
         elif began < math.inf:
             self._window = began, count + 1, dropped

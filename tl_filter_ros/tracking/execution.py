@@ -89,6 +89,15 @@ class Execution:
         """
         return self._before.loss if self.awaits_world else self.safety_filter.loss
 
+    @property
+    def violated(self) -> bool:
+        """Whether the mission is broken, by the last step that has been sensed.
+
+        A game may be broken without a `loss`, and is then flown on by its `G p` conjuncts.
+        """
+        sensed = self._before if self.awaits_world else self.safety_filter.filter_state
+        return self.safety_filter.rule.is_violated(sensed)
+
     def decide(self, goals: Sequence[Point | None]) -> Decision:
         """Filter one step toward the nominal waypoints, without taking it. None is a hover.
 

@@ -67,10 +67,8 @@ class FrameTree:
 
     def moves_with(self, frame: str, drone: str) -> bool:
         """Whether a frame is a drone's own body, in which no position of that drone can be."""
-        if self.is_map(frame):
-            return False
-        own = (drone, *BODY_FRAMES, *(f"{drone}/{body}" for body in BODY_FRAMES))
-        return frame.lstrip("/") in own and self.first_moving_link(frame) is not None
+        own = is_body_frame(frame, drone) and not self.is_map(frame)
+        return own and self.first_moving_link(frame) is not None
 
     def ancestors(self, frame: str) -> list[str]:
         """List the frames from this one up to its root, both included."""
@@ -92,6 +90,12 @@ class FrameTree:
                 return None
             point = transform_point(point, link.pose, upward)
         return point
+
+
+def is_body_frame(frame: str, drone: str) -> bool:
+    """Whether a frame is named as a drone's own is: "base_link", "cf1" or "cf1/base_link"."""
+    name = frame.lstrip("/")
+    return name == drone or name.removeprefix(f"{drone}/") in BODY_FRAMES
 
 
 def _between(up: list[str], down: list[str]) -> Route | None:

@@ -83,17 +83,22 @@ class MoverReader:
         """Whether one step at the mover's speed cannot take it from `cell` to `end`."""
         return end != cell and end not in self._within_a_step(cell)
 
-    def follow(self, cell: Cell, point: Point) -> Cell | None:
-        """The cell nearest to a point that is one step from `cell`, or None if all are far off."""
-        true, reached = self.cell_at(point), self._within_a_step(cell)
+    def follow(self, cell: Cell, point: Point, preferred: Cell | None = None) -> Cell | None:
+        """The cell nearest to a point that is one step from `cell`, or None if all are far off.
+
+        Noise can decide between two cells, so a `preferred` one is taken if it is near enough.
+        """
+        true, reached, at = self.cell_at(point), self._within_a_step(cell), self._at(point)
+        lags = {
+            each: math.fsum(abs(a - i - 0.5) for a, i in zip(at, each, strict=True))
+            for each in reached
+        }
+        if preferred and lags.get(preferred, math.inf) <= self._most_lag:
+            return preferred
         if true in reached or not self._roams[true]:
             return true
-        at = self._at(point)
-        lag, nearest = min(
-            (math.fsum(abs(a - i - 0.5) for a, i in zip(at, each, strict=True)), each)
-            for each in reached
-        )
-        return nearest if lag <= self._most_lag else None
+        nearest = min(sorted(reached), key=lags.__getitem__)
+        return nearest if lags[nearest] <= self._most_lag else None
 
     def _within_a_step(self, cell: Cell) -> set[Cell]:
         reached, edge = {cell}, {cell}

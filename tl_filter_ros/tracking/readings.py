@@ -28,8 +28,21 @@ class Observation(NamedTuple):
     value: bool | Point
 
 
-# Gives, in order, the observations up to a time that it has not given before.
-Feed = Callable[[float], Iterable[Observation]]
+class Feed:
+    """Where a tracker hears of the world. This base class has nothing to tell.
+
+    The events in `verbatim` have been read already, so each one's last value is its reading.
+    """
+
+    verbatim: Collection[str] = ()
+
+    def observations(self, until: float) -> Iterable[Observation]:
+        """Give, in order, the observations up to a time that have not been given before."""
+        return ()
+
+    def reading_at(self, time: float) -> WorldState:
+        """The world as a filter in flight read it at about this time, if one did."""
+        return {}
 
 
 class Reading(NamedTuple):
@@ -45,7 +58,7 @@ class WorldReader:
     """Turns observations into the world of each step. docs/time.md gives the rules.
 
     `present` is the world as it truly is, by the latest observation. `before` is the reading of
-    the step before, and `began` is when that ended. The other arguments are `EventReader`'s.
+    the step before, and `began` is when that ended. `count` is as in `EventReader`.
     """
 
     def __init__(
@@ -54,15 +67,16 @@ class WorldReader:
         start: WorldState,
         time: float,
         period: float | None,
+        feed: Feed,
         count: bool = True,
-        verbatim: Collection[str] = (),
     ) -> None:
         self.invariants = WorldInvariants(mission)
         self.present = dict(start)
         self.before, self.began = start, time
         self.ended = time  # the end of the latest reading
+        self._feed = feed
         self._promises = bool(mission.promises)
-        self._events = EventReader(mission, start, count, verbatim)
+        self._events = EventReader(mission, start, count, feed.verbatim)
         self._movers = {
             name: MoverReader(mission.grid, roams, mover.speed, period or USUAL_PERIOD)
             for (name, mover), roams in zip(
@@ -115,13 +129,14 @@ class WorldReader:
 
         With `keep_inside`, one that has left its region is read where it last was in it.
         """
-        read, true = {}, {}
+        read, true, in_flight = {}, {}, self._feed.reading_at(self.ended)
         for name, mover in self._movers.items():
             read[name] = true[name] = cast(Cell, self.before[name])
             point = mover.read()
             if point and (mover.is_inside(point) or not keep_inside):
                 true[name] = mover.cell_at(point)
-                read[name] = (not mover.too_fast and self._followed(name, point)) or true[name]
+                followed = self._followed(name, point, cast(Cell | None, in_flight.get(name)))
+                read[name] = followed if followed and not mover.too_fast else true[name]
         return read, true
 
     def read(
@@ -195,8 +210,8 @@ class WorldReader:
                 best = events
         return best
 
-    def _followed(self, name: str, point: Point) -> Cell | None:
-        return self._movers[name].follow(cast(Cell, self.before[name]), point)
+    def _followed(self, name: str, point: Point, preferred: Cell | None = None) -> Cell | None:
+        return self._movers[name].follow(cast(Cell, self.before[name]), point, preferred)
 
     def _take_in(self, until: float) -> None:
         unread = self._unread

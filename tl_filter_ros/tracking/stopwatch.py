@@ -35,6 +35,7 @@ class Ruling(NamedTuple):
 
     breach: Breach | None
     owed: tuple[str, ...] = ()
+    running: bool = False  # whether the bound that the steps have lost has yet to run out
 
 
 class Stopwatch:
@@ -85,10 +86,11 @@ class Stopwatch:
             return None if foreseen else Ruling(breach)
         at_rest = self._evaluator(math.inf)
         unmet = [text for text, each in self._conjuncts.items() if not self._holds(at_rest(each))]
-        if now < settled and not set(unmet).isdisjoint(self._timed):
-            return None  # the deadline that the steps have lost may still be running
+        running = now < settled and not set(unmet).isdisjoint(self._timed)
+        if running and not self._mission.world:
+            return None  # the steps have foreseen that it will be missed
         owed = (text for text, each in self._conjuncts.items() if text in unmet or _recurs(each))
-        return Ruling(None, tuple(owed))
+        return Ruling(None, tuple(owed), running)
 
     def _first_breach(self, texts: Collection[str], now: float) -> Breach | None:
         def broken_by(time: float) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from tl_filter_ros.core.decision import Decision
@@ -26,8 +26,7 @@ class TrackerOptions(NamedTuple):
 
     began: float  # the time of step 0
     period: float | None = None  # that a step takes at least; a `step_time` comes first
-    feed: Feed = lambda _: ()
-    verbatim: Collection[str] = ()  # as in `EventReader`
+    feed: Feed = Feed()
     # When it takes up a run that nothing has watched for a while, as after a restart.
     resumed: float | None = None
     ends: float = math.inf  # when the mission's clock stops, and the world no longer matters
@@ -63,7 +62,7 @@ class Tracker(ABC):
         self._entered = start = max(options.began, self._resumed)  # as in `WorldReader.read`
         read_already = options.resumed is None or not execution.awaits_world
         self._world = WorldReader(
-            mission, execution.world, start, self._period, read_already, options.verbatim
+            mission, execution.world, start, self._period, options.feed, read_already
         )
         self._longest_promise = max((horizon(each.formula) for each in mission.promises), default=0)
         self._unsure_until = -1  # the last step in which the readings may wrong the world
@@ -90,7 +89,7 @@ class Tracker(ABC):
         """Take what the world has done up to a time, by which the drones' poses are all in."""
         if not self.execution.world_acts:
             return
-        for observation in self._feed(min(until, self.ends)):
+        for observation in self._feed.observations(min(until, self.ends)):
             if self._world.hear(observation):
                 self._note_change(observation.time)
             elif self._in_breach:
@@ -204,5 +203,6 @@ class Tracker(ABC):
         lapse = reading.lapse
         if step <= self._unsure_until and not (lapse or self._world.has_speeding_mover):
             lapse = bool(execution.appraise(reading.world, False, kind == DELAYED).broken_promise)
-        remark = f"broken promise: {reading.broken_promise}" if reading.broken_promise else ""
+        brief = reading.broken_promise and not self._is_long(until)
+        remark = f"broken promise: {reading.broken_promise}" if brief else ""
         return RunEvent(kind, execution.state, reading.world, lapse=lapse, remark=remark)

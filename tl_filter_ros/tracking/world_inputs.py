@@ -12,10 +12,12 @@ from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.tracking.frames import FrameTree
 from tl_filter_ros.tracking.movers import mover_cell
 from tl_filter_ros.tracking.poses import BACKLOG, PoseSettings, PoseTrack
-from tl_filter_ros.tracking.readings import Observation
+from tl_filter_ros.tracking.readings import Feed, Observation
+
+MOST_RECORDED = 100  # changes of events in one record
 
 
-class WorldInputs:
+class WorldInputs(Feed):
     """The events and the movers' poses, as a node hears them.
 
     `source` names the topic that poses are awaited on, with {drone} for the mover's name.
@@ -31,13 +33,23 @@ class WorldInputs:
         ]
         self._events: dict[str, bool | None] = dict.fromkeys(mission.world.events)
         self._changes: deque[Observation] = deque(maxlen=BACKLOG)  # that no tracker has taken yet
+        self._unrecorded: deque[tuple[float, str, bool]] = deque(maxlen=MOST_RECORDED)
         self.time = -math.inf  # the time of an event that is given none
 
     def hear_event(self, name: str, value: bool, now: float | None = None) -> None:
         """Take an event's value. A change is kept for the tracker, however brief it is."""
         if value != self._events[name]:
+            change = self.time if now is None else now, name, bool(value)
             self._events[name] = bool(value)
-            self._changes.append(Observation(self.time if now is None else now, name, bool(value)))
+            self._changes.append(Observation(*change))
+            if math.isfinite(change[0]):
+                self._unrecorded.append(change)
+
+    def unrecorded(self) -> tuple[tuple[float, str, bool], ...]:
+        """Give up the time, name and value of each change of an event that is in no record yet."""
+        changes = tuple(self._unrecorded)
+        self._unrecorded.clear()
+        return changes
 
     def current(self, now: float) -> WorldState | str:
         """The world as it is, or why that is not known."""
@@ -48,7 +60,7 @@ class WorldInputs:
         return cast(Any, world)
 
     def observations(self, until: float) -> list[Observation]:
-        """Give up the observations until a time, in order. This is a tracker's feed."""
+        """Give up the observations until a time, in order."""
         taken = []
         while self._changes and self._changes[0].time <= until:
             taken.append(self._changes.popleft())
@@ -66,6 +78,7 @@ class WorldInputs:
         changes = [change[1:] for change in self._changes] if keep_changes else []
         changes += [(name, value) for name, value in self._events.items() if value is not None]
         self._changes.clear()
+        self._unrecorded.clear()
         self._changes += (Observation(now, *change) for change in changes)
         for track in self.movers:
             track.begin(now)

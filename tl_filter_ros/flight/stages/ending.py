@@ -117,5 +117,6 @@ class Landing(Ending):
             waiting = not (self._arrived(now) or self._overdue(now))
         if waiting:
             return self
-        context.execution, context.tracker, context.notice = None, None, ""
+        context.execution = context.tracker = context.ruling = None
+        context.notice = ""
         return Preparing(context, context.settings.autostart, self._started)

@@ -61,10 +61,8 @@ class Flying(Tracked[CertifiedTracker]):
         self._followed = self.context.subscribers.followed()
         execution = self._execution
         super().idle(now)
-        if self._ruling and self._ruling.breach:
-            self.context.notice = (
-                f"by the clock, {' & '.join(self._ruling.breach.conjuncts)} is broken"
-            )
+        if (ruling := self.context.ruling) and ruling.breach:
+            self.context.notice = f"{' & '.join(ruling.breach.conjuncts)} is broken by the clock"
         if self.phase is Phase.FLYING and not execution.awaits_world:
             # Have the next step and its record ready, in case the pilots want the same by then.
             goals = self.context.nominal.expected_goals(execution.state, now)

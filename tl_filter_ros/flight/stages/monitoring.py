@@ -64,7 +64,9 @@ class Monitoring(Tracked[FreeTracker]):
 
     def _loss(self) -> str:
         """Which conjuncts are lost and how, or an empty string."""
-        loss, ruling = self._tracker.loss, self._ruling
-        if ruling:
+        loss, ruling = self._tracker.loss, self.context.ruling
+        if ruling and not ruling.running:
             return f"{' & '.join(ruling.breach.conjuncts)}: by the clock" if ruling.breach else ""
-        return f"{' & '.join(loss.conjuncts)}: {loss.reason}" if loss else ""
+        if loss:
+            return f"{' & '.join(loss.conjuncts)}: {loss.reason}"
+        return "the mission, after a broken promise" if self._execution.violated else ""

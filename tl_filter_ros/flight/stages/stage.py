@@ -16,6 +16,7 @@ from tl_filter_ros.flight.subscribers import Subscribers
 from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.tracking.execution import GUST, Execution, RunEvent
+from tl_filter_ros.tracking.stopwatch import Ruling
 from tl_filter_ros.tracking.tracker import Tracker, TrackerOptions
 
 
@@ -46,6 +47,7 @@ class FlightContext:
     notice: str = ""  # a remark that changes nothing
     nominal: TeamNominalInput = field(kw_only=True)
     tracker: Tracker | None = field(default=None, kw_only=True)
+    ruling: Ruling | None = field(default=None, kw_only=True)  # the stopwatch's, at the last look
 
     @property
     def tolerance(self) -> float:
@@ -70,7 +72,8 @@ class FlightContext:
         """
         assert self.execution is not None
         decision = self.execution.apply(event)
-        self.log.write(event.kind, decision, max(time, self.inputs.now))
+        changes = self.inputs.world.unrecorded()
+        self.log.write(event.kind, decision, max(time, self.inputs.now), changes=changes)
         if event.kind == records.SENSED and decision.reason not in (PROMISES_KEPT, GUST):
             self.notice = f"step {decision.step}: {decision.reason}"
         return decision
@@ -81,8 +84,8 @@ class FlightContext:
         A run is `resumed` if it began before this moment.
         """
         self.inputs.begin(now, resumed)
-        feed = self.inputs.world.observations
-        return TrackerOptions(self.log.began, self.period, feed, resumed=now if resumed else None)
+        since = now if resumed else None
+        return TrackerOptions(self.log.began, self.period, self.inputs.world, resumed=since)
 
     def sense(self, now: float) -> None:
         """End the last step with what the world did in it, or bring that up to date."""

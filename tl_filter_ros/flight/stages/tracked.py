@@ -9,7 +9,6 @@ from tl_filter_ros.flight.stages.stage import FlightContext, Stage
 from tl_filter_ros.tracking.doubts import Doubt
 from tl_filter_ros.tracking.execution import Execution
 from tl_filter_ros.tracking.poses import PoseTrack
-from tl_filter_ros.tracking.stopwatch import Ruling
 from tl_filter_ros.tracking.tracker import Tracker, TrackerOptions
 
 RULING_PERIOD = 0.5  # seconds between looks at the stopwatch
@@ -23,7 +22,6 @@ class Tracked(Stage, ABC, Generic[T]):
     def __init__(self, context: FlightContext, execution: Execution, now: float) -> None:
         super().__init__(context)
         self._execution = execution
-        self._ruling: Ruling | None = None  # as of the last look at the stopwatch
         self._ruled_at = -math.inf
         self._track(now, resumed=now != context.log.began)
 
@@ -37,7 +35,7 @@ class Tracked(Stage, ABC, Generic[T]):
         """Look at the stopwatch, if that is due."""
         if abs(now - self._ruled_at) >= RULING_PERIOD:
             heard = self._heard_until(self.context.inputs.tracks, now)
-            self._ruling, self._ruled_at = self._tracker.ruling(heard), now
+            self.context.ruling, self._ruled_at = self._tracker.ruling(heard), now
 
     def finish(self, now: float) -> None:
         """Settle the run, and take a last look at the stopwatch."""

@@ -4,11 +4,14 @@ const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 let playing = null; // the animation frame that is due
 
 function drawSummary() {
-  document.title = `${sentence(flight.verdict)}: ${flight.name}`;
-  byId("summary").className = flight.doubts.length ? "doubtful" : flight.verdict;
+  const {inconclusive, objections} = flight;
+  const headline = sentence(inconclusive ? "inconclusive" : flight.verdict);
+  document.title = `${headline}: ${flight.name}`;
+  byId("summary").className = inconclusive || objections.length ? "doubtful" : flight.verdict;
   byId("name").textContent = flight.name;
-  byId("verdict").textContent = sentence(flight.verdict);
-  if (flight.doubts.length) html(byId("verdict"), "small", `, but ${flight.doubts.join(" and ")}`);
+  byId("verdict").textContent = headline;
+  if (inconclusive) html(byId("verdict"), "small", `; by what it shows, ${flight.verdict}`);
+  if (objections.length) html(byId("verdict"), "small", `, but ${objections.join(" and ")}`);
   byId("explanation").textContent = sentence(flight.explanation);
   byId("spec").textContent = flight.spec;
   const remark = (kind, title, text) => {
@@ -17,6 +20,7 @@ function drawSummary() {
     item.append(text);
   };
   for (const text of flight.damage) remark("damage", "Damaged recording", text);
+  for (const text of flight.doubts) remark("damage", "Doubt", text);
   for (const {title, status, text, notes} of flight.audits) {
     remark(title === "Audit" ? status : "neutral", title, [text, ...notes].join("; "));
   }

@@ -1,6 +1,5 @@
 """Taking poses, events, velocities and the filter's records out of a bag's messages."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -17,8 +16,8 @@ from tl_filter_ros.link import protocol
 from tl_filter_ros.replay.read import bag, ros1_file
 from tl_filter_ros.replay.read.recording import Key, Recording
 from tl_filter_ros.replay.read.storage import ReaderCallbacks, Topic
+from tl_filter_ros.tracking.outliers import disagree
 
-SAME_PLACE = 0.05  # metres, within which two poses of one body at one moment agree
 _MOCAP = "motion_capture_tracking_interfaces/msg/NamedPose"
 _STRING, _TWIST, _PATH = "std_msgs/msg/String", "geometry_msgs/msg/Twist", "nav_msgs/msg/Path"
 _POINT_STAMPED, _TWIST_STAMPED = "geometry_msgs/msg/PointStamped", f"{_TWIST}Stamped"
@@ -103,6 +102,7 @@ def read_bag(path: Path, recording: Recording, progress: Callable[[float], None]
         recording.topics[topic] += 1
         recorded = nanoseconds / 1e9
         if message is None:
+            recording.add_other(recorded)
             if _wanted(topic):
                 unreadable += 1
         elif topic.message_type == _STRING:
@@ -175,8 +175,7 @@ def _agreed(entries: list[_Entry], topic: Topic, recording: Recording) -> Iterat
         name, header = entry[:2]
         moments[name.lstrip("/"), header.stamp.sec, header.stamp.nanosec].append(entry)
     for (name, *_), rivals in moments.items():
-        first, *others = [(p.x, p.y, p.z) for _, _, p, _ in rivals]
-        if any(math.dist(first, other) > SAME_PLACE for other in others):
+        if disagree([(p.x, p.y, p.z) for _, _, p, _ in rivals]):
             recording.ambiguous[topic.name, name] += 1
         else:
             yield rivals[0]

@@ -20,7 +20,9 @@ def read_recording(
     if is_text(path):
         read_log(path, recording, progress, log_format or LogFormat())
     elif log_format not in (None, LogFormat()):
-        raise TLFilterError(f"{path}: columns and units are for a text log. Leave them out.")
+        raise TLFilterError(
+            f"{path}: columns, units, axes and a frame are for a text log. Leave them out."
+        )
     else:
         extras.require("replay")
         from tl_filter_ros.replay.read.messages import read_bag  # needs the extra

@@ -149,6 +149,7 @@ class Recording:
     jumps: list[float] = field(default_factory=list)  # seconds by which the clock went back
     _shift: float = 0.0
     _latest: float = -math.inf
+    _other: float = -math.inf
     _events: dict[str, Samples] = field(default_factory=dict)  # by the event's name
     _velocities: dict[str, Samples] = field(default_factory=dict)  # by topic
 
@@ -165,6 +166,12 @@ class Recording:
         if not texts or texts[-1].text != text:
             previous = texts[-1].time if texts else -math.inf
             texts.append(Text(self._onward(recorded, previous), text))
+        else:
+            self.add_other(recorded)
+
+    def add_other(self, recorded: float) -> None:
+        """Note a message that replay has no use for, but which shows that the recording goes on."""
+        self._other = recorded + self._shift
 
     def add_event(self, name: str, recorded: float, value: bool) -> None:
         """Add a message that gives the value of one of the world's events."""
@@ -177,7 +184,7 @@ class Recording:
     @property
     def latest(self) -> float:
         """The time at which the last message was recorded."""
-        return self._latest
+        return max(self._latest, self._other)
 
     def event_values(self, name: str) -> Iterator[tuple[float, bool]]:
         """Each message of an event, with the time at which it was recorded."""
