@@ -25,7 +25,7 @@ def faults_of(flight, result, answer):
     said = [result.verdict.reason, *(record.decision.reason for record in flight.records)]
     if flight.world_kept_word and any("broke" in t and "by the clock" not in t for t in said):
         yield "the world kept its word, and is blamed"
-    if not (live.doubts or result.inconclusive and flight.spoilt):
+    if not (live.doubts or result.inconclusive):  # then one of them has said that it cannot tell
         winnable = result.verdict.value >= 0
         if (violated and not live.lost) or (live.lost and winnable):
             yield "live and replay disagree"

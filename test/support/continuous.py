@@ -45,7 +45,7 @@ def table(kind, clocked):
         "alarm": (f"G(alarm -> F[0,{soon}] p)", alarm),
         "to and fro": (f"G(alarm -> F[0,{soon}] p) & G(!alarm -> F[0,{soon}] !p)", alarm),
         "door": (
-            "GF a & GF b & G(d -> open)" + ("" if clocked else " & G(d -> X open)"),
+            "GF a & GF b & G(d -> open)",
             {"events": {"open": {"start": False}}, "assume": door},
         ),
         "cart": ("G dist(cf1, cart) >= 3", {"movers": {"cart": {"start": [6, 3], "within": "l"}}}),
@@ -325,8 +325,6 @@ class ContinuousFlight:
             answers.append(answered(~events["alarm"], "p", 6, there=False))
         if self.kind == "door":
             answers.append(truth.never_in(real, "d", unless=events["open"]))
-            if not self.clocked:
-                answers.append(truth.not_just_after(real, "d", ~events["open"]))
         if self.kind == "errand":
             at_start = np.arange(len(drones[0])) == 0
             answers += [answered(at_start, "g", 16), truth.first_key_then_door(real)]

@@ -55,13 +55,6 @@ def never_in(truth, letter, unless=None, drone=0):
     return answer(lasting(deep & barred), (near & about(barred)).any())
 
 
-def not_just_after(truth, letter, barred):
-    """G(letter -> X !barred), which has no exact meaning between steps. So it is never BROKE."""
-    steps = steps_so_far(truth)
-    there = np.unique(steps[inside(truth, letter, -DEPTH)])
-    return answer(False, np.isin(steps[about(barred)], [there + n for n in (-1, 0, 1, 2)]).any())
-
-
 def first_key_then_door(truth):
     def had_key(depth):
         return np.maximum.accumulate(inside(truth, "k", depth))

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import islice
 
 from tl_filter_ros.core.decision import Decision
 from tl_filter_ros.core.history import Turn
@@ -218,7 +219,7 @@ class StepMatcher:
         pending, move, cell = self._pending, tracker.execution.move, self._grid.cell_at(point)
         if not after_gap and cell in (move.origin[drone], move.target[drone]):
             return
-        if cell not in [certified.state[drone] for certified in list(pending)[-2:]]:
+        if cell not in [certified.state[drone] for certified in islice(reversed(pending), 2)]:
             return
         while pending:
             move = tracker.execution.move

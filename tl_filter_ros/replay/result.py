@@ -8,7 +8,7 @@ import numpy as np
 from tl_filter_ros.core.decision import Decision
 from tl_filter_ros.core.history import Turn
 from tl_filter_ros.core.verdict import PENDING, VIOLATED, Verdict
-from tl_filter_ros.logic.formula import TRUE, invariant
+from tl_filter_ros.logic.formula import TRUE, horizon, invariant
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.replay.audit import DIFFERENT, Audit
@@ -132,7 +132,9 @@ class Result:
 
     @property
     def _outran(self) -> bool:
-        period = self.mission.step_time or 0.0
+        period = self.mission.step_time
+        if not (period and horizon(self.mission.formula)):
+            return False
         return any(row.time < (step - 1) * period - SLOP for step, row in enumerate(self.rows))
 
     @property
