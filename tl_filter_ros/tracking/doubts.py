@@ -24,6 +24,7 @@ ALOFT = 0.15  # metres above the floor, from which a drone is taken to be in the
 BLIND = 1.0  # seconds without a new position, in which a drone could go anywhere near
 MOST_DOUBTS = 100  # that are kept of one body; the last then lasts for as long as any would
 
+_SPARSEST = 5.0  # seconds between poses that are too many, even if that is their usual rate
 _DROP_WINDOW, _DROP_SHARE = 5.0, 1 / 3  # seconds, and how many of their poses are too many
 _LEAPS, _LEAP_PAUSE = 8, 2.0  # leaps to and fro that show two sources, and most seconds between
 _NOISY = 0.05  # the share of the last hundred poses at which x turns back, if there is noise
@@ -129,16 +130,16 @@ class PoseCheck:
         poses = [Pose(*sample) for sample in samples]
         if self.outliers.jumps != self._jumps:
             self._jumps, poses[0] = self.outliers.jumps, poses[0]._replace(jumped=True)
-        last, time = self.last, poses[0].time
-        if last and time - last.time > BLIND:
-            self._check_gap(last, poses[0])
-        self.last = poses[-1]
+        for pose in poses:
+            if self.last and pose.time - self.last.time > BLIND:
+                self._check_gap(self.last, pose)
+            self.last = pose
         return poses
 
     def _check_gap(self, last: Pose, pose: Pose) -> None:
         silent = pose.time - last.time
         stayed_down = not self.is_aloft and math.dist(last.point, pose.point) <= NOISE
-        if silent > 3 * self.outliers.interval and not stayed_down:
+        if silent > min(3 * self.outliers.interval, _SPARSEST) and not stayed_down:
             reason = f"there is no pose of {self._name} for {silent:.1f} s"
             self._add(Silence(reason, last.time, pose.time))
 
