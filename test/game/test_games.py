@@ -204,9 +204,9 @@ def test_a_certified_move_is_not_called_lost_before_the_world_is_sensed():
 
 
 def test_times_in_a_promise_are_rounded_to_promise_less():
-    more = {**DOOR, "step_time": 1.5, "assume": "G F[0,5.9s] open & G(open -> G[0,4.6s] open)"}
+    more = {**DOOR, "step_time": 1.5, "assume": "G F[0,5.9s] open & G(open -> G[0,9.1s] open)"}
     promises = parse_mission(mission_text(".", "true", **more)).promises
-    assert [each.formula.text for each in promises] == ["G F[0,4] open", "G (!open | G[0,3] open)"]
+    assert [each.formula.text for each in promises] == ["G F[0,6] open", "G (!open | G[0,3] open)"]
 
 
 def test_the_world_is_shown_to_win_a_game_with_no_goal(tmp_path, capsys):

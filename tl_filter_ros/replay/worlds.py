@@ -23,7 +23,7 @@ from tl_filter_ros.tracking.clock import SLOP
 from tl_filter_ros.tracking.doubts import BLIND, Doubt, PoseCheck
 from tl_filter_ros.tracking.movers import mover_cell
 from tl_filter_ros.tracking.readings import Feed, Observation
-from tl_filter_ros.tracking.tracker import UNSEEN
+from tl_filter_ros.tracking.sensing import UNSEEN
 
 
 class _FilterReading(NamedTuple):

@@ -115,7 +115,7 @@ class CertifiedTracker(Tracker):
                 if self.execution.awaits_world:
                     self._end_step(time)
                 self._observe(event.state, time)
-            self._distrust_readings()
+            self._sensing.distrust()
 
     def finish(self, now: float) -> None:
         """Put in the stays that are due, and sense the last step."""

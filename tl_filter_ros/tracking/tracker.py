@@ -6,16 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from tl_filter_ros.core.decision import Decision
-from tl_filter_ros.logic.formula import horizon
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.tracking.doubts import Doubt, NameCheck
-from tl_filter_ros.tracking.execution import DELAYED, OBSERVED, SENSED, Execution, RunEvent
-from tl_filter_ros.tracking.paths import Excursion, MeasuredPath
-from tl_filter_ros.tracking.readings import USUAL_PERIOD, Feed, Reading, WorldReader
+from tl_filter_ros.tracking.execution import OBSERVED, SENSED, Execution, RunEvent
+from tl_filter_ros.tracking.paths import MeasuredPath
+from tl_filter_ros.tracking.readings import Feed, WorldReader
+from tl_filter_ros.tracking.sensing import Sensing
 from tl_filter_ros.tracking.stopwatch import Breach, Ruling, Stopwatch
-
-LONG, SHORT = 1.5, 0.5  # periods, beyond which a step is not of the length that promises count in
-UNSEEN = "the filter was not there to see all that the world did in this step"
 
 # Applies an event to the execution, and records it. It is given the time that the event is about.
 Apply = Callable[[RunEvent, float], Decision]
@@ -58,15 +55,15 @@ class Tracker(ABC):
         self.names = NameCheck(mission, paths, self.doubts)
         self.stopwatch = Stopwatch(mission, options.began if options.resumed is None else None)
         self._period = mission.step_time or options.period
-        self._resumed = -math.inf if options.resumed is None else options.resumed
-        self._entered = start = max(options.began, self._resumed)  # as in `WorldReader.read`
-        read_already = options.resumed is None or not execution.awaits_world
+        self._entered = options.resumed or options.began  # when the drones reached the step's cells
+        # After a restart, a step that was sensed already keeps the events that were read in it.
+        count = options.resumed is None or not execution.awaits_world
         self._world = WorldReader(
-            mission, execution.world, start, self._period, options.feed, read_already
+            mission, execution.world, self._entered, self._period, options.feed, count
         )
-        self._longest_promise = max((horizon(each.formula) for each in mission.promises), default=0)
-        self._unsure_until = -1  # the last step in which the readings may wrong the world
-        self._first_seen: int | None = -1 if options.resumed is None else None  # after resuming
+        self._sensing = Sensing(
+            execution, self._world, self._period, options.resumed, self.certified
+        )
         self._in_breach = False  # whether the true cells break an invariant
         self.breach: tuple[int, float] | None = None  # the step that has that in it, and its time
         self.loss = execution.loss  # as the execution's, but a breach stays the reason
@@ -78,12 +75,6 @@ class Tracker(ABC):
         """The cells in which the drones were last measured."""
         known = zip(self.paths, self.execution.state, strict=True)
         return tuple(path.cell or cell for path, cell in known)
-
-    @property
-    def off_map(self) -> list[Excursion]:
-        """Times spent off the map. The climb to a layered map and the last descent are not."""
-        found = (excursion for path in self.paths for excursion in path.off_map)
-        return sorted(found, key=lambda excursion: excursion.start)
 
     def hear_world(self, until: float) -> None:
         """Take what the world has done up to a time, by which the drones' poses are all in."""
@@ -117,9 +108,13 @@ class Tracker(ABC):
         """Sense the last step by the observations so far, as far as they fall in it."""
         execution = self.execution
         if execution.world_acts and not (self.breach and self.breach[0] == execution.history.step):
-            first_look, event = self._first_seen is None, self._read(SENSED, until)
+            first_look = not self._sensing.has_looked
+            event = self._read(SENSED, until)
             if execution.awaits_world or event.world != execution.world or first_look:
                 self._apply(event, until)
+
+    def _read(self, kind: str, until: float) -> RunEvent:
+        return self._sensing.end_of_step(kind, min(until, self.ends), self._entered)
 
     def _apply(self, event: RunEvent, time: float) -> Decision:
         decision = self._record(event, time)
@@ -138,10 +133,6 @@ class Tracker(ABC):
         self._entered = -math.inf
         return self._apply(event, time)
 
-    def _distrust_readings(self) -> None:
-        """Note that the steps have lost touch with the world's time, for the promises under way."""
-        self._unsure_until = self.execution.history.step + self._longest_promise + 1
-
     def _note_change(self, time: float) -> None:
         """Take note that a drone has changed cell, or that the world has changed."""
         if time > self.ends:
@@ -156,12 +147,12 @@ class Tracker(ABC):
     def _check_breach(self, time: float) -> None:
         """Put an instant at which an invariant is broken into the run, as a step of its own."""
         execution = self.execution
-        if self.certified and not self._is_long(time) and self._is_passing():
+        if self.certified and not self._sensing.is_long(time) and self._is_passing():
             return
         self._catch_up(time)
         if not execution.awaits_world:
             self._observe(execution.state, time)
-        self._apply(self._event(SENSED, self._world.read_breach(execution.state, time), time), time)
+        self._apply(self._sensing.breach(time), time)
         self._in_breach, self.breach = False, (execution.history.step, time)
 
     def _is_passing(self) -> bool:
@@ -173,36 +164,3 @@ class Tracker(ABC):
         if invariants.broken(self.cells, world, movers=False):
             return False
         return not all(invariants.broken(end, world) for end in (self.cells, self.execution.state))
-
-    def _is_long(self, until: float) -> bool:
-        return until - self._world.began > LONG * max(self._period or 0.0, USUAL_PERIOD)
-
-    def _read(self, kind: str, until: float) -> RunEvent:
-        """The SENSED or DELAYED event that has the world of the step which ends at a time."""
-        execution, until = self.execution, min(until, self.ends)
-        if until < self._resumed:
-            reading = Reading(execution.world)  # nothing that is seen later is backdated
-        else:
-            delayed = kind == DELAYED
-            reading = self._world.read(execution, until, self._entered, delayed, self.certified)
-            if self._first_seen is None:
-                self._first_seen = execution.history.step
-            if execution.history.step > self._first_seen:
-                return self._event(kind, reading, until)
-            # A change that is first seen now may be old, so no promise can begin with it.
-            reading = reading._replace(lapse=reading.world != self._world.before)
-        self._distrust_readings()
-        return self._event(kind, reading, until)._replace(remark=UNSEEN)
-
-    def _event(self, kind: str, reading: Reading, until: float) -> RunEvent:
-        """Make a reading's event. It is a lapse if it might blame a world that kept its word."""
-        execution, step = self.execution, self.execution.history.step
-        short = step > 0 and until - self._world.began < SHORT * (self._period or 0.0)
-        if reading.hides_pulse or short or self._is_long(until):
-            self._distrust_readings()
-        lapse = reading.lapse
-        if step <= self._unsure_until and not (lapse or self._world.has_speeding_mover):
-            lapse = bool(execution.appraise(reading.world, False, kind == DELAYED).broken_promise)
-        brief = reading.broken_promise and not self._is_long(until)
-        remark = f"broken promise: {reading.broken_promise}" if brief else ""
-        return RunEvent(kind, execution.state, reading.world, lapse=lapse, remark=remark)
