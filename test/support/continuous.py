@@ -74,12 +74,13 @@ def switching(rng, lengths, flicker):
 def wandering(rng, start, low, high, speed):
     """A cart's true track, in straight legs to points anywhere in a box, with pauses."""
     points, times = [np.array(start)], [0.0]
+    norm = rng.choice([1, 1, 2])  # its speed is along the axes, or else along its way
     while times[-1] < SECONDS:
         goal = np.array([rng.uniform(*ends) for ends in zip(low, high, strict=True)])
         if rng.random() < 0.5:  # along one axis
             axis = rng.randrange(2)
             goal[axis] = points[-1][axis]
-        seconds = abs(goal - points[-1]).sum() / speed * PERIOD
+        seconds = np.linalg.norm(goal - points[-1], norm) / speed * PERIOD
         points += [points[-1], goal]
         times += [times[-1] + (pause := rng.choice([0.01, 0.01, 2])), times[-1] + pause + seconds]
     samples = np.arange(SECONDS * RATE) / RATE

@@ -1,6 +1,7 @@
 """Measurements that cannot show what a drone did, in replay and in flight."""
 
 import json
+import math
 import random
 
 import pytest
@@ -177,3 +178,46 @@ def test_swapped_names_hold_the_flight_until_they_are_right_again():
     assert bench.flight.resume(bench.now)[0] and not bench.flight.lost
     bench.steps(2)
     assert {event.decision.state for event in bench.events} == {((0, 0), (5, 0))}
+
+
+def test_a_coarse_pose_that_stands_still_is_not_frozen(judged):
+    points = noisy(track([*GOOD, *GOOD[-1:] * 8]))
+    sway = ((t, (x + 0.004 * math.sin(t), y + 0.003, z)) for t, (x, y, z) in points)
+    assert judged(poses((t, tuple(round(each, 2) for each in p)) for t, p in sway)).status == 0
+
+
+def test_poses_that_begin_in_the_air_long_after_the_recording_are_doubted(judged):
+    late = poses((t + 10, point) for t, point in WHOLE)
+    assert "begin in the air" in judged(in_order(wand(12) + late)).headline
+
+
+def door_bag(folder, more):
+    """A drone goes through a door at 1 s, which does not open until 4 s."""
+    door = table_of(".d.", "G(d -> open)", events={"open": {"start": False}})
+    drone = poses(track([(0, 0), (1, 0), *[(2, 0)] * 5], grid=door.mission.grid))
+    events = [
+        Sent("/tl_filter/events/open", EPOCH + t, bags.make("std_msgs/Bool", on))
+        for t, on in ((0, False), (4, True))
+    ]
+    return replay(bags.write(folder / "bag", in_order(drone + events + more)), door)
+
+
+def test_events_are_timed_by_the_drone_s_poses_and_by_no_other_topic(tmp_path):
+    times = (EPOCH + i / 100 for i in range(600))
+    other = [Sent("/wand/pose", t, bags.stamped((0, 0, 0), t - 5)) for t in times]
+    assert door_bag(tmp_path, other).violated_time == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_mover_whose_pose_freezes_in_mid_move_is_doubted(tmp_path):
+    yard = table_of("...../.....", "G dist(cf1, cart) >= 1", movers={"cart": {"start": [4, 1]}})
+    grid = yard.mission.grid
+    cart = frozen(noisy(track([(4, 1), (4, 1), *[(3, 1)] * 4], grid=grid)), 30, 999)
+    messages = poses(track([(0, 0)] * 6, grid=grid)) + poses(cart, "/cart/pose")
+    result = replay(bags.write(tmp_path / "bag", in_order(messages)), yard)
+    assert result.status == 2 and "the pose of cart is frozen" in result.headline
+
+
+def test_a_cell_that_is_crossed_between_two_poses_counts_on_the_clock(tmp_path):
+    errand = table_of(".a..", "F[0,6s] a", step_time=1.5)
+    way = track([(0, 0), (0, 0), *[(2, 0)] * 8], rate=1, grid=errand.mission.grid)
+    assert replay(bags.write(tmp_path / "bag", poses(way)), errand).verdict.name == "satisfied"

@@ -84,7 +84,7 @@ def test_a_stored_mission_keeps_its_bounds_and_its_table_says_so():
     mission = corridor("G(alarm -> F[0,6s] p)", **CLOCK).mission
     document = to_document(mission)
     assert from_document(document, "stored").digest == mission.digest
-    del document["reading_delay"]
+    del document["allowances"]
     older = from_document(document, "stored")
     assert (
         "F[0,4]" in older.formula.text and "Solve the mission again" in solve(older).cautions()[0]
@@ -216,3 +216,62 @@ def test_a_monitored_response_is_judged_by_the_clock_and_not_by_whole_steps(
     result = lab.replayed(tmp_path)
     assert result.violated_time == (broken_at and pytest.approx(broken_at, abs=0.11))
     assert result.status == (broken_at is not None)
+
+
+def test_a_mover_that_keeps_its_speed_on_a_slant_is_not_blamed(tmp_path):
+    cart = along([(1, 1), (3, 3), (1, 1)], 1.55 / np.sqrt(2), wait=2)
+    lab = Lab(aisle(), movers={"cart": cart}).until(14)
+    assert not blames(lab) and lab.replayed(tmp_path).headline.endswith("the world kept its word")
+
+
+def test_a_mover_s_brief_visit_to_a_region_is_answered(tmp_path):
+    cart = {"cart": {"start": [4, 1]}}
+    table = table_of(".....b/p.....", "G(cart.b -> F[0,6] p)", (2, 0), movers=cart)
+    way = along([(4, 1), (4.8, 1), (4, 1)], 1.55, wait=2.55)  # in b from 3.3 s to 4.3 s
+    lab = Lab(table, movers={"cart": way}).until(16)
+    assert (0, 0) in [cell for _, cell in lab.cells] and lab.replayed(tmp_path).status == 0
+
+
+def test_two_pulses_that_no_one_reading_can_show_are_both_answered(tmp_path):
+    events = {name: {"start": False} for name in "ab"}
+    table = table_of("p.q", "G(a & !b -> F[0,6] p) & G(b -> F[0,6] q)", (1, 0), events=events)
+    lab = Lab(table, {"a": lambda t: 3.3 < t < 3.6, "b": lambda t: 3.9 < t < 4.2}).until(20)
+    assert {(0, 0), (2, 0)} <= {cell for _, cell in lab.cells}
+    assert lab.replayed(tmp_path).status == 0
+
+
+def test_two_pulses_that_never_met_ask_for_nothing_together(tmp_path):
+    events = {name: {"start": False} for name in "ab"}
+    table = table_of("p..", "G(a & b -> F[0,3] p)", (2, 0), events=events)
+    pulses = {"a": lambda t: 3.3 < t < 3.6, "b": lambda t: 3.9 < t < 4.2}
+    assert Lab(table, pulses, way=lambda _: (2, 0)).until(15).replayed(tmp_path).status == 0
+
+
+@pytest.mark.parametrize("spec", ["!g U go", "!g W go"])
+def test_a_brief_press_that_the_mission_waits_for_is_read(spec, tmp_path):
+    table = table_of("..g", spec, events={"go": {"start": False}}, assume="GF go")
+    lab = Lab(table, {"go": lambda t: 5 < t < 5.2}).until(0).aim((2, 0)).until(10)
+    assert 6 < min(time for time, cell in lab.cells if cell == (2, 0)) < 7
+    assert lab.replayed(tmp_path).verdict.name == "satisfied"
+
+
+@pytest.mark.parametrize(("end", "said"), [(1, "satisfied"), (3, "G !wall is broken")])
+def test_the_steps_still_judge_the_rest_once_the_clock_has_kept_a_bound(end, said, tmp_path):
+    spec = "G(alarm -> F[0,6s] p) & G !wall & G(z -> X !z)"
+    table = table_of("z.../p.#.", spec, (1, 0), **ALARM, **CLOCK)
+    there, on = along([(1, 0), (0, 0)], 1, wait=9.7), along([(0, 0), (end, 0)], 1.5, wait=14)
+    lab = Lab(table, {"alarm": lambda t: 4.4 < t < 4.5}, way=lambda t: (there if t < 14 else on)(t))
+    assert lab.until(22).filter.lost == (end == 3) and said in lab.replayed(tmp_path).headline
+
+
+def test_the_left_side_of_an_until_lasts_for_its_seconds(tmp_path):
+    lab = Lab(table_of("ab", "a U[3s,9s] b", **CLOCK)).until(0).aim((1, 0)).until(10)
+    assert min(time for time, cell in lab.cells if cell == (1, 0)) > 3
+    assert lab.replayed(tmp_path).status == 0
+
+
+@pytest.mark.parametrize("sets_off", np.arange(0.65, 0.9, 0.05))
+def test_a_drone_at_the_clock_s_own_pace_does_not_outrun_it(sets_off, tmp_path):
+    table = table_of("......g", "F[0,15s] g", **CLOCK)
+    lab = Lab(table, way=along([(0, 0), (6, 0)], 1.5, wait=1.5 + sets_off)).until(14)
+    assert lab.replayed(tmp_path).status == 0

@@ -11,7 +11,7 @@ from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.replay.matching import FlownStep
 from tl_filter_ros.replay.read.flights import RecordedFlight
-from tl_filter_ros.replay.read.recording import Recording
+from tl_filter_ros.replay.read.recording import Recording, Series
 from tl_filter_ros.replay.read.sources import Source
 from tl_filter_ros.replay.worlds import RecordedWorld, has_readings, positions
 from tl_filter_ros.tracking.doubts import PoseCheck
@@ -44,7 +44,8 @@ def turns(
         return [step.turn for step in steps]
     ends = ends_of(steps, mission, leg.ends(clock))
     movers = find_movers(not has_readings(leg, mission))
-    worlds = list(_read(RecordedWorld(recording, leg, mission, movers, clock), mission, ends))
+    world = RecordedWorld(recording, leg, mission, movers, clock, _densest(recording))
+    worlds = list(_read(world, mission, ends))
     worlds = with_encounters(worlds, steps, ends, table, movers, clock)
     return [step.turn._replace(world=world) for step, world in zip(steps, worlds, strict=True)]
 
@@ -65,7 +66,7 @@ def as_published(
     clock: int,
 ) -> list[WorldState]:
     """The world at the end of each step, as the movers' poses and the events' topics give it."""
-    world = RecordedWorld(recording, RecordedFlight(), mission, movers, clock)
+    world = RecordedWorld(recording, RecordedFlight(), mission, movers, clock, _densest(recording))
     return list(_read(world, mission, ends))
 
 
@@ -92,6 +93,10 @@ def with_encounters(
                 if all(reader.invariants.broken(end.state, world) for end in move):
                     found[step] = world
     return found
+
+
+def _densest(recording: Recording) -> Series | None:
+    return max(recording.series.values(), key=lambda series: series.count, default=None)
 
 
 def _read(world: RecordedWorld, mission: Mission, ends: Sequence[float]) -> Iterator[WorldState]:

@@ -47,10 +47,20 @@ def team_hazards(table: TeamTable, start: State | None = None) -> list[str]:
     return found
 
 
+def hopeful_bounds(mission: Mission) -> list[str]:
+    """Give the caution for a stored table whose bounds in seconds lack their allowances."""
+    if mission.allowances or not mission.needs_allowances:
+        return []
+    return [
+        "this table's bounds in seconds do not allow for what happens between steps, so they may "
+        "be missed by a step. Solve the mission again"
+    ]
+
+
 def team_cautions(table: TeamTable) -> list[str]:
     """List the pairs of drones that may fly side by side, or in each other's downwash."""
-    start = table.mission.start
-    found = [neighbours(f"{a} and {b}", f"{a}, {b}") for a, b in _pairs_allowed(table, 1, start)]
+    start, found = table.mission.start, hopeful_bounds(table.mission)
+    found += [neighbours(f"{a} and {b}", f"{a}, {b}") for a, b in _pairs_allowed(table, 1, start)]
     layers = downwash_layers(table.mission.grid)
     if not layers:
         return found

@@ -41,7 +41,7 @@ class Appraisal(NamedTuple):
     violated: bool  # whether it breaks the mission
     broken_promise: str  # what the world would be blamed for in this step, if anything
     owed: Hashable  # equal for two readings after which the spec asks the same of the future
-    pending: int  # how many conjuncts then have something to bring about
+    pending: frozenset[str]  # the conjuncts that then have something to bring about
 
 
 S = TypeVar("S", bound=FilterState)
@@ -136,7 +136,7 @@ class Rule(ABC, Generic[S]):
 
     def appraise(self, before: S, world: WorldState, lapse: bool = False) -> Appraisal:
         """Say what sensing this world would do to the run. This changes nothing."""
-        return Appraisal(self.is_violated(before), "", None, 0)
+        return Appraisal(self.is_violated(before), "", None, frozenset())
 
     def for_monitoring(self) -> Rule[S]:
         """The rule that only observes a flight which something else commands. Often it is this."""

@@ -136,12 +136,12 @@ class GameRule(Rule[GameFilterState]):
     ) -> Appraisal:
         """Say what sensing this world would do to the run."""
         history = self._sensed(before, before.history.state, world, lapse).history
-        broken = history.broken
+        broken, flags = history.broken, self._reasons.flags(history)
         return Appraisal(
             history.violated,
             broken.promise if broken and broken.step == history.step else "",
             (history.automata, history.age, history.others),
-            list(self._reasons.flags(history).values()).count("pending"),
+            frozenset(text for text, flag in flags.items() if flag == "pending"),
         )
 
     def _sense(

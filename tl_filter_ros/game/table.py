@@ -133,17 +133,8 @@ class GameTable(Table):
         return team_hazards(self, start)
 
     def cautions(self) -> list[str]:
-        """List the pairs of drones that may fly side by side, or in each other's downwash.
-
-        It also says so if the table's bounds in seconds do not allow for reading the world late.
-        """
-        found = team_cautions(self)
-        if self.mission.world_sets_off_bounds and not self.mission.reading_delay:
-            found.append(
-                "this table's bounds in seconds do not allow for the delay in reading the world, "
-                "so they may be missed by a step. Solve the mission again"
-            )
-        return found
+        """List the pairs of drones that may fly side by side, or in each other's downwash."""
+        return team_cautions(self)
 
     def can_reach(self, where: np.ndarray, start: State) -> bool:
         """Whether a run from `start` can be in one of these states, and still be won."""

@@ -33,7 +33,7 @@ class Vocabulary:
     events: Collection[str] = ()
     movers: Collection[str] = ()
     remarks: list[str] = field(default_factory=list, repr=False)  # on what has been read
-    reading_delay: bool = True  # as in `Mission`
+    allowances: bool = True  # as in `Mission`
 
     def reads_world(self, formula: Formula) -> bool:
         """Whether a formula speaks of an event or a mover."""
@@ -51,7 +51,7 @@ def parse(
     formula = parse_unrounded(text, names, definition)
     if not names.step_time:
         return formula
-    return in_steps(formula, promise, lambda part: names.reading_delay and names.reads_world(part))
+    return in_steps(formula, promise, names.reads_world, names.allowances)
 
 
 def parse_unrounded(text: str, names: Vocabulary, definition: str | None = None) -> Formula:

@@ -9,11 +9,11 @@ from functools import cache
 from typing import NamedTuple
 
 from tl_filter_ros.logic import formula as ltl
-from tl_filter_ros.logic.formula import FALSE, Formula, Op
+from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op
 
 
 class Allowance(NamedTuple):
-    """Steps by which a bound is made harder, because the world is read only once a step."""
+    """Steps by which a bound is made harder, because things happen between steps too."""
 
     until: int  # taken off the end of an Until's window
     release: int  # added to the end of a Release's window
@@ -21,6 +21,8 @@ class Allowance(NamedTuple):
 
 
 NONE = Allowance(0, 0, 0)
+# A drone leaves its cell before its step ends, so the left of `a U[3s,9s] b` needs a step more.
+LEAVING = Allowance(0, 0, 1)
 # An event is read up to a step after it happens.
 IN_SPEC = Allowance(1, 1, 1)
 # A promise is rounded as its negation is, so `until` shortens "stays open for so long". The change
@@ -29,12 +31,14 @@ IN_SPEC = Allowance(1, 1, 1)
 IN_PROMISE = Allowance(3, 2, 2)
 
 
-def in_steps(formula: Formula, promise: bool, reads_world: Callable[[Formula], bool]) -> Formula:
+def in_steps(
+    formula: Formula, promise: bool, reads_world: Callable[[Formula], bool], allowances: bool
+) -> Formula:
     """Round each bound in seconds to whole steps, the way that makes the mission harder.
 
-    A mission is harder for a weaker `promise`, so its bounds are rounded the other way. A bound
-    that the world sets off also gets an `Allowance`. `reads_world` says whether a formula speaks
-    of the world.
+    A mission is harder for a weaker `promise`, so its bounds are rounded the other way. With
+    `allowances`, a bound that the world sets off also gets an `Allowance`. `reads_world` says
+    whether a formula speaks of the world.
     """
 
     @cache
@@ -51,8 +55,12 @@ def in_steps(formula: Formula, promise: bool, reads_world: Callable[[Formula], b
         ]
         if not timed:
             return ltl.with_args(part, args)
-        allowance = IN_PROMISE if promise else IN_SPEC
-        return _rounded(part, args[0], args[1], allowance if set_off else NONE)
+        allowance = NONE
+        if allowances and set_off:
+            allowance = IN_PROMISE if promise else IN_SPEC
+        elif allowances and part.op is Op.UNTIL and args[0] is not TRUE:
+            allowance = LEAVING
+        return _rounded(part, args[0], args[1], allowance)
 
     if promise:
         return ltl.negate(visit(ltl.negate(formula), False, False))

@@ -33,7 +33,7 @@ def to_document(mission: Mission) -> dict[str, Any]:
         "assume": world.assume,
         "swarm": mission.swarm,
         "pads": [[name, list(pad)] for name, pad in mission.pads.items()],
-        "reading_delay": mission.reading_delay and mission.world_sets_off_bounds,
+        "allowances": mission.allowances and mission.needs_allowances,
     }
     return {
         "shape": list(grid.shape),
@@ -104,7 +104,7 @@ def _rebuild(document: dict[str, Any], source: str) -> Mission:
             name: _sequence(cell, int)
             for name, cell in _named(document.get("pads", []), list).items()
         },
-        reading_delay=_typed(document.get("reading_delay", False), bool),
+        allowances=_typed(document.get("allowances", False), bool),
     )
 
 

@@ -60,6 +60,11 @@ class Grid:
 
     def cells_along(self, start: Sequence[float], end: Sequence[float]) -> list[Cell]:
         """The cells that a straight line between two points on the map visits, in order."""
+        first = tuple(map(int, self.coordinates(start)))
+        return [first, *(cell for _, cell in self.crossings(start, end))]
+
+    def crossings(self, start: Sequence[float], end: Sequence[float]) -> list[tuple[float, Cell]]:
+        """For each cell that such a line enters: how far along it that is, 0 to 1, and the cell."""
         a, b = self.coordinates(start), self.coordinates(end)
         # Each crossing of a border: how far along the line it is, its axis, and its direction.
         crossings = sorted(
@@ -67,12 +72,11 @@ class Grid:
             for axis, (i, j) in enumerate(zip(a, b, strict=True))
             for border in range(int(min(i, j)) + 1, int(max(i, j)) + 1)
         )
-        cell = list(map(int, a))
-        cells = [tuple(cell)]
-        for _, axis, direction in crossings:
+        cell, entered = list(map(int, a)), []
+        for fraction, axis, direction in crossings:
             cell[axis] += direction
-            cells.append(tuple(cell))
-        return cells
+            entered.append((fraction, tuple(cell)))
+        return entered
 
     def offset(self, point: Sequence[float], cell: Cell) -> float:
         """How far a point is from a cell's centre, in metres, along the axis where that is most.

@@ -50,9 +50,9 @@ class Mission:
     world: World = field(default_factory=World)
     swarm: bool = False  # whether each drone gets a table of its own
     pads: Mapping[str, Cell] = field(default_factory=dict)  # those that are not the drone's start
-    # Whether a bound in seconds that the world sets off allows for the delay in reading the world.
+    # Whether bounds in seconds allow for what happens between steps, as `logic/seconds.py` says.
     # It is False in a table or a bag that was made before bounds did.
-    reading_delay: bool = True
+    allowances: bool = True
 
     def pad(self, drone: str) -> Cell:
         """The cell where a drone of a swarm can always go to wait. By default it is its start."""
@@ -72,7 +72,7 @@ class Mission:
             step_time=self.step_time,
             events=self.world.events,
             movers=self.world.movers,
-            reading_delay=self.reading_delay,
+            allowances=self.allowances,
         )
 
     @cached_property
@@ -103,11 +103,11 @@ class Mission:
         return self.vocabulary.reads_world(formula)
 
     @property
-    def world_sets_off_bounds(self) -> bool:
-        """Whether the world sets off some bound in seconds, so that `reading_delay` matters."""
-        if not (self.world and self.step_time):
+    def needs_allowances(self) -> bool:
+        """Whether some bound in seconds depends on `allowances`."""
+        if not self.step_time:
             return False
-        return replace(self, reading_delay=not self.reading_delay).digest != self.digest
+        return replace(self, allowances=not self.allowances).digest != self.digest
 
     @property
     def drone_invariants(self) -> list[Formula]:

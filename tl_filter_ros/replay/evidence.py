@@ -18,6 +18,7 @@ from tl_filter_ros.tracking.clock import SLOP
 from tl_filter_ros.tracking.doubts import ALOFT, BLIND, Doubt, Silence
 from tl_filter_ros.tracking.stopwatch import Breach
 
+DISCOVERY = 5.0  # seconds that a recorder may take to find a topic
 FASTEST_RATE = 10_000  # poses a second, beyond which their times cannot be times
 
 
@@ -44,6 +45,9 @@ def doubts_of(
                 found.append(doubt)
         found += _doubts_of_times(summary, source, recording, clock, window)
     end = min(window.landing, max(path.time for path in tracker.paths))
+    if poses.matcher.moved_early and (world or result.mission.step_time):
+        reason = "a drone flew before all were on the map, which is where the mission's time begins"
+        found.append(Doubt(reason, -math.inf))
     if world:
         found += (doubt for doubt in world.doubts(end) if doubt.start < end)
     found = [doubt for doubt in found if doubt.end > window.begin and doubt.start < window.end]
@@ -66,11 +70,12 @@ def time_verdict(result: Result, matcher: StepMatcher) -> None:
     if ruling is None:
         return
     if breach := ruling.breach:
-        result.broken_time = time = breach.time - result.began
-        step = bisect_right([row.time for row in rows], time) - 1
+        result.broken_time, step = None, breach.step
+        if step is None:
+            result.broken_time = breach.time - result.began
+            step = bisect_right([row.time for row in rows], result.broken_time) - 1
         value = min(verdict.value, -1.0)
-        reason = f"{' & '.join(breach.conjuncts)} is broken by the clock"
-        result.verdict = Verdict(VIOLATED, value, reason, step, breach.conjuncts)
+        result.verdict = Verdict(VIOLATED, value, str(breach), step, breach.conjuncts)
         return
     result.broken_time = None
     if ruling.running:
@@ -79,7 +84,7 @@ def time_verdict(result: Result, matcher: StepMatcher) -> None:
         return
     result.warnings.append(
         f"counted in whole steps, {' & '.join(verdict.conjuncts)} is lost at step {at}, but by "
-        "the clock it was kept. The rest of the flight is judged by the clock alone"
+        "the clock it was kept. The flags of the later steps do not show that"
     )
     value = max(rows[0].decision.value, result.mission.threshold)
     if ruling.owed:
@@ -105,11 +110,18 @@ def _filter_saw(doubt: Doubt, flight: RecordedFlight, steps: Sequence[float]) ->
 def _doubts_of_times(
     summary: PoseSummary, source: Source, recording: Recording, clock: int, window: Window
 ) -> Iterator[Doubt]:
-    """Doubt poses that end in the air while the recording goes on, or whose times stand still."""
+    """Doubt poses that begin or end in the air, in mid-recording, or whose times stand still."""
     series = max(source.poses, key=lambda each: each.last[RECORDED])
     if series.count > 10 and series.last[clock] - series.first[clock] < series.count / FASTEST_RATE:
         yield Doubt(f"the times of the poses of {summary.drone} stand still", -math.inf)
     if summary.last:
+        time, *_, height = summary.kept[:4]
+        late = time - series.first[clock] + series.first[RECORDED] - recording.earliest
+        if window.begin == -math.inf and height > ALOFT and late > DISCOVERY:
+            reason = (
+                f"the poses of {summary.drone} begin in the air, {late:.1f} s into the recording"
+            )
+            yield Doubt(reason, -math.inf, time)
         time, point = summary.last
         end = min(window.end, series.last[clock] + recording.latest - series.last[RECORDED])
         if point[2] > ALOFT and end - time > max(BLIND, summary.longest):

@@ -160,7 +160,7 @@ class _Job:
         certified_steps = self._certified_steps(flight, mission, clock, warnings)
         self._fill_in_lateness(certified_steps, flight, mission, warnings)
         window = self._window(flight, mission, certified_steps, clock)
-        world = self._world(flight, mission, clock, warnings)
+        world = self._world(flight, mission, sources[0], clock, warnings)
         poses = PosePass(self._table(mission), sources, clock, self._period(flight, mission), world)
         if (record := flight.record) and _same_grid_and_team(record.mission, mission):
             poses.matcher.commanded = bool(flight.events) and not record.settings.monitor_only
@@ -172,13 +172,18 @@ class _Job:
         return _MeasuredFlight(sources, clock, certified_steps, window, poses, steps, world)
 
     def _world(
-        self, flight: RecordedFlight, mission: Mission, clock: int, warnings: list[str]
+        self,
+        flight: RecordedFlight,
+        mission: Mission,
+        drone: Source,
+        clock: int,
+        warnings: list[str],
     ) -> worlds.RecordedWorld | None:
         if not mission.world.start:
             return None
         needed = not worlds.has_readings(flight, mission)
         movers = worlds.mover_sources(self.recording, mission, self.pose_topics, warnings, needed)
-        return worlds.RecordedWorld(self.recording, flight, mission, movers, clock)
+        return worlds.RecordedWorld(self.recording, flight, mission, movers, clock, drone.poses[0])
 
     def _pick_clock(self, mission: Mission, sources: list[Source], warnings: list[str]) -> int:
         """Choose one clock for the certified waypoints, the poses and the tf links that move."""

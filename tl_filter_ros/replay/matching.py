@@ -64,6 +64,7 @@ class StepMatcher:
         self.stepper = Stepper(table.mission, table.mission.step_time or step_period, self._forbids)
         self.tracker: CertifiedTracker | FreeTracker | None = None
         self.commanded = False
+        self.moved_early = False  # whether a drone changed cell before every one was on the map
         self.tolerance = ARRIVAL * self._grid.cell_size  # as in `CertifiedTracker`
         self.ends = math.inf  # when the mission's clock stops
         self.steps: list[FlownStep] = []
@@ -137,6 +138,7 @@ class StepMatcher:
     def _begin(self, steps: list[Step]) -> None:
         """Begin the run with the stepper's first steps."""
         time, state = steps[0]
+        self.moved_early = len(steps) > 1 or state != tuple(p.cell for p in self.stepper.paths)
         safety_filter = SafetyFilter(self._table, state, patience=None).as_monitor()
         if self._world:
             safety_filter.sense(self._world.start(time))

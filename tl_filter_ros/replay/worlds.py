@@ -17,8 +17,8 @@ from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.space import mover_regions
 from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.replay.read.flights import RecordedFlight
-from tl_filter_ros.replay.read.recording import BACKWARDS, RECORDED, STAMP, Recording
-from tl_filter_ros.replay.read.sources import Source, find_sources, is_measured
+from tl_filter_ros.replay.read.recording import BACKWARDS, RECORDED, STAMP, Recording, Series
+from tl_filter_ros.replay.read.sources import Source, find_sources
 from tl_filter_ros.tracking.clock import SLOP
 from tl_filter_ros.tracking.doubts import BLIND, Doubt, PoseCheck
 from tl_filter_ros.tracking.movers import mover_cell
@@ -37,7 +37,8 @@ class RecordedWorld(Feed):
     """A recording's events and movers, as a tracker's feed. Times are seconds by `clock`.
 
     `movers` has the sources of the movers' poses, or none. For the names in `verbatim` there is no
-    topic, so the filter's readings are taken. It raises if something has neither.
+    topic, so the filter's readings are taken. It raises if something has neither. Events have no
+    stamps, so they are timed by the drone's `poses` that were recorded beside them.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class RecordedWorld(Feed):
         mission: Mission,
         movers: Sequence[Source],
         clock: int,
+        poses: Series | None = None,
     ) -> None:
         self._mission, self._flight, self._clock = mission, flight, clock
         self._readings = _filter_readings(flight, mission, clock)
@@ -59,7 +61,7 @@ class RecordedWorld(Feed):
             for (name, check), source in zip(self._checks.items(), movers, strict=True)
         }
         for name in mission.world.events:
-            values = _on_clock(recording.event_values(name), recording, clock)
+            values = _on_clock(recording.event_values(name), poses, clock)
             streams[name] = self._as_heard_by_the_filter(name, values)
         firsts = ((name, next(stream, None)) for name, stream in streams.items())
         self._first = {name: first for name, first in firsts if first}
@@ -116,7 +118,7 @@ class RecordedWorld(Feed):
         found = list(self._late)
         for name, check in self._checks.items():
             found += check.doubts
-            if check.last and end - check.last.time > max(BLIND, 3 * check.outliers.interval):
+            if check.last and check.is_gap(end - check.last.time):
                 found.append(Doubt(f"the poses of {name} end before the flight", check.last.time))
         events, names = self._flight.events, ", ".join(sorted(self.verbatim))
         for before, (times, event) in zip(events, events[1:], strict=False) if names else ():
@@ -210,20 +212,19 @@ def positions(name: str, check: PoseCheck, source: Source, clock: int) -> Iterat
 
 
 def _on_clock(
-    values: Iterable[tuple[float, bool]], recording: Recording, clock: int
+    values: Iterable[tuple[float, bool]], poses: Series | None, clock: int
 ) -> Iterator[tuple[float, bool]]:
     """Give messages that have no stamps the times that their stamps would have had."""
-    measured = (series for key, series in recording.series.items() if is_measured(key.topic))
-    dense = max(measured, key=lambda series: series.count, default=None)
-    if dense is None:
+    if poses is None:
+        yield from values
         return
-    first, last = (times[clock] - times[RECORDED] for times in (dense.first, dense.last))
+    first, last = (times[clock] - times[RECORDED] for times in (poses.first, poses.last))
     if abs(last - first) < BACKWARDS:  # then both clocks run at one pace
-        shift = max(first, last)  # a pose takes a while to arrive, so the quicker is the truer
-        shift = shift if abs(shift) > SLOP else 0.0
+        # A pose takes a while to arrive. So the quicker is the truer, and a small shift is no more.
+        shift = max(first, last) if abs(max(first, last)) > BACKWARDS else 0.0
         yield from ((time + shift, value) for time, value in values)
         return
-    rows, row = iter(dense), dense.first
+    rows, row = iter(poses), poses.first
     for time, value in values:
         while row[RECORDED] < time and (later := next(rows, None)):
             row = later[RECORDED], later[STAMP]

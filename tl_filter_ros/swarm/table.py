@@ -169,7 +169,7 @@ class SwarmTable(Table):
 
     def cautions(self) -> list[str]:
         """Say whether the swarm's distance lets drones fly side by side, or in a downwash."""
-        spacing, found = self.spacing, list[str]()
+        spacing, found = self.spacing, hazards.hopeful_bounds(self.mission)
         if len(self.solos) < 2:
             return found
         if max(spacing.apart, spacing.apart_flat) < 2:

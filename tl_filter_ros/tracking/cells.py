@@ -57,6 +57,12 @@ class CellTracker:
         """The cells that it has entered by so little that this may be jitter."""
         return [visit.cell for visit in self._trail]
 
+    @property
+    def entering_since(self) -> float:
+        """When it began a crossing that may soon count, or infinity if it is making none."""
+        began = self._trail[0].time if self._trail else math.inf
+        return began if self.time - began < DWELL else math.inf
+
     def hear(self, point: Point, t: float) -> list[Visit]:
         """Take a position at `t` seconds, and give the cells that then count as entered.
 

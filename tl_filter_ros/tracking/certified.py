@@ -61,11 +61,11 @@ class CertifiedTracker(Tracker):
 
         Call `keep_time` first. Without `gusts`, no stray is taken for a gust.
         """
-        self.hear_world(time)
+        if misnamed := self.names.misnamed:
+            points = {drone: point for drone, point in points.items() if drone not in misnamed}
+        self._approach(points, time)
         move, ways, strays = self.execution.move, {}, []
         for drone, point in points.items():
-            if drone in self.names.misnamed:
-                continue
             path = self.paths[drone]
             cell, entered = path.cell, path.hear(point, time)
             if entered:
@@ -74,10 +74,10 @@ class CertifiedTracker(Tracker):
             if path.cell and move.is_astray(drone, path.point, path.cell, self._tolerance):
                 strays.append(drone)
         stray = self._follow_strays(strays, ways, time, gusts) if strays else None
+        for drone in ways:
+            self._arrive(drone, time)
         if self._followers and not stray:
             stray = self._follow_collision(time)
-        if ways:
-            self._note_change(time)
         return stray
 
     def keep_time(self, now: float) -> None:

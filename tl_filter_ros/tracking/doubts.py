@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from tl_filter_ros.mission.grid import Grid, Point
 from tl_filter_ros.mission.mission import Mission
+from tl_filter_ros.tracking.freezes import FreezeCheck
 from tl_filter_ros.tracking.outliers import (
     BELOW_THE_FLOOR,
     BRISK,
@@ -18,7 +19,7 @@ from tl_filter_ros.tracking.outliers import (
     floor_of,
     is_hop,
 )
-from tl_filter_ros.tracking.paths import JITTER, MeasuredPath
+from tl_filter_ros.tracking.paths import MeasuredPath
 
 ALOFT = 0.15  # metres above the floor, from which a drone is taken to be in the air
 BLIND = 1.0  # seconds without a new position, in which a drone could go anywhere near
@@ -27,7 +28,6 @@ MOST_DOUBTS = 100  # that are kept of one body; the last then lasts for as long 
 _SPARSEST = 5.0  # seconds between poses that are too many, even if that is their usual rate
 _DROP_WINDOW, _DROP_SHARE = 5.0, 1 / 3  # seconds, and how many of their poses are too many
 _LEAPS, _LEAP_PAUSE = 8, 2.0  # leaps to and fro that show two sources, and most seconds between
-_NOISY = 0.05  # the share of the last hundred poses at which x turns back, if there is noise
 
 
 @dataclass
@@ -68,10 +68,11 @@ class PoseCheck:
         self._open: dict[str, Doubt] = {}  # those that still last, by their reason
         self._heard: Sample | None = None  # the latest, believed or not
         self._jumps = 0
-        self._moved_at = self._sank_at = math.inf
-        self._dx = self._turns = 0.0  # the last change of x, and a running share of reversals
+        self._freezes = FreezeCheck(flies)
+        self._sank_at = math.inf  # since when it has been below the floor
         self._leaps: deque[Sample] = deque(maxlen=_LEAPS)  # where each set out from
-        self._window = (math.inf, 0, 0)  # when it began, the poses in it, and `dropped` before it
+        self._counting_since = math.inf  # when the poses began to be counted, for the share dropped
+        self._counted = self._dropped_before = 0
 
     @property
     def problem(self) -> str | None:
@@ -83,15 +84,19 @@ class PoseCheck:
         """Whether the body could go anywhere unseen, as a drone on the floor cannot."""
         return self.last is not None and (self.last.point[2] > ALOFT or not self._flies)
 
+    def is_gap(self, seconds: float) -> bool:
+        """Whether so long without a pose is too long, for this source."""
+        return seconds > max(BLIND, min(3 * self.outliers.interval, _SPARSEST))
+
     def hear(self, t: float, point: Point) -> list[Pose]:
         """Take a position at `t` seconds, and give the poses that are newly believed, in order."""
         heard, self._heard = self._heard, (t, point)
-        if heard is None:
-            self._moved_at = t
-        else:
-            self._check_freeze(heard[1], t, point)
-            if self._leaps or math.dist(heard[1], point) > NOISE:
-                self._check_leap(heard, t, point)
+        frozen = self._freezes.seconds_frozen(t, point) >= BLIND and self.is_aloft
+        if frozen or self._open:
+            reason = "is frozen: it repeats bit for bit, though it had noise"
+            self._note(reason, frozen, self._freezes.since, t)
+        if heard and (self._leaps or math.dist(heard[1], point) > NOISE):
+            self._check_leap(heard, t, point)
         if point[2] < self._floor or self._sank_at < math.inf:
             self._check_floor(t, point)
         self._count(t)
@@ -99,8 +104,7 @@ class PoseCheck:
 
     def hear_hidden(self) -> None:
         """Drop a pose that has no position, as when motion capture cannot see the body."""
-        began, count, dropped = self._window
-        self._window = began, count + 1, dropped
+        self._counted += 1
         self.outliers.dropped += 1
 
     def believed(self, samples: Iterable[Sample]) -> Iterator[Pose]:
@@ -113,14 +117,15 @@ class PoseCheck:
             else:
                 self.hear_hidden()
         yield from self._believe(self.outliers.finish())
-        if latest - self._window[0] >= _DROP_WINDOW / 2:
+        if latest - self._counting_since >= _DROP_WINDOW / 2:
             self._end_window(latest)
 
     def forget(self) -> None:
         """Forget where the body was and when, as after the clock has jumped back."""
         self.outliers.forget()
         self.last = self._heard = None
-        self._sank_at, self._window = math.inf, (math.inf, 0, 0)
+        self._sank_at = self._counting_since = math.inf
+        self._freezes = FreezeCheck(self._flies)
         self._leaps.clear()
         self._open.clear()
 
@@ -139,21 +144,9 @@ class PoseCheck:
     def _check_gap(self, last: Pose, pose: Pose) -> None:
         silent = pose.time - last.time
         stayed_down = not self.is_aloft and math.dist(last.point, pose.point) <= NOISE
-        if silent > min(3 * self.outliers.interval, _SPARSEST) and not stayed_down:
+        if self.is_gap(silent) and not stayed_down:
             reason = f"there is no pose of {self._name} for {silent:.1f} s"
             self._add(Silence(reason, last.time, pose.time))
-
-    def _check_freeze(self, before: Point, t: float, point: Point) -> None:
-        """A source with noise never repeats itself, unless it has lost sight of the body."""
-        reason = "is frozen: it repeats bit for bit, though it had noise"
-        if point != before:
-            dx = point[0] - before[0]
-            turned = dx * self._dx < 0 and 1e-6 < abs(dx) < JITTER
-            self._moved_at, self._dx, self._turns = t, dx, 0.99 * self._turns + 0.01 * turned
-            if self._open:
-                self._note(reason, False, t, t)
-        elif t - self._moved_at >= BLIND and self._turns > _NOISY:
-            self._note(reason, self._flies and point[2] > ALOFT, self._moved_at, t)
 
     def _check_leap(self, before: Sample, t: float, point: Point) -> None:
         """Two sources under one name show as leaps, each back to where the last one began."""
@@ -178,19 +171,19 @@ class PoseCheck:
         self._note(f"is {BELOW_THE_FLOOR}", t - self._sank_at >= BLIND, -math.inf, t)
 
     def _count(self, t: float) -> None:
-        began, count, dropped = self._window
-        if t - began >= (BLIND if self._open else _DROP_WINDOW):  # so that a doubt ends promptly
-            self._end_window(t)
-        elif began < math.inf:
-            self._window = began, count + 1, dropped
+        """Count a pose. An open doubt is looked at again sooner, so that it ends promptly."""
+        if 0 <= t - self._counting_since < (BLIND if self._open else _DROP_WINDOW):
+            self._counted += 1
             return
-        self._window = t, 1, self.outliers.dropped
+        if t >= self._counting_since:
+            self._end_window(t)
+        self._counting_since, self._counted, self._dropped_before = t, 1, self.outliers.dropped
 
     def _end_window(self, t: float) -> None:
-        began, count, before = self._window
-        many = self.outliers.dropped - before >= _DROP_SHARE * count
+        dropped = self.outliers.dropped - self._dropped_before
+        many = self._counted >= 10 and dropped >= _DROP_SHARE * self._counted
         reason = "is impossible or hidden in over a third of its messages"
-        self._note(reason, many and count >= 10 and self.is_aloft, began, t)
+        self._note(reason, many and self.is_aloft, self._counting_since, t)
 
     def _note(self, what: str, holds: bool, start: float, end: float) -> None:
         """Open a doubt that `holds` from `start`, or close it at `end` if it no longer does."""

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
+from tl_filter_ros.logic import formula as ltl
 from tl_filter_ros.logic.formula import Formula, Op
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.world import WorldState
@@ -15,24 +16,46 @@ class EventOptions(NamedTuple):
     """The readings that a step's events allow. They are all the same if none has changed."""
 
     usual: Values  # each event's harder value if it came during the step, or else its last
-    hardest: Values  # also with the harder values that had lasted into the step
-    last: Values  # as they are at the end of the step
-    passed: list[Values]  # as they truly were at other times in it
-    pulses: list[Values]  # those of `passed` that came and went within it
+    lasting: Values  # also with the harder values that had lasted into the step
+    last: Values  # as they are at the end of the step, but for an awaited value that came and went
+    passed: list[Values]  # as they were at other times in it
+    pulses: list[Values]  # exactly as they were each time that came and went within it
 
 
-def harder_values(formula: Formula) -> Values:
-    """For each event that only ever helps a formula or only hinders it, the value that hinders.
+def roles_of(formula: Formula) -> tuple[Values, Values]:
+    """Give the events that have one harder value, and those that have one awaited value.
 
-    That is on for the alarm in `alarm -> F pad`, and off for `open` in `door -> open`.
+    A value is harder if a formula always needs the other, as `G(door -> open)` needs `open`. It is
+    awaited if once is enough, whatever the drones do, as `go` is in `!door U go`.
     """
-    hinders: dict[str, set[bool]] = {}
-    # NOT stands only around atoms, so an event is negated exactly where it is an operand of one.
-    for part in formula.walk():
-        for event in (part, *part.args) if part is formula else part.args:
-            if event.op is Op.EVENT:
-                hinders.setdefault(event.name, set()).add(part.op is Op.NOT)
-    return {name: values.pop() for name, values in hinders.items() if len(values) == 1}
+    harder: dict[str, set[bool]] = {}
+    awaited: dict[str, set[bool]] = {}
+    seen = set()
+    stack = [(formula, False)]
+    while stack:
+        part, once = entry = stack.pop()
+        if entry in seen:
+            continue
+        seen.add(entry)
+        once = once and (part.temporal or not ltl.bodies_in(part))
+        if (event := part.args[0] if part.op is Op.NOT else part).op is Op.EVENT:
+            roles, value = (awaited, event is part) if once else (harder, event is not part)
+            roles.setdefault(event.name, set()).add(value)
+        elif part.op is Op.UNTIL:
+            stack += [(part.args[0], False), (part.args[1], True)]
+        elif part.op is Op.RELEASE:  # `a W q` is `q R (a | q)`, in which q is only awaited
+            q, r = part.args
+            kept = set(ltl.operands(r, Op.OR)) - set(ltl.operands(q, Op.OR))
+            stack += [(q, True), *((each, False) for each in kept)]
+        else:
+            stack += [(arg, once) for arg in part.args]
+    for name in awaited.keys() & harder.keys():  # then the safe side comes first
+        harder[name] |= {not value for value in awaited.pop(name)}
+    return _single(harder), _single(awaited)
+
+
+def _single(roles: dict[str, set[bool]]) -> Values:
+    return {name: values.pop() for name, values in roles.items() if len(values) == 1}
 
 
 class EventReader:
@@ -45,25 +68,26 @@ class EventReader:
     def __init__(
         self, mission: Mission, start: WorldState, count: bool, verbatim: Collection[str] = ()
     ) -> None:
-        self._values = {name: bool(start[name]) for name in mission.world.events}
-        self._harder, self._verbatim = harder_values(mission.formula), verbatim
-        # Changes are numbered, since several can have one time. A step has those after `_began`.
+        self.values = {name: bool(start[name]) for name in mission.world.events}
+        self._harder, self._awaited = roles_of(mission.formula)
+        self._verbatim = verbatim
+        # Changes are numbered, since several can have one time.
         self._changes = 1
-        self._began = self._read = 0 if count else 1
-        self._came = dict.fromkeys(self._values.items(), 1)  # the change that last brought a value
+        self._changes_before_step = self._changes_read = 0 if count else 1
+        self._came = dict.fromkeys(self.values.items(), 1)  # the change that last brought a value
         # For each combination of values that is past: the change that began it, and when it ended.
         self._past: dict[tuple[bool, ...], tuple[int, float]] = {}
 
     def hear(self, name: str, value: bool, time: float) -> None:
         """Take an event's value at a time in seconds."""
-        if value != self._values[name]:
-            self._past[tuple(self._values.values())] = self._changes, time
+        if value != self.values[name]:
+            self._past[tuple(self.values.values())] = self._changes, time
             self._changes += 1
-            self._values[name], self._came[name, value] = value, self._changes
+            self.values[name], self._came[name, value] = value, self._changes
 
-    def is_two_sided(self, name: str) -> bool:
-        """Whether neither value of an event is always the harder one for the mission."""
-        return name not in self._harder
+    def is_harder(self, name: str, value: bool) -> bool:
+        """Whether this value of an event is never easier for the mission than the other."""
+        return self._harder.get(name) == value
 
     def read(self, before: WorldState, entered: float) -> EventOptions:
         """List the readings of the step so far. `before` is the reading of the step before.
@@ -71,24 +95,29 @@ class EventReader:
         How the events were as the step began counts only if it lasted past `entered`, the time
         when the drones reached the step's cells.
         """
-        self._read, last = self._changes, dict(self._values)
-        fixed = {name: last[name] for name in self._verbatim if name in last}
+        self._changes_read, now = self._changes, self.values
+        verbatim = {name: now[name] for name in self._verbatim if name in now}
         passed, pulses = [], []
         for combination, (came, went) in self._past.items():
-            values = dict(zip(last, combination, strict=True)) | fixed
-            if values != last and (came > self._began or went > entered + SLOP):
+            values = dict(zip(now, combination, strict=True)) | verbatim
+            if values != now and came > self._changes_before_step:
+                pulses.append(values)
+            elif values != now and went > entered + SLOP:
                 passed.append(values)
-                if came > self._began:
-                    pulses.append(values)
-        usual = {name: self._usual(name, bool(before[name])) for name in last} | fixed
+        # Awaited values are taken from one moment, since a goal may need several at once.
+        moment = max([now, *pulses], key=lambda each: len(each.items() & self._awaited.items()))
+        fixed = {name: moment[name] for name in self._awaited} | verbatim
+        passed = [values | fixed for values in (*passed, *pulses)]
+        usual = {name: self._usual(name, bool(before[name])) for name in now} | fixed
         lasted = self._harder.items() & {item for values in passed for item in values.items()}
-        return EventOptions(usual, usual | dict(lasted), last, passed, pulses)
+        return EventOptions(usual, usual | dict(lasted), now | fixed, passed, pulses)
 
     def begin_step(self) -> None:
         """Begin the next step where the last reading ended."""
-        self._began = self._read
+        self._changes_before_step = self._changes_read
 
     def _usual(self, name: str, before: bool) -> bool:
         """If neither value is the harder, a change is the one that must not be hidden."""
         value = self._harder.get(name, not before)
-        return value if self._came.get((name, value), 0) > self._began else self._values[name]
+        came = self._came.get((name, value), 0) > self._changes_before_step
+        return value if came else self.values[name]

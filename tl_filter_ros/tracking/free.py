@@ -40,13 +40,10 @@ class FreeTracker(Tracker):
         """Take one drone's position. Give those of all the drones in order of time."""
         if drone in self.names.misnamed:
             return
-        path = self.paths[drone]
-        self.hear_world(time)
-        cell, steps = path.cell, self._stepper.hear(drone, point, time)
-        if steps:
+        self._approach({drone: point}, time)
+        if steps := self._stepper.hear(drone, point, time):
             self.take(steps)
-        if path.cell != cell:
-            self._note_change(time)
+        self._arrive(drone, time)
 
     def finish(self, now: float) -> None:
         """Take the steps that were waiting for the rest of the team, and sense the last."""
@@ -64,4 +61,6 @@ class FreeTracker(Tracker):
             self._observe(state, time)
 
     def _catch_up(self, time: float) -> None:
+        if self._crossing:
+            self.take(self._stepper.hear(*self._crossing))
         self.take(self._stepper.accept())

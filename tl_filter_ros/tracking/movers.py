@@ -37,37 +37,41 @@ class MoverReader:
 
     A slow mover that turns near a corner crosses two borders between readings. So the reading
     follows the mover at no more than its speed, to the cell nearest to it. While the mover keeps
-    that speed, it is never further from that cell's centre than the cell's own corners are.
+    that speed along the axes, it is never further from that cell's centre than its corners are.
     """
 
     def __init__(self, grid: Grid, roams: np.ndarray, speed: int, period: float) -> None:
         self._grid, self._roams, self._speed, self._period = grid, roams, speed, period
         self._most_lag = len(grid.shape) / 2 + OVERHANG  # cells along the axes
         self._last: Sample | None = None
-        self._read: Sample | None = None  # the last, as of the latest reading
-        self._began: Sample | None = None  # the last, as of the reading of the step before
+        self._at_reading: Sample | None = None  # the last, as of the latest reading
+        self._at_start: Sample | None = None  # the last, as of the reading of the step before
+        self._cell: Cell = ()
+        self._entered: dict[Cell, float] = {}  # when it last came into each cell
 
     def hear(self, point: Point, time: float) -> None:
         """Take a position, in metres at a time in seconds."""
         self._last = time, point
-        self._began = self._began or self._last
+        self._at_start = self._at_start or self._last
+        if (cell := self.cell_at(point)) != self._cell:
+            self._cell, self._entered[cell] = cell, time
 
     def read(self) -> Point | None:
         """The position at the end of the step so far, or None if none has been heard."""
-        self._read = self._last
+        self._at_reading = self._last
         return self._last[1] if self._last else None
 
     def begin_step(self) -> None:
         """Begin the next step where the last reading ended."""
-        self._began = self._read or self._began
+        self._at_start = self._at_reading or self._at_start
 
     @property
     def too_fast(self) -> bool:
-        """Whether it has gone further along the axes in this step than its speed allows."""
-        if not (self._began and self._last):
+        """Whether it has gone further in this step than its speed allows."""
+        if not (self._at_start and self._last):
             return False
-        (then, start), (now, end) = self._began, self._last
-        cells = math.fsum(abs(a - b) for a, b in zip(self._at(start), self._at(end), strict=True))
+        (then, start), (now, end) = self._at_start, self._last
+        cells = math.dist(self._at(start), self._at(end))
         allowed = self._speed * max(1.0, (now - then) / self._period)
         return cells > allowed + JITTER / self._grid.cell_size
 
@@ -88,17 +92,29 @@ class MoverReader:
 
         Noise can decide between two cells, so a `preferred` one is taken if it is near enough.
         """
-        true, reached, at = self.cell_at(point), self._within_a_step(cell), self._at(point)
-        lags = {
-            each: math.fsum(abs(a - i - 0.5) for a, i in zip(at, each, strict=True))
-            for each in reached
-        }
+        true, lags = self.cell_at(point), self._lags(cell, point)
         if preferred and lags.get(preferred, math.inf) <= self._most_lag:
             return preferred
-        if true in reached or not self._roams[true]:
+        if true in lags or not self._roams[true]:
             return true
-        nearest = min(sorted(reached), key=lags.__getitem__)
+        nearest = min(sorted(lags), key=lags.__getitem__)
         return nearest if lags[nearest] <= self._most_lag else None
+
+    def passed(self, cell: Cell) -> list[Cell]:
+        """The cells that it has entered in this step, and could still be read in after `cell`."""
+        if not (self._at_start and self._last):
+            return []
+        lags = self._lags(cell, self._last[1])
+        entered = (each for each in lags if self._entered.get(each, -math.inf) > self._at_start[0])
+        return sorted(each for each in entered if lags[each] <= self._most_lag)
+
+    def _lags(self, cell: Cell, point: Point) -> dict[Cell, float]:
+        """For each cell within a step of `cell`, how far a point is from it along the axes."""
+        at = self._at(point)
+        return {
+            each: math.fsum(abs(a - i - 0.5) for a, i in zip(at, each, strict=True))
+            for each in self._within_a_step(cell)
+        }
 
     def _within_a_step(self, cell: Cell) -> set[Cell]:
         reached, edge = {cell}, {cell}

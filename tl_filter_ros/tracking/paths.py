@@ -62,6 +62,21 @@ class MeasuredPath:
             return []
         return self._go_to(point)
 
+    def entries(self, point: Point, t: float) -> list[tuple[float, Cell, Point]]:
+        """Give the time, the cell and a point in it for each cell on the way to a position.
+
+        It gives none if either end is off the map. This changes nothing.
+        """
+        if not self.inside or self._grid.cell_at(point) in (None, self.cell):
+            return []
+        crossings, found = self._grid.crossings(self.point, point), []
+        leaves = [*(fraction for fraction, _ in crossings[1:]), 1.0]
+        for (enters, cell), left in zip(crossings, leaves, strict=True):
+            ends = zip(self.point, point, strict=True)
+            x, y, z = (a + (b - a) * (enters + left) / 2 for a, b in ends)
+            found.append((self.time + enters * max(0.0, t - self.time), cell, (x, y, z)))
+        return found
+
     def _go_to(self, point: Point) -> list[Cell]:
         cells = self._grid.cells_along(self.point, point)
         self.point, self.cell = point, cells[-1]

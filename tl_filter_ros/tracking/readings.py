@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from functools import cache
 from typing import NamedTuple, cast
 
@@ -11,7 +11,8 @@ from tl_filter_ros.mission.grid import Cell, Point, State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.space import mover_regions
 from tl_filter_ros.mission.world import WorldState
-from tl_filter_ros.tracking.events import EventOptions, EventReader, Values
+from tl_filter_ros.tracking.choosing import choose, left_out
+from tl_filter_ros.tracking.events import EventOptions, EventReader
 from tl_filter_ros.tracking.execution import Execution
 from tl_filter_ros.tracking.invariants import WorldInvariants
 from tl_filter_ros.tracking.movers import MoverReader
@@ -52,6 +53,7 @@ class Reading(NamedTuple):
     lapse: bool = False  # whether a mover is further on than its speed, through no fault of its own
     hides_pulse: bool = False  # whether something came and went that `world` does not show
     broken_promise: str = ""  # one that such a pulse has broken
+    unread: bool = False  # whether the world asked for something that no reading can show
 
 
 class WorldReader:
@@ -83,6 +85,8 @@ class WorldReader:
                 mission.world.movers.items(), mover_regions(mission), strict=True
             )
         }
+        self._carried: list[WorldState] = []  # pulses that the reading of the step before left out
+        self._to_carry: list[WorldState] = []
         self._points: dict[str, Point] = {}  # where each mover is at present
         self._unread: deque[Observation] = deque()  # which step these fall in is not yet known
 
@@ -114,6 +118,7 @@ class WorldReader:
     def begin_step(self, reading: WorldState) -> None:
         """Begin the next step where the last reading ended. `reading` is the one that stood."""
         self.before, self.began = reading, self.ended
+        self._carried, self._to_carry = self._to_carry, []
         self._events.begin_step()
         for mover in self._movers.values():
             mover.begin_step()
@@ -153,24 +158,53 @@ class WorldReader:
         lapse = self._is_lapse(movers)
 
         @cache
-        def appraise(*values: bool) -> Appraisal:
-            events = dict(zip(options.last, values, strict=True))
-            return execution.appraise({**movers, **events}, lapse, delayed)
+        def appraisal(*items: tuple[str, bool | Cell]) -> Appraisal:
+            return execution.appraise(dict(items), lapse, delayed)
 
-        events = self._choose(options, state, movers, lambda each: appraise(*each.values()))
-        if events is None:
-            # Only an instant can break an invariant, and the tracker has looked at each.
+        def appraise(world: WorldState) -> Appraisal:
+            return appraisal(*world.items())
+
+        def world_of(changes: WorldState) -> WorldState | None:
+            """Only an instant can break an invariant, and the tracker has looked at each."""
+            world: WorldState = {**movers, **options.last, **changes}
+            return None if self.invariants.broken(state, world) else world
+
+        def worlds_of(ways: Iterable[WorldState]) -> list[WorldState]:
+            return list(filter(None, map(world_of, ways)))
+
+        places = ({name: cell} for name in movers for cell in self._passed(name))
+        passed, only_now = worlds_of(options.passed), worlds_of([*self._carried, *places])
+        real = [*worlds_of([options.last]), *passed, *only_now]
+        world = choose(world_of(options.usual), world_of(options.lasting), real, appraise)
+        if world is None:
             return Reading(self.before, hides_pulse=True)
-        hidden = [pulse for pulse in options.pulses if pulse != events]
+        world, broken_promise = self._check_promises(execution, world, options)
+        # What a pulse asks for and this reading does not is read in the next step, if it can be.
+        missed = left_out(world, passed, appraise)
+        self._to_carry = [{name: each[name] for name in options.last} for each in missed]
+        hides_pulse = any(not pulse.items() <= world.items() for pulse in options.pulses)
+        unread = bool(left_out(world, only_now, appraise))
+        return Reading(world, lapse, hides_pulse, broken_promise, unread)
+
+    def _passed(self, name: str) -> list[Cell]:
+        return self._movers[name].passed(cast(Cell, self.before[name]))
+
+    def _check_promises(
+        self, execution: Execution, world: WorldState, options: EventOptions
+    ) -> tuple[WorldState, str]:
+        """Give the reading that moves may count on, and a promise that a pulse has broken."""
         if not self._promises:
-            return Reading({**movers, **events}, lapse, bool(hidden))
-        last: WorldState = {**movers, **options.last}
-        flipped = any(self._events.is_two_sided(n) for n in events if events[n] != last[n])
+            return world, ""
+        events = self._events
+        now: WorldState = {**world, **events.values}
+        gone = (name for name, value in events.values.items() if world[name] != value)
+        eases = any(not events.is_harder(name, bool(world[name])) for name in gone)
         # No move may count on a promise that is known to have been broken since.
-        if flipped and execution.promise_broken_by({**movers, **events}, last):
-            hidden, events = [events], options.last
-        broken = (execution.promise_broken_by({**movers, **pulse}, last) for pulse in hidden)
-        return Reading({**movers, **events}, lapse, bool(hidden), next(filter(None, broken), ""))
+        if eases and (broken := execution.promise_broken_by(world, now)):
+            return now, broken
+        hidden = (pulse for pulse in options.pulses if not pulse.items() <= world.items())
+        promises = (execution.promise_broken_by({**world, **pulse}, now) for pulse in hidden)
+        return world, next(filter(None, promises), "")
 
     def read_breach(self, state: State, time: float) -> Reading:
         """Read the present instant, at which drones in these cells break an invariant."""
@@ -185,30 +219,6 @@ class WorldReader:
             mover.outruns(cast(Cell, self.before[name]), cast(Cell, world[name]))
             for name, mover in self._movers.items()
         )
-
-    def _choose(
-        self,
-        options: EventOptions,
-        state: State,
-        movers: dict[str, Cell],
-        appraise: Callable[[Values], Appraisal],
-    ) -> Values | None:
-        """The usual reading, unless another asks more of the drones. None if none will do."""
-        real, best = [options.last, *options.passed], None
-        for events in (options.usual, options.hardest, *real):
-            if events == best or self.invariants.broken(state, {**movers, **events}):
-                continue
-            if events not in real and appraise(events).violated:
-                continue  # these values never came together
-            if best is None:
-                best = events
-                continue
-            new, old = appraise(events), appraise(best)
-            harder = (new.violated, new.pending) > (old.violated, old.pending)
-            lasted = events is options.hardest and new.owed != old.owed
-            if (harder or lasted) and (old.broken_promise or not new.broken_promise):
-                best = events
-        return best
 
     def _followed(self, name: str, point: Point, preferred: Cell | None = None) -> Cell | None:
         return self._movers[name].follow(cast(Cell, self.before[name]), point, preferred)

@@ -3,6 +3,7 @@
 import math
 
 from tl_filter_ros.logic.formula import horizon
+from tl_filter_ros.tracking.doubts import MOST_DOUBTS, Doubt
 from tl_filter_ros.tracking.execution import DELAYED, SENSED, Execution, RunEvent
 from tl_filter_ros.tracking.readings import USUAL_PERIOD, Reading, WorldReader
 
@@ -17,7 +18,8 @@ class Sensing:
     break a promise that was kept, until the longest promise under way has run its course.
 
     `resumed` is when the world came into sight again, if the run began before that. `period` is
-    the seconds that a step should take, and `certified` is as in `Tracker`.
+    the seconds that a step should take, and `certified` is as in `Tracker`, whose `doubts` it
+    adds to.
     """
 
     def __init__(
@@ -27,19 +29,16 @@ class Sensing:
         period: float | None,
         resumed: float | None,
         certified: bool,
+        doubts: list[Doubt],
     ) -> None:
         self._execution, self._reader, self._period = execution, reader, period or 0.0
-        self._certified = certified
+        self._certified, self._doubts = certified, doubts
         self._resumed = -math.inf if resumed is None else resumed
-        self._first_seen: int | None = -1 if resumed is None else None  # the step at that time
+        self.has_looked = resumed is None  # whether the world has been read since that time
+        self._unseen_until = -1  # the last step that the outage had a part in
         promises = execution.safety_filter.table.mission.promises
         self._longest_promise = max((horizon(each.formula) for each in promises), default=0)
         self._distrusted_until = -1  # the last step in which a reading may wrong the world
-
-    @property
-    def has_looked(self) -> bool:
-        """Whether the world has been read since it came into sight."""
-        return self._first_seen is not None
 
     def is_long(self, until: float) -> bool:
         """Whether the last step is overlong, if it lasts until this time."""
@@ -56,9 +55,9 @@ class Sensing:
             reading = Reading(execution.world)  # nothing that is seen later is backdated
         else:
             reading = reader.read(execution, until, entered, kind == DELAYED, self._certified)
-            if self._first_seen is None:
-                self._first_seen = execution.history.step
-            if execution.history.step > self._first_seen:
+            if not self.has_looked:
+                self.has_looked, self._unseen_until = True, execution.history.step
+            if execution.history.step > self._unseen_until:
                 return self._event(kind, reading, until)
             # A change that is first seen now may be old, so no promise can begin with it.
             reading = reading._replace(lapse=reading.world != reader.before)
@@ -74,6 +73,9 @@ class Sensing:
         short = step > 0 and until - self._reader.began < SHORT * self._period
         if reading.hides_pulse or short or self.is_long(until):
             self.distrust()
+        if reading.unread and len(self._doubts) < MOST_DOUBTS:
+            reason = f"the world asked for more in step {step} than one reading can show"
+            self._doubts.append(Doubt(reason, self._reader.began, until))
         lapse = reading.lapse
         if step <= self._distrusted_until and not (lapse or self._reader.has_speeding_mover):
             lapse = bool(execution.appraise(reading.world, False, kind == DELAYED).broken_promise)

@@ -99,11 +99,13 @@ class Stepper:
             steps += self._look_for_meetings(member)
         if self._last is None:
             return self._begin(t)
-        if not any(other.queue for other in self._team):
-            return steps + self._hover_steps(t)
-        steps += self._move_steps(t)
-        waiting = [other.queue[0].time - 2 * ROUNDING for other in self._team if other.queue]
-        return steps + self._hover_steps(min(waiting, default=t))
+        if any(other.queue for other in self._team):
+            steps += self._move_steps(t)
+        if self._clock is None or t + ROUNDING < self._clock.end_of(self._counted + 1):
+            return steps
+        # No stay goes in while a change of cell before its end may yet become a step.
+        waiting = (m.queue[0].time if m.queue else m.tracker.entering_since for m in self._team)
+        return steps + self._hover_steps(min(t, min(waiting) - 2 * ROUNDING))
 
     def accept(self) -> list[Step]:
         """Give the steps that bring every drone to its measured cell, however shallow it is."""

@@ -2,13 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from tl_filter_ros.core.decision import Decision
-from tl_filter_ros.mission.grid import State
+from tl_filter_ros.mission.grid import Point, State
 from tl_filter_ros.tracking.doubts import Doubt, NameCheck
-from tl_filter_ros.tracking.execution import OBSERVED, SENSED, Execution, RunEvent
+from tl_filter_ros.tracking.execution import DELAYED, OBSERVED, SENSED, Execution, RunEvent
 from tl_filter_ros.tracking.paths import MeasuredPath
 from tl_filter_ros.tracking.readings import Feed, WorldReader
 from tl_filter_ros.tracking.sensing import Sensing
@@ -62,19 +62,22 @@ class Tracker(ABC):
             mission, execution.world, self._entered, self._period, options.feed, count
         )
         self._sensing = Sensing(
-            execution, self._world, self._period, options.resumed, self.certified
+            execution, self._world, self._period, options.resumed, self.certified, self.doubts
         )
         self._in_breach = False  # whether the true cells break an invariant
         self.breach: tuple[int, float] | None = None  # the step that has that in it, and its time
         self.loss = execution.loss  # as the execution's, but a breach stays the reason
         self._lost_at = options.began
+        known = zip(paths, execution.state, strict=True)
+        self._cells = [path.cell or cell for path, cell in known]
+        self._crossing: tuple[int, Point, float] | None = None  # a drone between two of its poses
         self.stopwatch.hear(options.began, execution.state, execution.world)
+        self.stopwatch.note_step(0, options.began, execution.state, execution.world)
 
     @property
     def cells(self) -> State:
         """The cells in which the drones were last measured."""
-        known = zip(self.paths, self.execution.state, strict=True)
-        return tuple(path.cell or cell for path, cell in known)
+        return tuple(self._cells)
 
     def hear_world(self, until: float) -> None:
         """Take what the world has done up to a time, by which the drones' poses are all in."""
@@ -117,7 +120,10 @@ class Tracker(ABC):
         return self._sensing.end_of_step(kind, min(until, self.ends), self._entered)
 
     def _apply(self, event: RunEvent, time: float) -> Decision:
-        decision = self._record(event, time)
+        origin, decision = self.execution.move.origin, self._record(event, time)
+        if event.kind == DELAYED:
+            self.stopwatch.note_step(decision.step - 1, time, origin, decision.world)
+        self.stopwatch.note_step(decision.step, time, decision.state, decision.world)
         if not self.loss:
             self._lost_at = time
         if not self.breach:
@@ -130,12 +136,38 @@ class Tracker(ABC):
 
     def _begin_step(self, event: RunEvent, time: float) -> Decision:
         self._world.begin_step(self.execution.world)
-        self._entered = -math.inf
+        self._entered = -math.inf  # the drones are in its cells from its start, until one moves
         return self._apply(event, time)
+
+    def _approach(self, points: Mapping[int, Point], time: float) -> None:
+        """Follow the drones and the world, in order of time, up to some new poses.
+
+        A drone is taken to fly straight between two poses. Call `_arrive` once its path has them.
+        """
+        if not (self.execution.world_acts or self.stopwatch.active):
+            return
+        entries = []
+        for drone, point in points.items():
+            if found := self.paths[drone].entries(point, time):
+                entries += [(when, drone, cell, at) for when, cell, at in found]
+                self.stopwatch.note_interval(time - self.paths[drone].time)
+        for when, drone, cell, at in sorted(entries, key=lambda entry: entry[0]):
+            self.hear_world(when)
+            self._cells[drone], self._crossing = cell, (drone, at, when)
+            self._note_change(when)
+        self.hear_world(time)
+        self._crossing = None
+
+    def _arrive(self, drone: int, time: float) -> None:
+        """Take a drone to the end of its path."""
+        cell = self.paths[drone].cell
+        if cell and cell != self._cells[drone]:
+            self._cells[drone] = cell
+            self._note_change(time)
 
     def _note_change(self, time: float) -> None:
         """Take note that a drone has changed cell, or that the world has changed."""
-        if time > self.ends:
+        if time > self.ends or not (self.execution.world_acts or self.stopwatch.active):
             return
         cells, world = self.cells, self._world.present
         self.stopwatch.hear(time, cells, world)

@@ -62,7 +62,7 @@ class Flying(Tracked[CertifiedTracker]):
         execution = self._execution
         super().idle(now)
         if (ruling := self.context.ruling) and ruling.breach:
-            self.context.notice = f"{' & '.join(ruling.breach.conjuncts)} is broken by the clock"
+            self.context.notice = str(ruling.breach)
         if self.phase is Phase.FLYING and not execution.awaits_world:
             # Have the next step and its record ready, in case the pilots want the same by then.
             goals = self.context.nominal.expected_goals(execution.state, now)

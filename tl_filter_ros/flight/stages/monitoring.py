@@ -66,7 +66,7 @@ class Monitoring(Tracked[FreeTracker]):
         """Which conjuncts are lost and how, or an empty string."""
         loss, ruling = self._tracker.loss, self.context.ruling
         if ruling and not ruling.running:
-            return f"{' & '.join(ruling.breach.conjuncts)}: by the clock" if ruling.breach else ""
+            return f"the mission: {ruling.breach}" if ruling.breach else ""
         if loss:
             return f"{' & '.join(loss.conjuncts)}: {loss.reason}"
         return "the mission, after a broken promise" if self._execution.violated else ""

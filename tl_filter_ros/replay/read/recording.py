@@ -147,6 +147,7 @@ class Recording:
     damage: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     jumps: list[float] = field(default_factory=list)  # seconds by which the clock went back
+    earliest: float = math.inf  # when the first message was recorded
     _shift: float = 0.0
     _latest: float = -math.inf
     _other: float = -math.inf
@@ -172,6 +173,7 @@ class Recording:
     def add_other(self, recorded: float) -> None:
         """Note a message that replay has no use for, but which shows that the recording goes on."""
         self._other = recorded + self._shift
+        self.earliest = min(self.earliest, self._other)
 
     def add_event(self, name: str, recorded: float, value: bool) -> None:
         """Add a message that gives the value of one of the world's events."""
@@ -233,7 +235,7 @@ class Recording:
         if time < previous - BACKWARDS:
             self.jumps.append(previous - time)
             self._shift, time = self._latest - recorded, self._latest
-        self._latest = max(self._latest, time)
+        self._latest, self.earliest = max(self._latest, time), min(self.earliest, time)
         return max(time, previous)
 
 

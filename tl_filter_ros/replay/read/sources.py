@@ -139,11 +139,6 @@ def find_sources(
     ]
 
 
-def is_measured(topic: str) -> bool:
-    """Whether a topic's name allows that it has measured poses, and not commanded ones."""
-    return not any(word in topic for word in _NOT_MEASURED)
-
-
 def _choose(recording: Recording, drone: str, given: str, alone: bool) -> tuple[str, str]:
     """The topic and body name of a drone's poses: those `given`, or else the likeliest."""
     bodies = list(dict.fromkeys(key[:2] for key in recording.series))
@@ -158,7 +153,7 @@ def _choose(recording: Recording, drone: str, given: str, alone: bool) -> tuple[
             return on_topic[0]
         bodies = on_topic
     else:
-        bodies = [body for body in bodies if is_measured(body[0])]
+        bodies = [body for body in bodies if not any(w in body[0] for w in _NOT_MEASURED)]
     named = [body for body in bodies if drone in f"{body[0]}/{body[1]}".split("/")]
     moving = [body for body in bodies if not body[0].endswith("tf_static")]
     ranks = [
