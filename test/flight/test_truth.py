@@ -1,6 +1,7 @@
 """Continuous flights and worlds, with every verdict held against what truly happened."""
 
 import os
+import re
 import shutil
 from collections import Counter
 
@@ -23,7 +24,7 @@ def faults_of(flight, result, answer):
     if answer == KEPT and result.inconclusive and not flight.spoilt:
         yield "it kept its mission and was well measured, and is called inconclusive"
     said = [result.verdict.reason, *(record.decision.reason for record in flight.records)]
-    if flight.world_kept_word and any("broke" in t and "by the clock" not in t for t in said):
+    if flight.world_kept_word and re.search("broke its word|broken promise", " ".join(said)):
         yield "the world kept its word, and is blamed"
     if not (live.doubts or result.inconclusive):  # then one of them has said that it cannot tell
         winnable = result.verdict.value >= 0

@@ -275,3 +275,12 @@ def test_a_drone_at_the_clock_s_own_pace_does_not_outrun_it(sets_off, tmp_path):
     table = table_of("......g", "F[0,15s] g", **CLOCK)
     lab = Lab(table, way=along([(0, 0), (6, 0)], 1.5, wait=1.5 + sets_off)).until(14)
     assert lab.replayed(tmp_path).status == 0
+
+
+@pytest.mark.parametrize(("lasts", "answered"), [(-0.1, False), (0.07, True)])
+def test_an_alarm_that_outlasts_the_drone_s_leaving_by_a_moment_is_answered(lasts, answered):
+    table = corridor("G(alarm -> F[0,4] p)")
+    rehearsal = Lab(table, {"alarm": lambda _: False}).until(2).aim((1, 0)).until(5)
+    left = next(time for time, cell in rehearsal.cells if cell != (0, 0))
+    lab = Lab(table, {"alarm": lambda t: t < left + lasts}).until(2).aim((1, 0)).until(15)
+    assert ((0, 0) in [cell for time, cell in lab.cells if time > left]) == answered

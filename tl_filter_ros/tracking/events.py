@@ -7,7 +7,6 @@ from tl_filter_ros.logic import formula as ltl
 from tl_filter_ros.logic.formula import Formula, Op
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.world import WorldState
-from tl_filter_ros.tracking.clock import SLOP
 
 Values = dict[str, bool]  # by the event's name
 
@@ -102,7 +101,7 @@ class EventReader:
             values = dict(zip(now, combination, strict=True)) | verbatim
             if values != now and came > self._changes_before_step:
                 pulses.append(values)
-            elif values != now and went > entered + SLOP:
+            elif values != now and went > entered:
                 passed.append(values)
         # Awaited values are taken from one moment, since a goal may need several at once.
         moment = max([now, *pulses], key=lambda each: len(each.items() & self._awaited.items()))

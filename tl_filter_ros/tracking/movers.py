@@ -87,34 +87,28 @@ class MoverReader:
         """Whether one step at the mover's speed cannot take it from `cell` to `end`."""
         return end != cell and end not in self._within_a_step(cell)
 
-    def follow(self, cell: Cell, point: Point, preferred: Cell | None = None) -> Cell | None:
-        """The cell nearest to a point that is one step from `cell`, or None if all are far off.
-
-        Noise can decide between two cells, so a `preferred` one is taken if it is near enough.
-        """
-        true, lags = self.cell_at(point), self._lags(cell, point)
-        if preferred and lags.get(preferred, math.inf) <= self._most_lag:
-            return preferred
-        if true in lags or not self._roams[true]:
+    def follow(self, cell: Cell, point: Point) -> Cell | None:
+        """The cell nearest to a point that is one step from `cell`, or None if all are far off."""
+        true = self.cell_at(point)
+        if not (self._roams[true] and self.outruns(cell, true)):
             return true
-        nearest = min(sorted(lags), key=lags.__getitem__)
-        return nearest if lags[nearest] <= self._most_lag else None
+        return next(iter(self.near(cell, point)), None)
+
+    def near(self, cell: Cell, point: Point) -> list[Cell]:
+        """The cells within a step of `cell` that may stand for a point, nearest first."""
+        at = self._at(point)
+        lags = (
+            (math.fsum(abs(a - i - 0.5) for a, i in zip(at, each, strict=True)), each)
+            for each in self._within_a_step(cell)
+        )
+        return [each for lag, each in sorted(lags) if lag <= self._most_lag]
 
     def passed(self, cell: Cell) -> list[Cell]:
         """The cells that it has entered in this step, and could still be read in after `cell`."""
         if not (self._at_start and self._last):
             return []
-        lags = self._lags(cell, self._last[1])
-        entered = (each for each in lags if self._entered.get(each, -math.inf) > self._at_start[0])
-        return sorted(each for each in entered if lags[each] <= self._most_lag)
-
-    def _lags(self, cell: Cell, point: Point) -> dict[Cell, float]:
-        """For each cell within a step of `cell`, how far a point is from it along the axes."""
-        at = self._at(point)
-        return {
-            each: math.fsum(abs(a - i - 0.5) for a, i in zip(at, each, strict=True))
-            for each in self._within_a_step(cell)
-        }
+        began, near = self._at_start[0], self.near(cell, self._last[1])
+        return [each for each in near if self._entered.get(each, -math.inf) > began]
 
     def _within_a_step(self, cell: Cell) -> set[Cell]:
         reached, edge = {cell}, {cell}

@@ -12,6 +12,7 @@ from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.space import mover_regions
 from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.tracking.choosing import choose, left_out
+from tl_filter_ros.tracking.clock import SLOP
 from tl_filter_ros.tracking.events import EventOptions, EventReader
 from tl_filter_ros.tracking.execution import Execution
 from tl_filter_ros.tracking.invariants import WorldInvariants
@@ -112,7 +113,9 @@ class WorldReader:
         """`present`, with each mover in the cell that a reading would give it."""
         world = dict(self.present)
         for name, point in self._points.items():
-            world[name] = self._followed(name, point) or world[name]
+            world[name] = (
+                self._movers[name].follow(cast(Cell, self.before[name]), point) or world[name]
+            )
         return world
 
     def begin_step(self, reading: WorldState) -> None:
@@ -127,7 +130,9 @@ class WorldReader:
         """End the step at a time, and list the ways in which its events could be read."""
         self._take_in(until)
         self.ended = max(self.ended, until)
-        return self._events.read(self.before, max(entered, self.began))
+        # In a stay, the step before has read these cells with how the events were at its end.
+        stays = entered == -math.inf
+        return self._events.read(self.before, self.began + SLOP if stays else entered)
 
     def mover_cells(self, keep_inside: bool) -> tuple[dict[str, Cell], dict[str, Cell]]:
         """The movers' cells as they are read at the end of the step, and as they truly are.
@@ -140,8 +145,11 @@ class WorldReader:
             point = mover.read()
             if point and (mover.is_inside(point) or not keep_inside):
                 true[name] = mover.cell_at(point)
-                followed = self._followed(name, point, cast(Cell | None, in_flight.get(name)))
-                read[name] = followed if followed and not mover.too_fast else true[name]
+                before, flown = cast(Cell, self.before[name]), in_flight.get(name)
+                followed = None if mover.too_fast else mover.follow(before, point)
+                # Noise can decide between two readings, so the filter's stands if it could be so.
+                fits = flown == true[name] or flown in mover.near(before, point)
+                read[name] = cast(Cell, flown) if fits else followed or true[name]
         return read, true
 
     def read(
@@ -219,9 +227,6 @@ class WorldReader:
             mover.outruns(cast(Cell, self.before[name]), cast(Cell, world[name]))
             for name, mover in self._movers.items()
         )
-
-    def _followed(self, name: str, point: Point, preferred: Cell | None = None) -> Cell | None:
-        return self._movers[name].follow(cast(Cell, self.before[name]), point, preferred)
 
     def _take_in(self, until: float) -> None:
         unread = self._unread

@@ -136,7 +136,9 @@ class Tracker(ABC):
 
     def _begin_step(self, event: RunEvent, time: float) -> Decision:
         self._world.begin_step(self.execution.world)
-        self._entered = -math.inf  # the drones are in its cells from its start, until one moves
+        # In a certified step the drones have yet to move, and a stay has no such time.
+        moved = event.kind == OBSERVED and event.state != self.execution.state
+        self._entered = time if moved else -math.inf
         return self._apply(event, time)
 
     def _approach(self, points: Mapping[int, Point], time: float) -> None:
