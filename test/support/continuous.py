@@ -97,6 +97,8 @@ class ContinuousFlight:
         counts_steps = not self.clocked and self.kind in ("alarm", "to and fro", "errand")
         if self.fault == "push" and (self.monitored or counts_steps):
             self.fault = None
+        unseen = self.fault in ("dropout", "freeze") and not counts_steps and seed % 3 > 0
+        self.pushed = self.fault == "push" or unseen
         self.table = table(self.kind, self.clocked)
         self.mission = self.table.mission
         self.settings = FlightSettings(
@@ -202,7 +204,7 @@ class ContinuousFlight:
                 cell = [rng.randrange(size) for size in self.mission.grid.shape]
                 self.flight.hear_nominal(drone, self.mission.grid.centre(cell), "world")
             began, ends = self.trouble
-            if self.fault == "push" and drone == 0 and began <= time < ends:
+            if self.pushed and drone == 0 and began <= time < ends:
                 way = np.array([math.cos(began * 100), math.sin(began * 100)])
                 at = at + way * 1.2 * math.sin(math.pi * (time - began) / (ends - began))
                 at = np.clip(at, 0.1, np.array(self.mission.grid.shape) - 0.1)
