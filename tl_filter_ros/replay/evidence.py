@@ -44,7 +44,7 @@ def doubts_of(
             if doubt.start <= violated <= doubt.end + SLOP or not _filter_saw(doubt, flight, steps):
                 found.append(doubt)
         found += _doubts_of_times(summary, source, recording, clock, window)
-    end = min(window.landing, max(path.time for path in tracker.paths))
+    end = min(window.landing, tracker.heard_until)
     if poses.matcher.moved_early and (world or result.mission.step_time):
         reason = "a drone flew before all were on the map, which is where the mission's time begins"
         found.append(Doubt(reason, -math.inf))

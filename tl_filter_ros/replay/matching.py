@@ -124,7 +124,7 @@ class StepMatcher:
     def finish(self) -> None:
         """Settle what is waiting, once the poses end. Certified steps left over are unflown."""
         if tracker := self.tracker:
-            now = max(path.time for path in tracker.paths)
+            now = tracker.heard_until
             if isinstance(tracker, CertifiedTracker):
                 tracker.keep_time(now)
                 if tracker.execution.move.under_way:

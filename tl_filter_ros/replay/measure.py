@@ -149,14 +149,15 @@ class PosePass:
         summary = self.summaries[drone]
         check = PoseCheck(self._grid, summary.drone, wary=True)
         summary.doubts = check.doubts
-        for time, point, jumped in check.believed(self._count_finite(drone)):
+        for time, point, jumped in check.believed(self._counting_hidden(drone)):
             if jumped and check.outliers.jump and len(summary.jumps) < MOST_JUMPS:
                 summary.jumps.append(check.outliers.jump)
             summary.dropped = check.outliers.dropped - summary.not_finite
             yield time, drone, point, jumped
         summary.dropped = check.outliers.dropped - summary.not_finite
 
-    def _count_finite(self, drone: int) -> Iterator[tuple[float, Point]]:
+    def _counting_hidden(self, drone: int) -> Iterator[tuple[float, Point]]:
+        """Give all of a drone's samples, and count those that are not finite."""
         for sample in self._sources[drone].points(self._clock):
             if not math.isfinite(sum(sample[1])):
                 self.summaries[drone].not_finite += 1

@@ -66,7 +66,8 @@ class RecordedWorld(Feed):
         firsts = ((name, next(stream, None)) for name, stream in streams.items())
         self._first = {name: first for name, first in firsts if first}
         self.verbatim = mission.world.start.keys() - self._first.keys()
-        for name in sorted(self.verbatim) if not self._readings else ():
+        if self.verbatim and not self._readings:
+            name = min(self.verbatim)
             what = protocol.EVENT_TOPIC.format(event=name) if name in mission.world.events else name
             raise TLFilterError(
                 f"{recording.source}: the mission needs {what}, which was not recorded. "

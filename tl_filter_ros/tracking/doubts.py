@@ -13,11 +13,9 @@ from tl_filter_ros.tracking.outliers import (
     BELOW_THE_FLOOR,
     BRISK,
     NOISE,
-    TOP_SPEED,
     OutlierRejection,
     Sample,
     floor_of,
-    is_hop,
 )
 from tl_filter_ros.tracking.paths import MeasuredPath
 
@@ -150,19 +148,16 @@ class PoseCheck:
 
     def _check_leap(self, before: Sample, t: float, point: Point) -> None:
         """Two sources under one name show as leaps, each back to where the last one began."""
-        leaps, reason = (
-            self._leaps,
-            "comes from two sources: it leaps to and fro between two places",
-        )
+        leaps = self._leaps
         if leaps and t - leaps[-1][0] > _LEAP_PAUSE:
             leaps.clear()
-        flyable = math.dist(before[1], point) <= NOISE + TOP_SPEED * (t - before[0])
-        if not (flyable or is_hop(self._grid, before[1], point)):
+        if not self.outliers.could_fly(before, (t, point)):
             if leaps:
                 then, origin = leaps[-1]
                 if math.dist(origin, point) > NOISE + min(BRISK * (t - then), 0.5):
                     leaps.clear()
             leaps.append(before)
+        reason = "comes from two sources: it leaps to and fro between two places"
         self._note(reason, len(leaps) == _LEAPS, leaps[0][0] if leaps else t, t)
 
     def _check_floor(self, t: float, point: Point) -> None:

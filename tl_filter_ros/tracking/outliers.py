@@ -80,7 +80,7 @@ class OutlierRejection:
         if self._last and self._provisional:
             run = max(self._provisional, self._suspects, key=len)
             speed = TOP_SPEED if len(run) >= JUMP_POSES else BRISK
-            if self._could_fly(self._last, run[0], speed):
+            if self.could_fly(self._last, run[0], speed):
                 return opening + self._accept(run)
         self._drop(self._provisional, self._suspects)
         return opening
@@ -112,7 +112,7 @@ class OutlierRejection:
         suspects.append(sample)
         if not _lasts(suspects):
             return []
-        if self._provisional and self._could_fly(last, suspects[0]):
+        if self._provisional and self.could_fly(last, suspects[0]):
             return self._accept(suspects)  # the provisional poses were the glitch
         if self._opening:
             self._drop(self._opening)
@@ -134,13 +134,13 @@ class OutlierRejection:
             run.clear()
 
     def _follows(self, before: Sample, sample: Sample) -> bool:
-        return self._could_fly(before, sample) and not self._continues_jump(before, sample)
+        return self.could_fly(before, sample) and not self._continues_jump(before, sample)
 
     def _is_distant(self, last: Sample, sample: Sample) -> bool:
         """Whether it would have been a jump, had it come after the usual interval."""
         if math.dist(last[1], sample[1]) <= NOISE:
             return False
-        return not self._could_fly((sample[0] - self.interval, last[1]), sample)
+        return not self.could_fly((sample[0] - self.interval, last[1]), sample)
 
     def _darts_back(self, last: Sample, sample: Sample) -> bool:
         """Whether it returns from the provisional poses toward `last`, faster than `BRISK`.
@@ -149,7 +149,7 @@ class OutlierRejection:
         """
         away = self._provisional[-1]
         nearer = math.dist(last[1], sample[1]) < math.dist(away[1], sample[1])
-        return nearer and not self._could_fly(away, sample, BRISK)
+        return nearer and not self.could_fly(away, sample, BRISK)
 
     def _continues_jump(self, last: Sample, sample: Sample) -> bool:
         """Whether it is nearer to the poses after a jump than to `last`.
@@ -160,7 +160,8 @@ class OutlierRejection:
             return False
         return math.dist(self._suspects[-1][1], sample[1]) < math.dist(last[1], sample[1])
 
-    def _could_fly(self, before: Sample, after: Sample, speed: float = TOP_SPEED) -> bool:
+    def could_fly(self, before: Sample, after: Sample, speed: float = TOP_SPEED) -> bool:
+        """Whether a drone can get from one sample to the next, at `speed` metres a second."""
         reach = NOISE + speed * (after[0] - before[0])
         return math.dist(before[1], after[1]) <= reach or is_hop(self._grid, before[1], after[1])
 

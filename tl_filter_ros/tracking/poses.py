@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Protocol
 
 from tl_filter_ros.mission.grid import Grid, Point
@@ -70,6 +70,11 @@ class PoseTrack:
         self.measured_at = -math.inf  # when it was true, as far as its stamp tells
         self._stamp = -math.inf  # the latest that was taken
         self._rejection: str | None = None  # of the last message, if it was no good
+
+    def take_until(self, until: float) -> Iterator[Pose]:
+        """Take out of `believed` the poses up to a time, in order."""
+        while self.believed and self.believed[0].time <= until:
+            yield self.believed.popleft()
 
     def hear(self, point: Point, frame: str, stamp: float, now: float) -> None:
         """Take a position in `frame`, unless its stamp, its frame or its value rules it out.

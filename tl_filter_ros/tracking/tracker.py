@@ -79,6 +79,11 @@ class Tracker(ABC):
         """The cells in which the drones were last measured."""
         return tuple(self._cells)
 
+    @property
+    def heard_until(self) -> float:
+        """The time of the latest pose of any drone."""
+        return max(path.time for path in self.paths)
+
     def hear_world(self, until: float) -> None:
         """Take what the world has done up to a time, by which the drones' poses are all in."""
         if not self.execution.world_acts:

@@ -65,8 +65,7 @@ class WorldInputs(Feed):
         while self._changes and self._changes[0].time <= until:
             taken.append(self._changes.popleft())
         for track in self.movers:
-            while track.believed and track.believed[0].time <= until:
-                time, point, _ = track.believed.popleft()
+            for time, point, _ in track.take_until(until):
                 taken.append(Observation(time, track.drone, point))
         return sorted(taken, key=lambda observation: observation.time)
 

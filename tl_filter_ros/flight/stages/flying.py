@@ -97,7 +97,7 @@ class Flying(Tracked[CertifiedTracker]):
         cells = self.context.inputs.locate(now)
         if isinstance(cells, str):
             raise Refused(f"cannot resume: {cells}")
-        for doubt in self._tracker.names.misnamed.values():
+        if doubt := next(iter(self._tracker.names.misnamed.values()), None):
             raise Refused(f"cannot resume: {doubt.reason}")
         if cells != execution.state and self._sent not in (None, execution.state):
             self._correct_history(now)  # it is going back to its waypoint

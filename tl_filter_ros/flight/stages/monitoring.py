@@ -54,9 +54,7 @@ class Monitoring(Tracked[FreeTracker]):
         """Give the tracker the poses in the order of their stamps, as replay does."""
         due = []
         for drone, track in enumerate(self.context.inputs.poses):
-            while track.believed and track.believed[0].time <= until:
-                pose = track.believed.popleft()
-                due.append((pose.time, drone, pose))
+            due += [(pose.time, drone, pose) for pose in track.take_until(until)]
         for time, drone, pose in sorted(due, key=lambda each: each[:2]):
             if pose.jumped:
                 self._tracker.names.note_jump(drone, pose)
