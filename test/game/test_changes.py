@@ -15,6 +15,8 @@ BEFORE = {"cart": (1, 1), "open": True, "lit": True}
         ("G(d -> open)", {"open": False, "lit": False}, (1, 2), {"open"}),
         ("G(d -> open)", {"open": False}, (2, 3), set()),
         ("G(d -> open)", {"open": False}, (1, 1), set()),  # waiting would not spare it
+        ("G(d -> open & F lit)", {"open": False}, (1, 2), {"open"}),
+        ("G(d -> open | F lit)", {"open": False}, (1, 2), set()),
         ("G(d -> open | lit)", {"open": False}, (1, 2), set()),
         ("G(d -> open | lit)", {"open": False, "lit": False}, (1, 2), {"lit"}),
         ("G dist(cf1, cart) >= 1", {"cart": (1, 0)}, (1, 2), {"cart"}),

@@ -343,6 +343,25 @@ def invariants(formula: Formula) -> tuple[Formula, ...]:
     return operands(invariant(formula), Op.AND)
 
 
+def standing_demands(formula: Formula) -> tuple[Formula, ...]:
+    """All that a formula's top-level `G` conjuncts demand at every instant.
+
+    These are its `invariants`, and the present part of each conjunct that also looks ahead:
+    `G(door -> open & X open)` demands `door -> open`.
+    """
+    held = (part.args[1] for part in operands(formula, Op.AND) if part.is_always)
+    return operands(all_of(map(_present_part, held)), Op.AND)
+
+
+def _present_part(formula: Formula) -> Formula:
+    """What a formula demands of the present, whatever the future holds."""
+    if not formula.temporal:
+        return formula
+    if formula.op in (Op.AND, Op.OR):
+        return with_args(formula, map(_present_part, formula.args))
+    return TRUE
+
+
 def horizon(formula: Formula) -> int:
     """The most steps that a formula's bounds and Nexts look ahead. No bound counts as none."""
     own = 1 if formula.op is Op.NEXT else max(formula.lo, formula.hi or 0)

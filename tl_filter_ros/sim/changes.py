@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from tl_filter_ros.logic.formula import invariants
+from tl_filter_ros.logic.formula import standing_demands
 from tl_filter_ros.mission.grid import Cell, State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.scores import Scores
@@ -18,7 +18,7 @@ def must_wait(
     `G p` conjunct while some drone is still on its way from `origin`.
     """
     scores = Scores(mission)
-    scorers = list(map(scores.scorer, invariants(mission.formula)))
+    scorers = list(map(scores.scorer, standing_demands(mission.formula)))
     on_the_way = set(product(*map(_cells_passed, origin, target))) - {target}
 
     def broken(world: WorldState) -> set[tuple[int, State]]:

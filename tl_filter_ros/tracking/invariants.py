@@ -1,7 +1,6 @@
 """What a mission demands of the drones and the world together, at every instant."""
 
 from tl_filter_ros.logic import formula as ltl
-from tl_filter_ros.logic.formula import TRUE, Formula, Op
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.scores import Scores
@@ -13,11 +12,9 @@ class WorldInvariants:
 
     def __init__(self, mission: Mission) -> None:
         self._mission, scores = mission, Scores(mission)
-        always = (part for part in ltl.operands(mission.formula, Op.AND) if part.is_always)
-        demands = ltl.all_of(_present_part(part.args[1]) for part in always)
         self._scorers = [
             (scores.scorer(demand), not ltl.bodies_in(demand).isdisjoint(mission.world.movers))
-            for demand in ltl.operands(demands, Op.AND)
+            for demand in ltl.standing_demands(mission.formula)
             if mission.reads_world(demand)
         ]
 
@@ -29,12 +26,3 @@ class WorldInvariants:
             for score, reads_movers in self._scorers
             if movers or not reads_movers
         )
-
-
-def _present_part(formula: Formula) -> Formula:
-    """What a formula demands of the present, whatever the future holds."""
-    if not formula.temporal:
-        return formula
-    if formula.op in (Op.AND, Op.OR):
-        return ltl.with_args(formula, map(_present_part, formula.args))
-    return TRUE
