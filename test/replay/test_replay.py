@@ -12,7 +12,8 @@ from support import bags
 from support.bags import CORRIDOR, GOOD, Airfield, poses, table, track, write
 from tl_filter_ros import TLFilterError
 from tl_filter_ros.cli import replay as command
-from tl_filter_ros.replay import measure, replay, write_csv
+from tl_filter_ros.replay import measure, replay, write_csv, write_report
+from tl_filter_ros.tracking.doubts import Doubt
 
 THREE_TOPICS = ("/pose", "_waypoint")
 
@@ -232,6 +233,15 @@ def test_a_recording_that_begins_in_mid_flight_is_never_clean(judged, worksite):
 def test_poses_that_begin_late_are_never_clean(judged, worksite):
     kept = [s for s in worksite.messages if s.topic != "/cf1/pose" or s.time > bags.EPOCH + 5]
     assert "the poses begin" in judged(kept).damage[0]
+
+
+def test_damage_that_is_reported_twice_hides_no_other_doubt(judged, tmp_path):
+    result = judged(poses(track(GOOD)), table())
+    result.damage += ["bag.mcap is missing"] * 2
+    result.evidence.append(Doubt("the poses of cf1 freeze", 1.0, 2.0))
+    write_report(result, tmp_path / "flight.html")
+    assert result.doubts == ["bag.mcap is missing", "the poses of cf1 freeze"]
+    assert '"doubts":["the poses of cf1 freeze"]' in (tmp_path / "flight.html").read_text()
 
 
 def test_a_missed_start_event_loses_nothing(judged, worksite):

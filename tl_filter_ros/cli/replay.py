@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         )
     for problem in result.damage:
         errors.print(printable(f"DAMAGED RECORDING: {problem}."), style="bold red")
-    for doubt in result.doubts[len(result.damage) :][:10]:
+    for doubt in result.other_doubts[:10]:
         errors.print(printable(f"DOUBT: {doubt}."), style="bold red")
     warn(map(printable, result.warnings))
     if args.json:

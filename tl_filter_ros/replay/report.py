@@ -55,7 +55,7 @@ def _data(result: Result) -> dict[str, Any]:
         "verdicts": [[name, own.name, str(own)] for name, own in verdict.drones],
         "violatedAt": verdict.violated_at,
         "inconclusive": result.inconclusive,
-        "doubts": result.doubts[len(result.damage) :],
+        "doubts": result.other_doubts,
         "objections": result.objections,
         "damage": result.damage,
         "warnings": result.warnings,

@@ -103,6 +103,11 @@ class Result:
         return list(dict.fromkeys([*self.damage, *(doubt.reason for doubt in self.evidence)]))
 
     @property
+    def other_doubts(self) -> list[str]:
+        """The `doubts` that are not `damage`, which is reported apart."""
+        return [reason for reason in self.doubts if reason not in self.damage]
+
+    @property
     def inconclusive(self) -> bool:
         """Whether there are doubts, and the mission was not violated beyond them."""
         time = self.violated_time
@@ -174,6 +179,6 @@ class Result:
     @property
     def _first_doubts(self) -> str:
         reasons = ["the recording is damaged or incomplete"] if self.damage else []
-        reasons += [reason for reason in self.doubts if reason not in self.damage]
+        reasons += self.other_doubts
         more = f"; and {len(reasons) - 2} more" if len(reasons) > 2 else ""
         return "; ".join(reasons[:2]) + more
