@@ -12,9 +12,11 @@ from std_msgs.msg import Empty
 from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.flight.supervisor import Supervisor
 from tl_filter_ros.link import protocol
+from tl_filter_ros.nodes.copies import Copies
 from tl_filter_ros.nodes.latched import LatchedSubscriptions
 from tl_filter_ros.nodes.pose_sources import Transforms
 from tl_filter_ros.nodes.running import NEWEST, BaseNode, in_namespace, point_of
+from tl_filter_ros.nodes.spinner import WithSendTime
 from tl_filter_ros.nodes.topic_types import TopicTypes
 
 WAYPOINT_TYPES = (PoseStamped, PointStamped)
@@ -67,10 +69,12 @@ class PilotTopics:
         self, topic: str, hear: Callable[[Any], None], message_type: Any
     ) -> None:
         """Subscribe to an input that holds until the next, and so may be sent only once."""
+        take = Copies(hear).take
         # A message that is sent just once needs reliable QoS, which some publishers refuse.
-        for qos in (NEWEST, QoSProfile(depth=1)):
-            self._node.create_subscription(message_type, topic, hear, qos)
-        self._latches.watch(message_type, topic, hear)
+        for source, qos in (("best effort", NEWEST), ("reliable", QoSProfile(depth=1))):
+            callback = WithSendTime(partial(take, source))
+            self._node.create_subscription(message_type, topic, callback, qos)
+        self._latches.watch(message_type, topic, WithSendTime(partial(take, "latched")))
 
     def _on_waypoint(self, drone: int, message: Any) -> None:
         frame = message.header.frame_id

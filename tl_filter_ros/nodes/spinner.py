@@ -6,14 +6,37 @@ one wait set, and leaves only services, replies and events to the executor.
 """
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 
 EXECUTOR_PERIOD = 0.25  # seconds between turns of the executor, when nothing asks for one
 _ENTITY_TYPES = ("subscription", "timer", "client", "service")
+
+
+class WithSendTime:
+    """A subscription's callback that gives `hear` each message and the time at which it was sent.
+
+    The time is in nanoseconds on the sender's clock, or 0 if it is unknown.
+    """
+
+    def __init__(self, hear: Callable[[Any, int], None]) -> None:
+        self.hear = hear
+
+    def __call__(self, message: Any) -> None:
+        """Take a message from an executor that does not say when it was sent."""
+        self.hear(message, 0)
+
+
+class _ExecutorWithoutSubscriptions(SingleThreadedExecutor):
+    """rclpy's executor, kept from taking messages, since it would drop their times of sending."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return not isinstance(entity, Subscription) and super().can_execute(entity)
 
 
 class Spinner:
@@ -21,7 +44,7 @@ class Spinner:
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._executor = SingleThreadedExecutor(context=node.context)
+        self._executor = _ExecutorWithoutSubscriptions(context=node.context)
         self._executor.add_node(node)
         self._entities: list[list[Any]] = []
         self._wait_set: Any = None
@@ -52,7 +75,11 @@ class Spinner:
         for pointer in ready("subscription"):
             subscription = self._by_pointer[pointer]
             if taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
-                subscription.callback(taken[0])
+                (message, info), callback = taken, subscription.callback
+                if isinstance(callback, WithSendTime):
+                    callback.hear(message, info["source_timestamp"])
+                else:
+                    callback(message)
         for timer in map(self._by_pointer.get, ready("timer")):
             if timer and timer.handle.is_timer_ready():
                 timer.handle.call_timer()
