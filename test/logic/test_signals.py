@@ -6,7 +6,7 @@ import pytest
 
 from tl_filter_ros.logic import formula as ltl
 from tl_filter_ros.logic.formula import Op
-from tl_filter_ros.logic.signals import Timeline, evaluator, present_parts
+from tl_filter_ros.logic.signals import Timeline, evaluator
 
 STEPS = 12
 
@@ -46,7 +46,7 @@ def test_it_holds_at_the_steps_that_the_definition_gives(seed):
     formula = formula_of(rng, 2)
     run = [{name for name in "abc" if rng.random() < 0.6} for _ in range(STEPS)]
     changes = {}
-    for part in present_parts(formula):
+    for part in ltl.propositions(formula):
         values = [False, *(holds(part, run, step) for step in range(STEPS))]
         changes[part] = [step for step in range(STEPS) if values[step] != values[step + 1]]
     found = evaluator(changes, Timeline(1, instant=1), STEPS)

@@ -334,8 +334,7 @@ def relates_bodies(formula: Formula) -> bool:
 
 def invariant(formula: Formula) -> Formula:
     """What the formula's top-level `G p` conjuncts demand of every single state."""
-    held = (part.args[1] for part in operands(formula, Op.AND) if part.is_always)
-    return all_of(p for p in held if not p.temporal)
+    return all_of(p for p in _always_held(formula) if not p.temporal)
 
 
 def invariants(formula: Formula) -> tuple[Formula, ...]:
@@ -349,8 +348,12 @@ def standing_demands(formula: Formula) -> tuple[Formula, ...]:
     These are its `invariants`, and the present part of each conjunct that also looks ahead:
     `G(door -> open & X open)` demands `door -> open`.
     """
-    held = (part.args[1] for part in operands(formula, Op.AND) if part.is_always)
-    return operands(all_of(map(_present_part, held)), Op.AND)
+    return operands(all_of(map(_present_part, _always_held(formula))), Op.AND)
+
+
+def _always_held(formula: Formula) -> Iterator[Formula]:
+    """The `p` of each of a formula's top-level `G p` conjuncts."""
+    return (part.args[1] for part in operands(formula, Op.AND) if part.is_always)
 
 
 def _present_part(formula: Formula) -> Formula:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, reduce
 from typing import NamedTuple
 
-from tl_filter_ros.logic.formula import Formula, Op
+from tl_filter_ros.logic.formula import FALSE, TRUE, Formula, Op, split
 
 Spans = list[tuple[float, float]]  # times from and until, in order and apart
 
@@ -19,20 +19,15 @@ class Timeline(NamedTuple):
     instant: float = 0.0  # the length of an instant, which is 1 if time is whole steps
 
 
-def present_parts(formula: Formula) -> Iterable[Formula]:
-    """The formula if it looks only at the present, and otherwise its operands that do."""
-    operands = (arg for part in formula.walk() if part.temporal for arg in part.args)
-    return (part for part in (formula, *operands) if not part.temporal)
-
-
 def evaluator(
     changes: Mapping[Formula, Sequence[float]], timeline: Timeline, now: float
 ) -> Callable[[Formula, float], bool]:
     """Make the function that says if a formula holds at a time, should all go its way from `now`.
 
-    `changes` has, for each of the `present_parts`, when it came true, then false, and so on.
+    `changes` has, for each of its `propositions`, when it came true, then false, and so on.
     """
     step, tolerance, instant = timeline
+    changes = {TRUE: [-math.inf], FALSE: [], **changes}
 
     @cache
     def spans(part: Formula) -> Spans:
@@ -40,7 +35,7 @@ def evaluator(
             ends = [*changes[part], math.inf]
             true = zip(ends[::2], ends[1::2], strict=False)
             return _union([*((start, min(end, now)) for start, end in true), (now, math.inf)])
-        operands = list(map(spans, part.args))
+        operands = list(map(spans, split(part)))
         if part.op is Op.OR:
             return _union(span for each in operands for span in each)
         if part.op is Op.AND:

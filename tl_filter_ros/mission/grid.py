@@ -10,6 +10,12 @@ State = tuple[Cell, ...]  # one cell per drone, in the mission's order
 Point = tuple[float, float, float]  # metres, in the map's frame
 
 
+def point_between(start: Point, end: Point, fraction: float) -> Point:
+    """The point that is this fraction of the way along the straight line from `start` to `end`."""
+    x, y, z = (a + fraction * (b - a) for a, b in zip(start, end, strict=True))
+    return x, y, z
+
+
 @dataclass(frozen=True)
 class Grid:
     """The map's cells: how many there are, how large, and where they lie in the map's frame.

@@ -95,6 +95,7 @@ def subscribe_to_all(
     """Subscribe to a topic with the strongest QoS that each of its publishers offers.
 
     This is for a topic that may be sent only on change. It is heard reliably, and with its latched
-    message, where it can be. Each message is heard once, in the order of sending.
+    message, where it can be. Under a `Spinner` each message is heard once and in order, unless the
+    network loses one. Under another executor a message may be heard twice.
     """
     _AllPublishers(node, message_type, topic, hear)

@@ -14,7 +14,7 @@ from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.flight.records import START, STEP, Event
 from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.link import protocol
-from tl_filter_ros.mission.grid import Point
+from tl_filter_ros.mission.grid import Point, point_between
 from tl_filter_ros.nodes import pose_sources
 from tl_filter_ros.nodes.mission_source import table_of
 from tl_filter_ros.nodes.running import LATCHED, RELIABLE, BaseNode, in_namespace, run
@@ -38,12 +38,7 @@ class _Glide(NamedTuple):
     began: float
 
     def position(self, now: float) -> Point:
-        return _between(self.start, self.end, min(1.0, abs(now - self.began) / GLIDE))
-
-
-def _between(start: Point, end: Point, fraction: float) -> Point:
-    x, y, z = (a + fraction * (b - a) for a, b in zip(start, end, strict=True))
-    return x, y, z
+        return point_between(self.start, self.end, min(1.0, abs(now - self.began) / GLIDE))
 
 
 class WorldNode(BaseNode):
@@ -133,7 +128,7 @@ class WorldNode(BaseNode):
                 goal = grid.centre(value)
                 if name in waiting:
                     cells = max(abs(a - b) for a, b in zip(shown, value, strict=True))
-                    goal = _between(grid.centre(shown), goal, EDGE / cells)
+                    goal = point_between(grid.centre(shown), goal, EDGE / cells)
                 self._glides[name] = _Glide(self._glides[name].position(now), goal, now)
             if name not in waiting:
                 self._shown[name] = value

@@ -20,6 +20,10 @@ class EventOptions(NamedTuple):
     passed: list[Values]  # as they were at other times in it
     pulses: list[Values]  # exactly as they were each time that came and went within it
 
+    def hidden_by(self, reading: WorldState) -> list[Values]:
+        """The `pulses` that a reading does not show."""
+        return [pulse for pulse in self.pulses if not pulse.items() <= reading.items()]
+
 
 def roles_of(formula: Formula) -> tuple[Values, Values]:
     """Give the events that have one harder value, and those that have one awaited value.

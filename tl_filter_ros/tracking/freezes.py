@@ -13,8 +13,8 @@ _MOVING = 0.03  # m/s
 class FreezeCheck:
     """Notices when a source that had noise repeats itself, as one does that has lost its body.
 
-    Noise shows as a change on every axis, on a path that zigzags. Neither a
-    simulator's smooth path nor a coarse pose that flickers between two values has that.
+    Noise shows as a change on every axis, on a path that zigzags. Neither a simulator's smooth path
+    nor a coarse pose that flickers between two values has that.
 
     A body that does not fly keeps its height, and its odometry is rightly constant once it has
     slowed to rest. So its pose is frozen only if it stops dead.

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from tl_filter_ros.mission.grid import Cell, Grid, Point
+from tl_filter_ros.mission.grid import Cell, Grid, Point, point_between
 
 JITTER = 0.05  # metres past a border at which a crossing counts; at most a quarter of a cell
 _INSET = 1e-6  # cells, to keep a point on the map's edge inside it
@@ -72,9 +72,8 @@ class MeasuredPath:
         crossings, found = self._grid.crossings(self.point, point), []
         leaves = [*(fraction for fraction, _ in crossings[1:]), 1.0]
         for (enters, cell), left in zip(crossings, leaves, strict=True):
-            ends = zip(self.point, point, strict=True)
-            x, y, z = (a + (b - a) * (enters + left) / 2 for a, b in ends)
-            found.append((self.time + enters * max(0.0, t - self.time), cell, (x, y, z)))
+            middle = point_between(self.point, point, (enters + left) / 2)
+            found.append((self.time + enters * max(0.0, t - self.time), cell, middle))
         return found
 
     def _go_to(self, point: Point) -> list[Cell]:
@@ -89,8 +88,8 @@ class MeasuredPath:
         for a, b, size in ends:
             if not 0 <= b < size:
                 fraction = min(fraction, ((_INSET if b < 0 else size - _INSET) - a) / (b - a))
-        x, y, z = (a + max(fraction, 0) * (b - a) for a, b in zip(inside, outside, strict=True))
-        return (x, y, z) if grid.cell_at((x, y, z)) else inside
+        edge = point_between(inside, outside, max(fraction, 0))
+        return edge if grid.cell_at(edge) else inside
 
     def _note_absence(self, point: Point) -> None:
         self._excursion = self._excursion or Excursion(self._drone, self.time, self.time, point)

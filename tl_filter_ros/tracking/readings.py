@@ -190,7 +190,7 @@ class WorldReader:
         # What a pulse asks for and this reading does not is read in the next step, if it can be.
         missed = left_out(world, passed, appraise)
         self._to_carry = [{name: each[name] for name in options.last} for each in missed]
-        hides_pulse = any(not pulse.items() <= world.items() for pulse in options.pulses)
+        hides_pulse = bool(options.hidden_by(world))
         unread = bool(left_out(world, only_now, appraise))
         return Reading(world, lapse, hides_pulse, broken_promise, unread)
 
@@ -210,7 +210,7 @@ class WorldReader:
         # No move may count on a promise that is known to have been broken since.
         if eases and (broken := execution.promise_broken_by(world, now)):
             return now, broken
-        hidden = (pulse for pulse in options.pulses if not pulse.items() <= world.items())
+        hidden = options.hidden_by(world)
         promises = (execution.promise_broken_by({**world, **pulse}, now) for pulse in hidden)
         return world, next(filter(None, promises), "")
 

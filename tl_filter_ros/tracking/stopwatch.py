@@ -9,7 +9,7 @@ from tl_filter_ros.logic import formula as ltl
 from tl_filter_ros.logic.formula import Formula, Op
 from tl_filter_ros.logic.parser import parse_unrounded
 from tl_filter_ros.logic.seconds import has_seconds
-from tl_filter_ros.logic.signals import Timeline, evaluator, present_parts
+from tl_filter_ros.logic.signals import Timeline, evaluator
 from tl_filter_ros.mission.grid import State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.mission.scores import Scores
@@ -44,7 +44,7 @@ class _Chart:
 
     def __init__(self, mission: Mission, conjuncts: Mapping[str, Formula], began: float) -> None:
         self.conjuncts, self._mission, self._began = conjuncts, mission, began
-        parts = {part for each in conjuncts.values() for part in present_parts(each)}
+        parts = {part for each in conjuncts.values() for part in ltl.propositions(each)}
         scorer = Scores(mission).scorer
         self._scorers = {part: scorer(part) for part in parts}
         self._changes: dict[Formula, list[float]] = {part: [] for part in parts}

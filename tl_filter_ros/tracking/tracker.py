@@ -64,6 +64,8 @@ class Tracker(ABC):
         self._sensing = Sensing(
             execution, self._world, self._period, options.resumed, self.certified, self.doubts
         )
+        # Without a world or a bound in seconds, nothing is judged between the steps.
+        self._instants_matter = execution.world_acts or self.stopwatch.active
         self._in_breach = False  # whether the true cells break an invariant
         self.breach: tuple[int, float] | None = None  # the step that has that in it, and its time
         self.loss = execution.loss  # as the execution's, but a breach stays the reason
@@ -151,7 +153,7 @@ class Tracker(ABC):
 
         A drone is taken to fly straight between two poses. Call `_arrive` once its path has them.
         """
-        if not (self.execution.world_acts or self.stopwatch.active):
+        if not self._instants_matter:
             return
         entries = []
         for drone, point in points.items():
@@ -174,7 +176,7 @@ class Tracker(ABC):
 
     def _note_change(self, time: float) -> None:
         """Take note that a drone has changed cell, or that the world has changed."""
-        if time > self.ends or not (self.execution.world_acts or self.stopwatch.active):
+        if time > self.ends or not self._instants_matter:
             return
         cells, world = self.cells, self._world.present
         self.stopwatch.hear(time, cells, world)
