@@ -3,6 +3,7 @@ tl_driver:
   ros__parameters:
     backend: sim            # sim, cflib, crazyswarm2 or gazebo
     uris: ""                # cflib: "cf1=URI,cf2=URI", or just the URIs in the mission's order
+    drones_per_radio: 8     # cflib and hardware.launch.py refuse more on one Crazyradio
     pose_source: pose       # crazyswarm2: pose for hardware, tf for its simulator
     mocap: false            # crazyswarm2: fly only while motion capture's /poses bears out the pose
     body: auto              # sim: rotorpy or point_mass; auto is rotorpy for up to five drones
@@ -13,6 +14,7 @@ tl_driver:
     speed: 0.0              # sim: above 0, publish /clock at up to this multiple of real time
 
     failsafe: true          # the drone lands by itself if the driver or the link dies
+    stop_motors: auto       # whether it then stops its motors: auto, always or never (drivers.md)
     move_duration: 1.0      # seconds for one cell; d metres peak at 7.5 d / duration^2 m/s^2
     takeoff_duration: 2.5   # seconds, at the least
     land_duration: 2.5      # seconds, at the least

@@ -10,7 +10,7 @@ from support.flying import Bench
 from support.missions import example, table_of
 from tl_filter_ros import parse_mission, solve
 from tl_filter_ros.driver.backends.server_telemetry import ServerTelemetry
-from tl_filter_ros.driver.backends.status import unpositioned
+from tl_filter_ros.driver.radio.positioning import unpositioned
 from tl_filter_ros.flight.way_down import way_down
 from tl_filter_ros.link.protocol import DriverState, Phase
 from tl_filter_ros.mission.motion import cells_apart
@@ -94,9 +94,9 @@ def test_a_hold_of_any_length_keeps_its_height_and_a_long_flight_does_not_drift(
 
 
 def test_a_lost_takeoff_is_not_followed_by_anything_that_starts_the_motors():
-    crew = Crew(corridor())
-    crew.until(lambda: crew.drivers[0].state is DriverState.TAKING_OFF).drones[0].loss = 1.0
-    crew.run(0.2).drones[0].loss = 0.0
+    crew = Crew(corridor(), link={"kind": "udp"})
+    crew.until(lambda: crew.drivers[0].state is DriverState.TAKING_OFF).links[0].loss = 1.0
+    crew.run(0.2).links[0].loss = 0.0
     crew.flight.land(crew.now)
     assert crew.until_landed().drones[0].starts == []
 
@@ -242,7 +242,7 @@ def test_under_crazyswarm2_a_fresh_pose_is_not_enough():
 
 
 def test_a_drone_that_the_failsafe_set_on_a_box_has_its_motors_stopped_once():
-    crew = Crew(corridor()).until_steps(1)
+    crew = Crew(corridor(), driving={"stop_motors": "never"}).until_steps(1)
     crew.drones[0].surface = lambda _: 0.12
     crew.drivers.clear()
     crew.run(9).start_drivers()

@@ -45,23 +45,39 @@ def route(states, drone):
     return [cell for cell, _ in groupby(state[drone] for state in states)]
 
 
+def check(table, flight, history):
+    """`FaultyFlight.fly` has already waited for every drone to be down, with its motors off."""
+    fed = flight.visited_while_fed
+    assert not any(flight.in_wall(cell) for state in fed for cell in state), "a wall was entered"
+    assert all(len(set(state)) == len(state) for state in fed), "two drones shared a cell"
+    assert flight.blindest <= 1, "a step was certified blind"
+    assert not any(drone.misread for drone in flight.drones), "an unwritten piece was flown"
+    assert not flight.started_on_the_floor, "motors started unasked"
+    if flight.drifted_at is not None:
+        return
+    assert not flight.falsely_landed, "a drone was falsely landed"
+    if flight.end in ("emergency", "another program"):  # these end it at once, wherever it is
+        return
+    assert all(drone.hardest < 0.8 for drone in flight.drones), "a drone came down hard"
+    if history and not flight.grid.layered:  # there, a failsafe sinks through other cells
+        assert table.value(history) >= 0, "the mission was lost"
+        for drone in range(len(flight.drones)):
+            # The drone went where the history says, though its last move may not have begun.
+            flown = route(flight.visited, drone)
+            assert flown in (route(history, drone), route(history[:-1], drone)), "another way"
+
+
 @pytest.mark.parametrize("batch", range(BATCHES))
 def test_every_flight_keeps_its_mission_and_ends_safely_on_the_ground(batch, tables, tmp_path):
     totals = Counter()
     for seed in range(batch * FLIGHTS // BATCHES, (batch + 1) * FLIGHTS // BATCHES):
         table = tables[seed % len(tables)]
-        flight, history = fly(table, seed, tmp_path, gusts=False)
-        assert not any(flight.in_wall(cell) for state in flight.visited for cell in state), seed
-        assert all(len(set(state)) == len(state) for state in flight.visited), seed
-        assert not flight.started_on_the_floor, seed
-        assert not flight.falsely_landed, seed
-        assert all(drone.on_ground and drone.hardest < 0.8 for drone in flight.drones), seed
-        if history and not flight.grid.layered:  # there, a failsafe sinks through other cells
-            assert table.value(history) >= 0, seed
-            for drone in range(len(flight.drones)):
-                # The drone went where the history says, though its last move may not have begun.
-                flown = route(flight.visited, drone)
-                assert flown in (route(history, drone), route(history[:-1], drone)), seed
+        try:
+            flight, history = fly(table, seed, tmp_path, gusts=False)
+            check(table, flight, history)
+        except AssertionError as error:
+            raise AssertionError(f"the flight of seed {seed}") from error
+        totals["drifted"] += flight.drifted_at is not None
         totals.update([flight.end], steps=len(history), restarts=flight.restarts)
     print(dict(totals))
     assert totals["steps"] > 6 * FLIGHTS / BATCHES

@@ -56,7 +56,7 @@ def _hardware(given: LaunchArguments, mission: Mission, folder: Path) -> Backend
         chosen.defaults["tl_filter"] = {"pose_source": "mocap", "same_frames": frame}
     if server == "cpp":
         crazyswarm2.check_uris(robots, robots_file or "uris", bool(mocap))
-    robots = crazyswarm2.with_variances(robots, drones)
+    robots = crazyswarm2.with_custom_logs(robots, drones)
     chosen.servers.append(crazyswarm2.command(server, robots, mocap, folder))
     return chosen
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import yaml
 
-from tl_filter_ros.driver.backends.server_telemetry import VARIANCE_TOPIC
-from tl_filter_ros.driver.backends.status import VARIANCES
+from tl_filter_ros.driver.backends.server_telemetry import REFERENCE_TOPIC, VARIANCE_TOPIC
+from tl_filter_ros.driver.radio.logs import REFERENCE
+from tl_filter_ros.driver.radio.positioning import VARIANCES
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import write_text
 from tl_filter_ros.mission.mission import Mission
@@ -49,7 +50,7 @@ def new_robots(mission: Mission, uris: Sequence[str]) -> Robots:
         "motion_capture": {"tracking": "vendor"},
         "battery": {"voltage_warning": 3.8, "voltage_critical": 3.7},
     }
-    rates = {"pose": {"frequency": 25}, "status": {"frequency": 2}}  # Hz
+    rates = {"pose": {"frequency": 20}, "status": {"frequency": 2}}  # Hz
     everyone = {
         "reference_frame": mission.grid.frame,
         "firmware_logging": {"enabled": True, "default_topics": rates},
@@ -89,18 +90,31 @@ def read_robots(path: str, mission: Mission) -> Robots:
     return dict(document)
 
 
-def with_variances(document: Robots, drones: Sequence[str]) -> Robots:
-    """A copy of the robots' file in which these drones also log their Kalman variances.
+def with_custom_logs(document: Robots, drones: Sequence[str]) -> Robots:
+    """A copy of the robots' file in which these drones also log what the driver checks.
 
-    Those show whether the drones' estimates rest on any measurement.
+    The Kalman variances show whether an estimate rests on any measurement, the reference shows what
+    a drone has been told, and both carry the drone's own time.
     """
     robots = dict(document["robots"])
     for name in drones:
         logging = dict(robots[name].get("firmware_logging") or {})
-        ours = {VARIANCE_TOPIC: {"frequency": 2, "vars": list(VARIANCES)}}
+        ours = {
+            VARIANCE_TOPIC: {"frequency": 5, "vars": list(VARIANCES)},
+            REFERENCE_TOPIC: {"frequency": 10, "vars": list(REFERENCE)},
+        }
         logging["custom_topics"] = {**(logging.get("custom_topics") or {}), **ours}
         robots[name] = {**robots[name], "firmware_logging": logging}
     return document | {"robots": robots}
+
+
+def enabled_uris(document: Robots) -> dict[str, str]:
+    """The URIs of the robots that the server would connect to, by their names."""
+    return {
+        name: str(robot.get("uri"))
+        for name, robot in document["robots"].items()
+        if isinstance(robot, dict) and robot.get("enabled")
+    }
 
 
 def check_uris(document: Robots, source: str, mocap: bool) -> None:
@@ -110,10 +124,7 @@ def check_uris(document: Robots, source: str, mocap: bool) -> None:
     addresses may end in the same byte.
     """
     owners: dict[int, str] = {}  # the robots, by the last byte of their addresses
-    for name, robot in document["robots"].items():
-        if not (isinstance(robot, dict) and robot.get("enabled")):
-            continue
-        uri = str(robot.get("uri"))
+    for name, uri in enabled_uris(document).items():
         match = _RADIO.fullmatch(uri)
         if not match:
             raise TLFilterError(

@@ -16,6 +16,8 @@ from tl_filter_ros.mission.world import WorldState
 from tl_filter_ros.tracking.execution import Execution, RunEvent
 from tl_filter_ros.tracking.frames import FrameTree
 
+UPTIME = "uptime"  # the key under which the cflib back end kept a sample's time
+
 
 class Logbook(EventLog):
     """An event log that makes the pilots' input for itself, and keeps it in step."""

@@ -17,7 +17,7 @@ class Telemetry:
 
     connected: bool = False
     position: Point | None = None
-    position_time: float | None = None  # when `position` arrived, on the clock given to `poll`
+    position_time: float | None = None  # when it was measured, on the clock given to `poll`
     can_fly: bool | None = None
     battery: float | None = None  # volts
     fault: str | None = None  # such as "tumbled" or "link lost"
@@ -25,6 +25,11 @@ class Telemetry:
     yaw: float | None = None  # radians
     battery_low: bool = False  # by the drone's own limit, which depends on its model
     blind: str | None = None  # why `position`, however fresh, is no measurement
+    # The point that the controller steers to. With a time but no point, the drone has none.
+    reference: Point | None = None
+    reference_time: float | None = None
+    idling: bool = False  # armed, on a model whose propellers then turn, such as the Brushless
+    stops_motors: bool = False  # whether its firmware is known to obey `Piece.motor_stop`
 
     def fresh(self, now: float, timeout: float) -> Point | None:
         """The position, if it is real and at most `timeout` seconds old, and otherwise None."""
@@ -82,6 +87,14 @@ class Firmware(Backend, Protocol):
 
     def start(self, number: int, relative: bool) -> None:
         """Fly a stored trajectory, shifted to begin at the present reference if `relative`."""
+
+
+@runtime_checkable
+class Disarms(Protocol):
+    """What a back end also has, if its drone may report `idling`."""
+
+    def disarm(self) -> None:
+        """Ask the drone to disarm. This stops its motors, so a drone in flight would fall."""
 
 
 @runtime_checkable

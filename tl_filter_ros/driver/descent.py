@@ -39,10 +39,16 @@ class Descent:
         self._duration = 0.0  # of that command
 
     @property
+    def over(self) -> bool:
+        """Whether no command is under way, and the first is not still to come."""
+        unsent = self._flying and self._vehicle.telemetry.motors is not False
+        return not unsent and self._elapsed >= self._duration + COMMAND_GAP
+
+    @property
     def landed(self) -> bool:
-        """Whether the last command is over, and the drone is down with no motors seen running."""
+        """Whether it is `over`, and the drone is down with no motors seen running."""
         vehicle, motors = self._vehicle, self._vehicle.telemetry.motors
-        if (self._flying and motors is not False) or self._elapsed < self._duration + COMMAND_GAP:
+        if not self.over or vehicle.telemetry.idling:
             return False
         # With its motors off, it may also be on something that the map does not have.
         return (vehicle.down and not motors) or (motors is False and vehicle.still)
@@ -61,7 +67,7 @@ class Descent:
         """Let `seconds` pass, and send `land` if a first attempt, a retry or a repeat is due."""
         vehicle, settings = self._vehicle, self._settings
         self._elapsed += seconds
-        if vehicle.telemetry.motors is False:
+        if vehicle.telemetry.motors is False or (vehicle.reference.idle and vehicle.position):
             self._flying = False
         elif self._flying or (self.attempts <= settings.retries and self._still_flying()):
             self._height = vehicle.position[2] if vehicle.position else self._height
@@ -80,6 +86,10 @@ class Descent:
         aloft = vehicle.position is not None and not vehicle.down
         if not (aloft or vehicle.motors_running):
             return False
+        # A reference that still rests shows a lost command long before the position does.
+        news_due = self._elapsed >= self._settings.pose_timeout + 2 * REPEAT
+        if news_due and vehicle.motors_running and vehicle.reference.at_rest:
+            return True
         wait = self._settings.settle_time if motors is None else MOTOR_STATUS_DELAY
         return (aloft and not self.attempts) or self._elapsed >= self._duration + COMMAND_GAP + wait
 

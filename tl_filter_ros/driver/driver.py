@@ -8,18 +8,21 @@ import numpy as np
 
 from tl_filter_ros.driver.backend import Backend, Firmware, Telemetry, Watched
 from tl_filter_ros.driver.descent import Descent
-from tl_filter_ros.driver.failsafe import HOLD, Failsafe
+from tl_filter_ros.driver.failsafe import Failsafe
+from tl_filter_ros.driver.memory import HOLD
+from tl_filter_ros.driver.motors import MotorStopper
 from tl_filter_ros.driver.moves import HEIGHT_TOLERANCE, MoveSender
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.driver.vehicle_state import VehicleState
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.link.protocol import ASKS_TO_LAND, IN_FLIGHT, DriverState, Phase
+from tl_filter_ros.link.protocol import ASKS_TO_LAND, IN_FLIGHT, NO_POSE, DriverState, Phase
 from tl_filter_ros.mission.grid import Grid, Point
 from tl_filter_ros.mission.ground import Ground
 from tl_filter_ros.mission.motion import Motion
 
 ARM_TIME = 3.0  # seconds; brushless motors take 2 s to spin up, and status comes at 1 Hz
 SAG_TIME = 2.0  # seconds; a healthy battery dips for less than this under a burst of thrust
+BLIND_TIME = 1.0  # seconds without positioning, in which a drone drifts by a few centimetres
 LATE_WAYPOINT_TIME = 0.3  # seconds by which word of a landing may overtake the last waypoint
 MOST_YAW_ERROR = 0.2  # radians off `yaw`, beyond which a first move that also turned would swerve
 _STEPPING = (Phase.FLYING, Phase.HOLDING, Phase.RETURNING)
@@ -63,9 +66,11 @@ class Driver:
         self.reason = ""
         self._vehicle = VehicleState(Ground(grid, walls, settings.floor), settings, self.height)
         motion = motion or Motion(grid)
-        self._drone = backend  # what takes the commands: the back end, or a failsafe around it
+        self._failsafe: Failsafe | None = None
         if settings.failsafe and isinstance(backend, Firmware):
-            self._drone = Failsafe(backend, self._vehicle, motion, settings)
+            self._failsafe = Failsafe(backend, self._vehicle, motion, settings)
+        self._drone = self._failsafe or backend  # what takes the commands
+        self._motors = MotorStopper(backend, self._vehicle, settings.retries)
         self._moves = MoveSender(self._drone, self._vehicle, motion, settings)
         self._descent: Descent | None = None
         self._now = self._entered_at = -math.inf
@@ -75,7 +80,6 @@ class Driver:
         self._landing_request: _LandingRequest | None = None
         self._flying_height: float | None = None  # None unless it is known to be flying
         self._out_of_reach = False  # whether it has failed only for want of a link
-        self._stops_owed = 0  # repeats of an emergency stop that are yet to be sent
 
     @property
     def telemetry(self) -> Telemetry:
@@ -109,8 +113,8 @@ class Driver:
 
     def land(self, reason: str, now: float) -> None:
         """Finish the certified move, then descend. The first reason given is the one kept."""
-        if self.state is DriverState.TAKING_OFF and isinstance(self._drone, Failsafe):
-            self._drone.cancel()
+        if self.state is DriverState.TAKING_OFF:
+            self._cancel_unsent()
         if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
             request = self._landing_request
             self._enter(DriverState.LANDING, request.reason if request else reason)
@@ -118,12 +122,13 @@ class Driver:
             if found := self._found_flying():
                 self._enter(DriverState.LANDING, found)
             elif self._vehicle.down:
-                self._enter(DriverState.LANDED, reason)
+                armed = self._vehicle.idling or self._moves.attempts
+                self._cancel_unsent()
+                self._enter(DriverState.LANDING if armed else DriverState.LANDED, reason)
 
     def emergency_stop(self, now: float) -> None:
         """Cut the motors, wherever the drone is."""
-        self._drone.emergency_stop()
-        self._stops_owed = self.settings.retries  # nothing confirms a stop, so it is repeated
+        self._motors.emergency_stop(now)
         self._enter(DriverState.FAILED, "emergency stop")
 
     def tick(self, now: float) -> None:
@@ -137,6 +142,8 @@ class Driver:
                 self.land("the clock jumped backwards", now)
         elif elapsed > HOLD and self.settings.failsafe:
             self._after_stall(f"the driver stood still for {elapsed:.1f} s", now)
+        elif self._failsafe and self._failsafe.waiting:
+            self._moves.shift(elapsed)  # a command's time runs from when it is sent
         self._now = now
         self._vehicle.update(self._drone.poll(now), now)
         reset = self.state is DriverState.LANDED and self._filter_says(Phase.WAITING, Phase.READY)
@@ -155,17 +162,26 @@ class Driver:
             self._descend(self._descent, max(elapsed, 0.0))
         elif self.state is DriverState.LANDING:
             self._finish_move()
-        elif self._stops_owed:
-            self._stops_owed -= 1
-            self._drone.emergency_stop()
+        self._motors.tick(now, self._needs_motors())
+
+    def _needs_motors(self) -> bool:
+        """Whether the drone is being armed, or is flying as far as this driver knows."""
+        if self.state is DriverState.GROUNDED:
+            return self._moves.attempts > 0
+        landed = self._descent is not None and self._descent.over
+        return self.state in IN_FLIGHT and self._flying_height is not None and not landed
+
+    def _cancel_unsent(self) -> None:
+        if self._failsafe:
+            self._failsafe.cancel()
 
     def _after_stall(self, reason: str, now: float) -> None:
         """Give up the flight after a long gap between ticks.
 
         The failsafe has begun to land the drone, and it must not be sent up again.
         """
-        if isinstance(self._drone, Failsafe):
-            self._drone.cancel()  # it may be sitting somewhere, with its controller wound up
+        if self._failsafe:
+            self._failsafe.cancel()  # it may be sitting somewhere, with its controller wound up
         elif isinstance(self._drone, Watched) and self.state in IN_FLIGHT:
             self._drone.let_go()  # the watchdog has taken the drone over
             self._moves.goal = self._flying_height = self._descent = None
@@ -187,19 +203,20 @@ class Driver:
         allowed: dict[str, float] = {}  # seconds for which each present trouble may last
         if telemetry.fault:
             allowed[telemetry.fault] = 0.0
+        if vehicle.reference.landing:
+            allowed["another program or its own failsafe is landing it"] = 0.0
         if self.state is DriverState.AIRBORNE and vehicle.on_floor:
             allowed["the drone fell to the floor"] = 0.0
         if vehicle.position is None:
-            if telemetry.blind:
-                allowed[telemetry.blind] = 0.0  # without positioning, it drifts
-            else:
-                allowed["no fresh pose"] = wait
+            allowed[telemetry.blind or NO_POSE] = min(BLIND_TIME, wait) if telemetry.blind else wait
         if not self._filter_says(*Phase):
             allowed["the filter is silent"] = wait
         elif self._filter_says(Phase.WAITING, Phase.READY):
             allowed["the filter is not flying"] = wait
         lasted = self._time_troubles([*allowed, "low battery"] if vehicle.battery_low else allowed)
         self.reason = next(iter(lasted), self._moves.notice)
+        if self.reason == telemetry.blind:
+            self.reason = f"{NO_POSE} ({telemetry.blind})"
         if overdue := [trouble for trouble in allowed if lasted[trouble] >= allowed[trouble]]:
             self.land(overdue[0], self._now)
         elif lasted.get("low battery", 0) >= SAG_TIME:
@@ -240,7 +257,7 @@ class Driver:
         elif unfit := self._vehicle.why_unfit(self.height):
             self._enter(DriverState.CONNECTING, unfit)
         elif self.state is DriverState.CONNECTING or not self._filter_says(Phase.STARTING):
-            self._enter(DriverState.GROUNDED)
+            self._enter(DriverState.GROUNDED, self._caution())
         elif moves.attempts and telemetry.can_fly is not False:
             self._enter(DriverState.TAKING_OFF)
             self._take_off()
@@ -252,14 +269,26 @@ class Driver:
             self._drone.arm()
             moves.sent(ARM_TIME, self._now)
 
+    def _caution(self) -> str:
+        """What the operator must know before takeoff, of a drone that is fit for it."""
+        if self._failsafe is None:
+            watched = self.settings.failsafe and isinstance(self.backend, Watched)
+            return "" if watched else "it has no failsafe: nothing lands it if its driver dies"
+        if self._failsafe.stops_motors:
+            return ""
+        return "if its link dies it will land, but its motors will run on. See 'stop_motors'"
+
     def _take_off(self) -> None:
         duration = self.settings.vertical_time(self.height, self.settings.takeoff_duration)
+        self._vehicle.reference.expect(self.height)
         self._drone.takeoff(self.height, duration)
         self._flying_height = self.height
         self._moves.sent(duration, self._now)
 
     def _climb(self) -> None:
         position, moves, settings = self._vehicle.position, self._moves, self.settings
+        if moves.goal is None and not self._filter_says(Phase.STARTING):
+            self._cancel_unsent()  # nobody expects a takeoff that a slow upload has held up
         if position is None or not moves.at_rest(self._now):
             return
         tolerance = min(HEIGHT_TOLERANCE, (self.height - settings.floor) / 3)
@@ -269,9 +298,8 @@ class Driver:
             turn = abs(math.remainder((self.telemetry.yaw or 0.0) - settings.yaw, math.tau))
             if moves.goal is None:
                 moves.begin((*position[:2], self.height))
-                if (
-                    turn > MOST_YAW_ERROR
-                ):  # crazyswarm2's takeoff turns to 0, whatever the heading was
+                # crazyswarm2's takeoff turns to 0, whatever the heading was.
+                if turn > MOST_YAW_ERROR:
                     moves.turn(settings.move_duration * max(1.0, turn), self._now)
                     return
             self._enter(DriverState.AIRBORNE)
@@ -296,7 +324,8 @@ class Driver:
     def _can_move(self) -> bool:
         vehicle = self._vehicle
         seen = vehicle.position is not None and not vehicle.on_floor
-        return seen and self._moves.goal is not None and not self.telemetry.fault
+        stopped = self.telemetry.fault or vehicle.reference.landing
+        return seen and self._moves.goal is not None and not stopped
 
     def _finish_move(self) -> None:
         moves, now = self._moves, self._now
@@ -304,6 +333,7 @@ class Driver:
             moving = moves.fly(now) and moves.busy
             if moving or self._takes_late_waypoint(now):
                 return
+        self._cancel_unsent()
         if moves.at_rest(now):
             height = self._flying_height or self.height
             flying = self._flying_height is not None
@@ -327,10 +357,13 @@ class Driver:
         self._landing_request, self._descent, self._out_of_reach = None, None, False
         if state is not DriverState.LANDING:
             self._moves.attempts, self._moves.notice = 0, ""
+        if state not in IN_FLIGHT:
+            self._cancel_unsent()
         if state in (DriverState.LANDED, DriverState.FAILED):
             self._flying_height = self._moves.goal = None
-            if isinstance(self._drone, Failsafe):
-                self._drone.release()
+            self._vehicle.reference.forget()
+            if self._failsafe:
+                self._failsafe.release()
 
     def _filter_says(self, *phases: Phase) -> bool:
         """Whether the filter's heartbeat is fresh, and gives one of these phases."""

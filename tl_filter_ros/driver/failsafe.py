@@ -1,32 +1,35 @@
-"""Makes a Crazyflie land by itself when its driver, the computer or the radio dies.
+"""Flying so that a drone lands by itself if its driver, the computer or the radio dies.
 
-Stock firmware would hover for ever at the end of a `go_to`. So every move is flown as a stored
+Stock firmware hovers for ever at the end of a `go_to`. So every move is flown as a stored
 trajectory that goes on with a hold and a descent, and a living driver keeps starting the hold anew.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import sub
 
 from tl_filter_ros.driver.backend import COMMAND_GAP, Firmware, Telemetry
+from tl_filter_ros.driver.memory import HOLD, OWN, STAY, MemoryLayout
 from tl_filter_ros.driver.settings import DriverSettings
-from tl_filter_ros.driver.trajectory import Piece, Trajectory
+from tl_filter_ros.driver.trajectory import Trajectory
 from tl_filter_ros.driver.vehicle_state import VehicleState
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.mission.motion import Motion
 
-HOLD = 2.0  # seconds from the end of a move to the descent
 RENEW = 0.4  # seconds between fresh starts of the hold
-SINK = 0.25  # m/s, of the descent
-DEPTH = 0.3  # metres below the floor at which the descent ends, which takes the thrust to its least
-UPLOAD_TIME = 1.0  # seconds, after which a move that is still being uploaded is given up
-ON_TRACK = 0.1  # metres from its reference, within which a drone shows that it got the last move
-RELATIVE_MOVES = 50  # in a row; each may add a millimetre of error to the reference
-STORED = 8  # moves; no more fit in the drone's memory
+LATEST_RENEWAL = HOLD / 2  # seconds after a move that is not seen to end
+UPLOAD_TIME = 15.0  # seconds, after which an upload is given up, and a move that waits for it
+ON_TRACK = 0.1  # metres from its reference, within which a drone is following that
+RELATIVE_MOVES = 50  # in a row, if the reference is not reported; each may add a millimetre to it
 
-# The numbers of two trajectories: a move that is uploaded on its own, and a hold in place.
-OWN, STAY = 0, 1  # the stored moves follow
-_ORIGIN = (0.0, 0.0, 0.0)
+
+@dataclass
+class _Upload:
+    """Trajectories that have been handed to the back end."""
+
+    since: float
+    written: bool = False
 
 
 @dataclass
@@ -35,76 +38,89 @@ class _PendingMove:
 
     goal: Point
     duration: float
+    since: float
     takeoff: bool = False
-    sent_at: float | None = None  # when its upload began
-    uploaded: bool = False
+    upload: _Upload | None = None
 
 
 class Failsafe:
     """A `Backend` around another, whose moves end in a landing unless the driver lives on.
 
     A move of one cell starts a stored trajectory from the drone's reference, and takes one packet.
-    That would add up any error, and a repeat would fly it twice. So every other move, and any move
-    in doubt, is uploaded as a trajectory of its own, in the map's coordinates.
+    That would keep any error, and a repeat would fly it twice. So every other move, and any move in
+    doubt, is uploaded as a trajectory of its own, in the map's coordinates.
+
+    A command may arrive late, and the next would then cut its move short. So nothing more is sent
+    until the move is seen to be over.
     """
 
     def __init__(
         self, drone: Firmware, vehicle: VehicleState, motion: Motion, settings: DriverSettings
     ) -> None:
-        self._drone, self._vehicle, self._settings = drone, vehicle, settings
-        grid = motion.grid
-        self._track_tolerance = min(ON_TRACK, 0.4 * grid.cell_size)
-        self._top = grid.centre(tuple(size - 1 for size in grid.shape))[2]  # the top layer's height
-        self._stored_moves = [  # each one's shift and duration
-            (
-                tuple(grid.cell_size * i for i in (*move, 0)[:3]),
-                settings.move_time(math.hypot(*move)),
-            )
-            for move in motion.moves[1 : 1 + STORED]
-        ]
-        self._library_stored = False
-        self._storing_since = -math.inf
+        self._drone, self._vehicle, self._motion, self._settings = drone, vehicle, motion, settings
+        self._track_tolerance = min(ON_TRACK, 0.4 * motion.grid.cell_size)
         self._now, self._telemetry = -math.inf, Telemetry()
-        self._reference: Point | None = None  # where the last move ends; None unless flying
+        self._layout = MemoryLayout(motion, settings, self.stops_motors)
+        self._library: _Upload | None = None  # of this flight
+        self._last_upload = _Upload(-math.inf, written=True)
+        self._arming = False  # whether the drone is to be armed once the library is written
+        self._free_slot = 0  # for a move of its own; the drone may be flying the other
+        self._goal: Point | None = None  # where the last move ends; None unless flying
         self._pending: _PendingMove | None = None
         self._aloft = False  # seen off the floor since takeoff
         self._relative_moves = 0
-        self._rest_at = self._renew_at = -math.inf
+        self._move_ends: float | None = None  # when it is due to; None once it is seen to be over
+        self._renew_at = math.inf
+
+    @property
+    def stops_motors(self) -> bool:
+        """Whether the drone would also stop its motors, once it had landed by itself."""
+        choice = self._settings.stop_motors
+        return choice == "always" or (choice == "auto" and self._telemetry.stops_motors)
+
+    @property
+    def waiting(self) -> bool:
+        """Whether a command that was given has yet to be sent, for `UPLOAD_TIME` at most."""
+        return self._arming or self._pending is not None
 
     def poll(self, now: float) -> Telemetry:
-        """Poll the drone, start a move that is ready, and renew the hold if that is due.
+        """Poll the drone, send a command that is ready, and renew the hold if that is due.
 
         `can_fly` is False until the trajectories are stored.
         """
         if now < self._now:
-            self._rest_at -= self._now - now
             self._renew_at -= self._now - now
+            if self._move_ends is not None:
+                self._move_ends -= self._now - now
         self._now, self._telemetry = now, self._drone.poll(now)
-        if self._reference and (position := self._vehicle.position):
-            climb = self._reference[2] - self._settings.floor
+        self._vehicle.reference.update(self._telemetry)
+        if self._goal and (position := self._vehicle.position):
+            climb = self._goal[2] - self._settings.floor
             self._aloft = position[2] > self._settings.floor + climb / 3
+        self._arm_when_stored()
         self._send_due()
-        return self._telemetry if self._library_stored else replace(self._telemetry, can_fly=False)
+        return self._telemetry if self._stored else replace(self._telemetry, can_fly=False)
 
     def arm(self) -> None:
-        """Arm the drone, and store the trajectories in it.
+        """Store the trajectories in the drone, and then arm it.
 
         They are stored before each flight, since a reboot wipes them.
         """
-        self._drone.arm()
-        if not self._library_stored and abs(self._now - self._storing_since) > 5 * UPLOAD_TIME:
-            self._storing_since = self._now
-            self._drone.upload(self._library(), lambda: setattr(self, "_library_stored", True))
+        if self._library is None:
+            self._layout = MemoryLayout(self._motion, self._settings, self.stops_motors)
+            self._library = self._upload(self._layout.library())
+        self._arming = True
+        self._arm_when_stored()
 
     def takeoff(self, height: float, duration: float) -> None:
         """Rise to `height` from the measured position. With no position, this does nothing."""
         if position := self._vehicle.position:
-            self._pending = _PendingMove((*position[:2], height), duration, takeoff=True)
+            self._pending = _PendingMove((*position[:2], height), duration, self._now, takeoff=True)
             self._send_due()
 
     def go_to(self, goal: Point, yaw: float, duration: float) -> None:
         """Fly to `goal` once the last move is over, facing the settings' yaw and not `yaw`."""
-        self._pending = _PendingMove(goal, duration)
+        self._pending = _PendingMove(goal, duration, self._now)
         self._send_due()
 
     def land(self, height: float, duration: float) -> None:
@@ -114,7 +130,7 @@ class Failsafe:
         left the floor, and if it did it comes down by itself.
         """
         seen = self._aloft or self._vehicle.position or self._vehicle.motors_running
-        takeoff_unconfirmed = self._reference and not seen
+        takeoff_unconfirmed = self._goal and not seen
         self._stop_commanding()
         if not takeoff_unconfirmed:
             self._drone.land(height, duration)
@@ -133,92 +149,109 @@ class Failsafe:
         self._drone.close()
 
     def cancel(self) -> None:
-        """Drop the move that is still being uploaded, if there is one."""
-        self._pending = None
+        """Drop the command that has yet to be sent, if there is one."""
+        self._pending, self._arming = None, False
 
     def release(self) -> None:
         """Forget the flight, which is over, and send nothing more for it."""
         self._stop_commanding()
-        self._reference, self._aloft = None, False
+        self._goal, self._aloft = None, False
+
+    @property
+    def _stored(self) -> bool:
+        return self._library is not None and self._library.written
 
     def _stop_commanding(self) -> None:
-        self._pending, self._renew_at = None, math.inf
-        self._library_stored, self._storing_since = False, -math.inf
+        """Send no more moves, and let the hold run out."""
+        self.cancel()
+        self._library = self._move_ends = None
+        self._renew_at = math.inf
+
+    def _expired(self, since: float) -> bool:
+        return abs(self._now - since) > UPLOAD_TIME
+
+    def _arm_when_stored(self) -> None:
+        library = self._library
+        failed = library is not None and not library.written and self._expired(library.since)
+        if failed or not self._telemetry.connected:  # out of reach, it may be rebooted
+            self._library, self._arming = None, False
+        elif self._arming and self._stored:
+            self._arming = False
+            self._drone.arm()
 
     def _send_due(self) -> None:
-        pending, now = self._pending, self._now
-        if pending and pending.sent_at is not None:
-            if abs(now - pending.sent_at) > UPLOAD_TIME:
-                self._pending = None
-            elif pending.uploaded:
-                if pending.takeoff:
-                    self._drone.notify_stop()
-                self._start(OWN, pending)
-        elif pending and now >= self._rest_at:
-            if (number := self._stored_number(pending)) is not None:
-                self._start(number, pending)
-            else:
-                self._upload(pending)
-        if now >= self._renew_at:
-            self._renew_hold()
-
-    def _renew_hold(self) -> None:
+        if self._vehicle.reference.landing:
+            self._stop_commanding()
+        if self._move_ends is not None and self._move_is_over(self._move_ends):
+            self._move_ends, self._renew_at = None, self._now
         # To an idle drone, this would be an order to start the motors.
-        if self._aloft and self._telemetry.motors is not False:
+        if self._now >= self._renew_at and self._aloft and self._telemetry.motors is not False:
             self._drone.start(STAY, relative=True)
             self._renew_at = self._now + RENEW
+        if self._pending and self._expired(self._pending.since):
+            self._pending = None
+        position = self._vehicle.position
+        if self._pending and position and self._move_ends is None:
+            self._send_move(self._pending, position)
 
-    def _start(self, number: int, pending: _PendingMove) -> None:
+    def _move_is_over(self, due: float) -> bool:
+        reference = self._vehicle.reference
+        if reference.time is not None:
+            return reference.time >= due and (reference.at_rest or reference.idle)
+        overdue = self._now >= due + LATEST_RENEWAL
+        return overdue or (self._now >= due + COMMAND_GAP and self._is_near(self._goal))
+
+    def _send_move(self, move: _PendingMove, position: Point) -> None:
+        """Start a stored move, or else upload the move and start it once it is written."""
+        if move.upload is None:
+            if (number := self._stored_number(move)) is not None:
+                self._start(number, move)
+            elif self._last_upload.written or self._expired(self._last_upload.since):
+                move.upload = self._upload([self._own_trajectory(move, position)])
+        if move.upload and move.upload.written:
+            if move.takeoff:
+                self._drone.notify_stop()
+            self._start(OWN, move)
+            self._free_slot = 1 - self._free_slot
+
+    def _followed_reference(self) -> Point | None:
+        """Where the reference rests, as reported or as commanded, if the drone is there too."""
+        reference = self._vehicle.reference
+        point = self._goal if reference.time is None else reference.point
+        return point if self._is_near(point) else None
+
+    def _stored_number(self, move: _PendingMove) -> int | None:
+        """The number of the stored trajectory that flies this move, or None to upload one."""
+        start = self._followed_reference()
+        unchecked = self._vehicle.reference.time is None and self._relative_moves >= RELATIVE_MOVES
+        if start is None or unchecked or move.takeoff:
+            return None
+        return self._layout.number_of(list(map(sub, move.goal, start)), move.duration)
+
+    def _own_trajectory(self, move: _PendingMove, position: Point) -> Trajectory:
+        """The move from the reference, or from where the drone stands or has been pushed to."""
+        # A lower start than the reference would be taken for a landing.
+        height = (self._vehicle.reference.point or position)[2]
+        start = self._followed_reference() or (*position[:2], height)
+        heading = self._settings.yaw
+        if move.takeoff and self._telemetry.yaw is not None:
+            heading = self._telemetry.yaw
+        return self._layout.own(self._free_slot, start, move.goal, move.duration, heading)
+
+    def _upload(self, trajectories: Sequence[Trajectory]) -> _Upload:
+        upload = self._last_upload = _Upload(self._now)
+        self._drone.upload(trajectories, lambda: setattr(upload, "written", True))
+        return upload
+
+    def _start(self, number: int, move: _PendingMove) -> None:
         self._drone.start(number, relative=number != OWN)
         self._relative_moves = 0 if number == OWN else self._relative_moves + 1
-        self._reference, self._pending = pending.goal, None
-        self._rest_at = self._renew_at = self._now + pending.duration + COMMAND_GAP
+        self._goal, self._pending = move.goal, None
+        self._move_ends = self._now + move.duration
+        self._renew_at = self._move_ends + LATEST_RENEWAL
 
-    def _stored_number(self, pending: _PendingMove) -> int | None:
-        """The number of the stored trajectory that flies this move, or None to upload one."""
-        if self._reference and self._is_on_track() and self._relative_moves < RELATIVE_MOVES:
-            wanted = (*map(sub, pending.goal, self._reference), pending.duration)
-            for number, (shift, duration) in enumerate(self._stored_moves, start=STAY + 1):
-                if math.dist(wanted, (*shift, duration)) < 1e-4:
-                    return number
-        return None
-
-    def _upload(self, pending: _PendingMove) -> None:
-        start = self._reference if self._is_on_track() else self._vehicle.position
-        if start is None:
-            return
-        self._renew_hold()  # so that the drone is not flying what is about to be overwritten
-        heading = yaw = self._settings.yaw
-        if pending.takeoff and self._telemetry.yaw is not None:
-            heading = self._telemetry.yaw
-        move = Piece.move(start, pending.goal, pending.duration, (heading, yaw))
-        pieces = (move, *self._hold_and_descent(pending.goal, pending.goal[2], HOLD))
-        pending.sent_at = self._now
-        self._drone.upload([Trajectory(OWN, 0, pieces)], lambda: setattr(pending, "uploaded", True))
-
-    def _library(self) -> list[Trajectory]:
-        """The trajectories that are stored before a flight: the hold, and the one-cell moves."""
-        yaws = (self._settings.yaw,) * 2
-        # A stay must also outlast a move whose command was lost.
-        longest = max(duration for _, duration in self._stored_moves)
-        stay = self._hold_and_descent(_ORIGIN, self._top, HOLD + longest)
-        library = [Trajectory(STAY, 3, stay)]  # the first three pieces are kept for OWN
-        for number, ((x, y, z), duration) in enumerate(self._stored_moves, start=STAY + 1):
-            move = Piece.move(_ORIGIN, (x, y, z), duration, yaws)
-            offset = library[-1].offset + len(library[-1].pieces)
-            ending = self._hold_and_descent((x, y, z), self._top, HOLD)
-            library.append(Trajectory(number, offset, (move, *ending)))
-        return library
-
-    def _hold_and_descent(self, at: Point, height: float, hold: float) -> tuple[Piece, Piece]:
-        """A hold, and a descent that reaches the floor from this height."""
-        yaw = self._settings.yaw
-        drop = height - self._settings.floor + DEPTH
-        return Piece.sink(at, 0.0, hold, yaw), Piece.sink(at, SINK, drop / SINK, yaw)
-
-    def _is_on_track(self) -> bool:
-        """Whether the drone is where its reference is thought to be."""
-        position, reference = self._vehicle.position, self._reference
-        if position is None or reference is None:
+    def _is_near(self, point: Point | None) -> bool:
+        position = self._vehicle.position
+        if position is None or point is None:
             return False
-        return max(map(abs, map(sub, position, reference))) <= self._track_tolerance
+        return max(map(abs, map(sub, position, point))) <= self._track_tolerance

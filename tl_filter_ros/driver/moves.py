@@ -41,7 +41,7 @@ class MoveSender:
         self.goal, self._next, self._arrived = here, None, True
 
     def shift(self, seconds: float) -> None:
-        """Follow a jump of the clock by `seconds`."""
+        """Put off the end of the last command by `seconds`, as after a jump of the clock."""
         self._rest_at += seconds
 
     def sent(self, duration: float, now: float) -> None:
@@ -106,6 +106,7 @@ class MoveSender:
 
     def _move(self, start: Point, goal: Point, now: float) -> None:
         duration = self._settings.move_time(math.dist(start, goal) / self._grid.cell_size)
+        self._vehicle.reference.expect(goal[2])
         self._backend.go_to(goal, self._settings.yaw, duration)
         self.goal, self._arrived = goal, False
         self.sent(duration, now)

@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass, fields
 
-from tl_filter_ros.errors import TLFilterError
+from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.mission.mission import Mission
 
 LAG = 0.3  # seconds from the end of a move until a drone under stock firmware has arrived
+STOP_MOTORS = ("auto", "always", "never")
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,13 @@ class DriverSettings:
     takeoff_battery: float = 3.85
     floor_tolerance: float = 0.1
     failsafe: bool = True
+    stop_motors: str = "auto"
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)):
+        if self.stop_motors not in STOP_MOTORS:
+            advice = suggest(str(self.stop_motors), STOP_MOTORS)
+            raise TLFilterError(f"parameter 'stop_motors' is '{self.stop_motors}'. {advice}")
+        for name in (field.name for field in fields(self) if field.type is not str):
             value = getattr(self, name)
             if not math.isfinite(value):
                 advice = "a finite number"

@@ -1,6 +1,7 @@
 """The references that the Crazyflie's firmware follows: a move, and a stored trajectory."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -74,6 +75,15 @@ class Piece(NamedTuple):
         lines = zip((*start, yaw), (0.0, 0.0, -speed, 0.0), strict=True)
         return Piece(duration, *((at, rate, *(0.0,) * 6) for at, rate in lines))
 
+    @staticmethod
+    def motor_stop() -> "Piece":
+        """A piece that is not a number, at which stock firmware stops its motors 2 s later.
+
+        The high-level commander takes it for a programming error, and gives no more setpoints. The
+        supervisor's setpoint watchdog then cuts the motors, and locks the drone until a reboot.
+        """
+        return Piece(1.0, *[(math.nan,) * 8] * 4)
+
     def at(self, t: float) -> tuple[float, ...]:
         """The reference's x, y, z and yaw, `t` seconds into the piece."""
         return tuple(
@@ -88,3 +98,12 @@ class Trajectory(NamedTuple):
     number: int
     offset: int  # pieces from the beginning of the drone's memory
     pieces: tuple[Piece, ...]
+
+
+def pieces_by_place(trajectories: Iterable[Trajectory]) -> dict[int, Piece]:
+    """The trajectories' pieces, by their places in the memory. Trajectories may share pieces."""
+    return {
+        place: piece
+        for _, offset, pieces in trajectories
+        for place, piece in enumerate(pieces, offset)
+    }

@@ -5,7 +5,9 @@ from collections import deque
 from statistics import fmean
 
 from tl_filter_ros.driver.backend import Telemetry
+from tl_filter_ros.driver.reference import ROUNDING, SLACK, Reference
 from tl_filter_ros.driver.settings import DriverSettings
+from tl_filter_ros.link.protocol import NO_POSE
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.mission.ground import Ground
 from tl_filter_ros.tracking.outliers import OutlierRejection
@@ -28,6 +30,8 @@ class VehicleState:
         self.position: Point | None = None
         self.blind = "no link"
         self.motors_running = False  # whether there is fresh word that the motors run
+        self.idling = False  # the same, of `Telemetry.idling`
+        self.reference = Reference(ROUNDING if settings.failsafe else SLACK)
         # Whether it has ever had a position that a barometer would not give.
         self._has_positioning = False
         self._recent: deque[tuple[float, Point]] = deque()  # over the last STILL_TIME
@@ -41,6 +45,7 @@ class VehicleState:
         timeout, stamp = self._settings.pose_timeout, telemetry.position_time
         is_new = stamp != self.telemetry.position_time
         self.telemetry = telemetry
+        self.reference.update(telemetry)
         fresh = telemetry.fresh(now, timeout)
         if fresh is None or stamp is None or stamp < self._believed_at:
             self._outliers.forget()
@@ -49,7 +54,7 @@ class VehicleState:
             if believed:
                 self._believed_at, self._believed = believed[-1]
         self.position = self._believed if fresh and now - self._believed_at <= timeout else None
-        self.blind = (telemetry.blind or "no fresh pose") if telemetry.connected else "no link"
+        self.blind = (telemetry.blind or NO_POSE) if telemetry.connected else "no link"
         if self.position and self.position[:2] == (0, 0):
             # With no positioning, the firmware gives these and the barometer's height.
             self._has_positioning |= self._near_floor(self.position)
@@ -59,6 +64,7 @@ class VehicleState:
             self._has_positioning = True
         heard = telemetry.connected and stamp is not None and abs(now - stamp) <= timeout
         self.motors_running = bool(heard and telemetry.motors)
+        self.idling = heard and telemetry.idling
         recent = self._recent
         if self.position is None or (recent and now < recent[-1][0]):
             recent.clear()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from tl_filter_ros.flight.settings import FlightSettings
-from tl_filter_ros.link.protocol import ASKS_TO_LAND, POSE_TOPIC, DriverState, arrived
+from tl_filter_ros.link.protocol import ASKS_TO_LAND, NO_POSE, POSE_TOPIC, DriverState, arrived
 from tl_filter_ros.mission.grid import Point, State
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.tracking.frames import FrameTree
@@ -160,7 +160,7 @@ class FilterInputs:
     def driver_problem(
         self, now: float, wanted: Sequence[DriverState], drones: Sequence[str] = ()
     ) -> str | None:
-        """Why not every driver is in a `wanted` state, or None if all are.
+        """Why some driver is not in a `wanted` state, or flies with no position. None if none.
 
         `drones` limits the check to those names. Without `wait_for_drivers`, nothing is amiss.
         """
@@ -170,7 +170,8 @@ class FilterInputs:
             state, report, time = self._drivers.get(drone, (None, "", -math.inf))
             if abs(now - time) > DRIVER_TIMEOUT:
                 return f"the driver of {drone} is silent"
-            if state not in wanted:
+            blind = state is DriverState.AIRBORNE and report.partition(": ")[2].startswith(NO_POSE)
+            if blind or state not in wanted:
                 return f"{drone} is {report.replace('_', ' ', 1)}"
         return None
 

@@ -3,36 +3,53 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
-from rclpy.duration import Duration
 from std_srvs.srv import Empty
 
 from tl_filter_ros.driver.backend import Telemetry
-from tl_filter_ros.driver.backends.server_telemetry import VARIANCE_TOPIC, ServerTelemetry
-from tl_filter_ros.driver.trajectory import PIECE_BYTES, Trajectory
+from tl_filter_ros.driver.backends.python_server import MemoryImage
+from tl_filter_ros.driver.backends.server_telemetry import (
+    REFERENCE_TOPIC,
+    VARIANCE_TOPIC,
+    ServerTelemetry,
+)
+from tl_filter_ros.driver.trajectory import Trajectory
 from tl_filter_ros.link.protocol import POSE_TOPIC
 from tl_filter_ros.mission.grid import Point
+from tl_filter_ros.nodes.crazyswarm2_uploads import UploadQueue, duration_message, request_fields
 from tl_filter_ros.nodes.pose_sources import SHARED_TOPIC, interface
 from tl_filter_ros.nodes.running import NEWEST, BaseNode, point_of
+from tl_filter_ros.tracking.frames import FrameTree
+
+STUCK = 0.2  # seconds without a reply to an emergency stop, which show that the server is stuck
 
 
 class Crazyswarm2Backend:
     """A `Firmware` back end that flies one drone through crazyswarm2's services.
 
-    It uses per-drone services only: the C++ server's /all/go_to is always relative. `frame` is the
-    map's. `pose_source` is "pose" for hardware and "tf" for the simulator. With `mocap`, motion
-    capture must bear out the drone's own pose.
+    It moves the drone by its own services: the C++ server's /all/go_to is always relative. `frame`
+    is the map's. `pose_source` is "pose" for hardware and "tf" for the simulator. With `mocap`,
+    motion capture must bear out the drone's own pose. A server's drones share their `uploads`.
     """
 
     def __init__(
-        self, node: BaseNode, drone: str, frame: str, pose_source: str, mocap: bool = False
+        self,
+        node: BaseNode,
+        drone: str,
+        frame: str,
+        pose_source: str,
+        mocap: bool = False,
+        uploads: UploadQueue | None = None,
     ) -> None:
         services = interface("crazyflie_interfaces", "srv")
         messages = interface("crazyflie_interfaces", "msg")
         self._node, self._drone, self._frame, self._pose_source = node, drone, frame, pose_source
-        self._piece_type = messages.TrajectoryPolynomialPiece
+        self._frames = FrameTree([frame])
+        self._uploads, self._image = uploads or UploadQueue(), MemoryImage()
+        self._stop: tuple[Any, float] | None = None  # the oldest unanswered one's future and time
         self._telemetry = telemetry = ServerTelemetry(mocap)
         self._frame_fault: str | None = None
         service_types = {
@@ -50,20 +67,12 @@ class Crazyswarm2Backend:
             name: node.create_client(service_type, f"/{drone}/{name}")
             for name, service_type in service_types.items()
         }
-        node.create_subscription(
-            messages.Status,
-            f"/{drone}/status",
-            lambda status: telemetry.hear_status(
-                status.supervisor_info, status.battery_voltage, status.pm_state
-            ),
-            NEWEST,
-        )
-        self._variances = node.create_subscription(
-            messages.LogDataGeneric,
-            f"/{drone}/{VARIANCE_TOPIC}",
-            lambda log: telemetry.hear_variances(log.values),
-            NEWEST,
-        )
+        self._stop_all = node.create_client(Empty, "/all/emergency")
+        node.create_subscription(messages.Status, f"/{drone}/status", self._on_status, NEWEST)
+        logs = {VARIANCE_TOPIC: telemetry.hear_variances, REFERENCE_TOPIC: telemetry.hear_reference}
+        for topic, hear in logs.items():
+            callback = partial(self._on_log, hear)
+            node.create_subscription(messages.LogDataGeneric, f"/{drone}/{topic}", callback, NEWEST)
         if mocap:
             message_type = interface("motion_capture_tracking_interfaces", "msg").NamedPoseArray
             node.create_subscription(message_type, "/poses", self._on_mocap, NEWEST)
@@ -76,10 +85,12 @@ class Crazyswarm2Backend:
 
     def poll(self, now: float) -> Telemetry:
         """Give the latest telemetry. It is "not connected" until the server offers its services."""
+        self._uploads.tick(now)
+        self._stop_all_if_stuck(now)
         if not all(map(self._offers, ("takeoff", "go_to", "land"))):
             return Telemetry()  # the server may yet come up
         hardware = self._pose_source == "pose" or self._offers("arm")
-        logs_variances = self._node.count_publishers(self._variances.topic_name) > 0
+        logs_variances = self._node.count_publishers(f"/{self._drone}/{VARIANCE_TOPIC}") > 0
         telemetry = self._telemetry.telemetry(now, hardware, logs_variances)
         return replace(telemetry, fault=telemetry.fault or self._frame_fault)
 
@@ -87,20 +98,24 @@ class Crazyswarm2Backend:
         """Arm the motors, if the server has that service."""
         self._call("arm", arm=True)
 
+    def disarm(self) -> None:
+        """Disarm the motors."""
+        self._call("arm", arm=False)
+
     def takeoff(self, height: float, duration: float) -> None:
         """Undo any streamed setpoint, and climb to `height` metres in `duration` seconds."""
         self.notify_stop()
-        self._call("takeoff", height=float(height), duration=_duration(duration))
+        self._call("takeoff", height=float(height), duration=duration_message(duration))
 
     def go_to(self, goal: Point, yaw: float, duration: float) -> None:
         """Fly to `goal` in `duration` seconds, and hold it. `yaw` is in radians."""
         point = self._node.pose_message(goal, self._frame).pose.position
         # GoTo.srv says degrees, but every server hands the number to firmware that takes radians.
-        self._call("go_to", goal=point, yaw=float(yaw), duration=_duration(duration))
+        self._call("go_to", goal=point, yaw=float(yaw), duration=duration_message(duration))
 
     def land(self, height: float, duration: float) -> None:
         """Descend to `height` metres in `duration` seconds."""
-        self._call("land", height=float(height), duration=_duration(duration))
+        self._call("land", height=float(height), duration=duration_message(duration))
 
     def notify_stop(self) -> None:
         """Undo a streamed setpoint, which masks all other commands."""
@@ -108,41 +123,34 @@ class Crazyswarm2Backend:
 
     def upload(self, trajectories: Sequence[Trajectory], done: Callable[[], None]) -> None:
         """Store and define trajectories on the drone. `done` is called after the last reply."""
-        if self._offers("add_logging") and trajectories[0].offset:
-            # The Python server writes every upload at address 0, and takes the offset for bytes.
-            # So each is defined by an upload of its own, and a last one writes them all in place.
-            pieces = [piece for trajectory in trajectories for piece in trajectory.pieces]
-            padding = pieces[:1] * trajectories[0].offset
-            whole = Trajectory(0, 0, (*padding, *pieces))
-            defined = (each._replace(offset=each.offset * PIECE_BYTES) for each in trajectories)
-            trajectories = [*defined, whole]
-        self._upload(trajectories, done)
+        if self._offers("add_logging"):
+            trajectories = self._image.uploads(trajectories)
+        requests = map(request_fields, trajectories)
+        self._uploads.add([partial(self._call, "upload_trajectory", **r) for r in requests], done)
 
     def start(self, number: int, relative: bool) -> None:
         """Fly an uploaded trajectory, shifted to begin at the present reference if `relative`."""
         self._call("start_trajectory", trajectory_id=number, timescale=1.0, relative=relative)
 
     def emergency_stop(self) -> None:
-        """Cut the motors."""
-        self._call("emergency")
+        """Cut the motors. If the server is stuck, this cuts those of all its drones."""
+        reply = self._call("emergency")
+        if reply is not None and self._stop is None:
+            self._stop = (reply, self._node.now())
 
     def close(self) -> None:
         """Do nothing, since the node owns the clients and the subscriptions."""
 
-    def _upload(self, trajectories: Sequence[Trajectory], done: Callable[[], None]) -> None:
-        """Upload one trajectory after another, since each keeps the whole server busy."""
-        if not trajectories:
-            done()
-            return
-        number, offset, pieces = trajectories[0]
-        axes = ("poly_x", "poly_y", "poly_z", "poly_yaw")
-        messages = []
-        for duration, *polys in pieces:
-            by_axis = {axis: list(map(float, poly)) for axis, poly in zip(axes, polys, strict=True)}
-            messages.append(self._piece_type(duration=_duration(duration), **by_axis))
-        request = {"trajectory_id": number, "piece_offset": offset, "pieces": messages}
-        if reply := self._call("upload_trajectory", **request):
-            reply.add_done_callback(lambda _: self._upload(trajectories[1:], done))
+    def _stop_all_if_stuck(self, now: float) -> None:
+        """Fall back on /all/emergency, if the drone's own service has not answered.
+
+        In the C++ server, one upload to a drone that is out of reach blocks every service but that.
+        """
+        if self._stop and self._stop[0].done():
+            self._stop = None
+        elif self._stop and abs(now - self._stop[1]) >= STUCK:
+            self._stop = None
+            self._stop_all.call_async(Empty.Request())
 
     def _offers(self, service: str) -> bool:
         return bool(self._clients[service].service_is_ready())
@@ -154,6 +162,15 @@ class Crazyswarm2Backend:
         """
         client = self._clients[name]
         return client.call_async(client.srv_type.Request(**fields)) if self._offers(name) else None
+
+    def _on_status(self, status: Any) -> None:
+        self._telemetry.hear_status(status.supervisor_info, status.battery_voltage, status.pm_state)
+        self._telemetry.hear_latency(getattr(status, "latency_unicast", 0) / 1000)
+
+    def _on_log(self, hear: Callable[[Sequence[float], float], None], log: Any) -> None:
+        now = self._node.now()
+        self._telemetry.hear_uptime(log.timestamp, now)
+        hear(log.values, now)
 
     def _on_mocap(self, message: Any) -> None:
         for body in message.poses:
@@ -171,7 +188,7 @@ class Crazyswarm2Backend:
 
     def _hear_pose(self, frame: str, position: Any, q: Any) -> None:
         """Take a position and a quaternion `q`. Any frame but the map's is a fault."""
-        if frame == self._frame:
+        if self._frames.is_map(frame):
             yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y**2 + q.z**2))
             self._telemetry.hear_pose(
                 point_of(position), None if math.isnan(yaw) else yaw, self._node.now()
@@ -179,7 +196,3 @@ class Crazyswarm2Backend:
             self._frame_fault = None
         else:
             self._frame_fault = f"its pose is in frame '{frame}', but the map is in '{self._frame}'"
-
-
-def _duration(seconds: float) -> Any:
-    return Duration(nanoseconds=round(seconds * 1e9)).to_msg()

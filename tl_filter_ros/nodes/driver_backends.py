@@ -9,11 +9,13 @@ from tl_filter_ros.driver.backend import Backend
 from tl_filter_ros.driver.backends.modelled import HEIGHT_ERROR
 from tl_filter_ros.driver.backends.point_mass import PointMass
 from tl_filter_ros.driver.backends.uris import parse_uris
+from tl_filter_ros.driver.radio.capacity import DRONES_PER_RADIO, check_capacity
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.nodes.crazyswarm2 import Crazyswarm2Backend
+from tl_filter_ros.nodes.crazyswarm2_uploads import UploadQueue
 from tl_filter_ros.nodes.running import BaseNode
 
 
@@ -31,6 +33,7 @@ class BackendSettings:
     height_error: float = HEIGHT_ERROR
     positioning: bool = True
     body: str = "auto"
+    drones_per_radio: int = DRONES_PER_RADIO
 
     def __post_init__(self) -> None:
         choices = {
@@ -44,6 +47,10 @@ class BackendSettings:
         for name in ("pose_noise", "speed"):
             if not 0 <= (value := getattr(self, name)) < math.inf:
                 raise TLFilterError(f"parameter '{name}' is {value}. Give 0 or more.")
+        if self.drones_per_radio < 1:
+            raise TLFilterError(
+                f"parameter 'drones_per_radio' is {self.drones_per_radio}. Give 1 or more."
+            )
         if self.speed and self.backend != "sim":
             raise TLFilterError("parameter 'speed' is only for backend 'sim'. Leave it at 0.")
         if not abs(self.height_error) <= 1:
@@ -64,8 +71,9 @@ def make_backends(
     names, frame = list(mission.drones), mission.grid.frame
     match options.backend:
         case "crazyswarm2":
+            uploads = UploadQueue()
             return [
-                Crazyswarm2Backend(node, name, frame, options.pose_source, options.mocap)
+                Crazyswarm2Backend(node, name, frame, options.pose_source, options.mocap, uploads)
                 for name in names
             ]
         case "gazebo":
@@ -76,7 +84,9 @@ def make_backends(
             extras.require("cflib")
             from tl_filter_ros.driver.backends.cflib_link import CflibBackend
 
-            return list(map(CflibBackend, parse_uris(options.uris, names), starts))
+            uris = parse_uris(options.uris, names)
+            check_capacity(uris, options.drones_per_radio, "parameter 'uris'")
+            return list(map(CflibBackend, uris, starts))
         case "sim":
             return _simulated_drones(starts, options, settings.yaw)
     raise NotImplementedError(f"back end '{options.backend}' has no constructor here")

@@ -4,6 +4,7 @@ It follows planner.c, commander.c and crtp_commander_high_level.c, except that a
 starts from rest. The real one overshoots when it interrupts a move, which no driver of ours does.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from operator import add, sub
 
@@ -23,6 +24,8 @@ class HighLevelCommander:
     def __init__(self) -> None:
         self.idle = True
         self.masked = False  # by a streamed setpoint
+        self.setpoint: Pose | None = None  # what the controller follows; None with the motors off
+        self.disabled_at = math.inf  # when a piece that is not a number stopped all new setpoints
         self.memory: list[Piece] = [Piece.sink((0.0, 0.0, 0.0), 0.0, 0.0, 0.0)] * MEMORY
         self.defined: dict[int, range] = {}  # each trajectory's place in the memory
         self._now = self._began = 0.0
@@ -39,12 +42,17 @@ class HighLevelCommander:
         if self._landing and isinstance(plan, Piece) and t >= plan.duration:
             self.stop()
         if self.idle:
+            self._reference, self.setpoint = measured, None
+        elif self.disabled_at <= now:
             self._reference = measured
-            return None
-        if not self.masked:
-            pieces = [plan] if isinstance(plan, Piece) else [self.memory[i] for i in plan]
-            self._reference = tuple(map(add, _pose_along(pieces, t), self._shift))
-        return self._reference
+        elif not self.masked:
+            pieces = [plan] if isinstance(plan, Piece) else self.memory[plan.start : plan.stop]
+            pose = tuple(map(add, _pose_along(pieces, t), self._shift))
+            if math.isnan(pose[0]):
+                self.disabled_at = now
+            else:
+                self._reference = self.setpoint = pose
+        return self.setpoint
 
     def takeoff(self, height: float, duration: float) -> None:
         """Rise straight to `height`. This is ignored unless the drone is idle."""
@@ -74,7 +82,7 @@ class HighLevelCommander:
     def start(self, number: int, relative: bool) -> None:
         """Fly a stored trajectory, shifted to begin at the present reference if `relative`.
 
-        This is accepted when idle too. The motors never stop at a trajectory's end.
+        This is accepted when idle too. A trajectory's last point is held for ever.
         """
         if number in self.defined:
             first = self.memory[self.defined[number][0]].at(0.0)
@@ -100,7 +108,7 @@ class HighLevelCommander:
 
     def stop(self) -> None:
         """Go idle, which stops the motors."""
-        self.idle, self._landing = True, False
+        self.idle, self._landing, self.disabled_at = True, False, math.inf
 
     def _fly_straight(self, goal: Sequence[float], yaw: float, duration: float) -> None:
         x, y, z, heading = self._reference
@@ -111,6 +119,7 @@ class HighLevelCommander:
         if not self.masked:
             self._plan, self._shift, self._began = plan, shift, self._now
             self.idle = self._landing = False
+            self.disabled_at = math.inf
 
 
 def _pose_along(pieces: Sequence[Piece], t: float) -> Pose:

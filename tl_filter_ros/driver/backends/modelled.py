@@ -14,6 +14,7 @@ MAX_CATCH_UP = 1.0  # seconds; a longer gap between polls is a jump of the clock
 MAX_SPEED = 1.1  # m/s on each axis, as the PID controller limits it
 HEIGHT_ERROR = 0.03  # metres too high; its thrust is set for a lighter or heavier drone
 FLYING_FOR = 2.0  # seconds after the motors stop, for which the firmware still says "flying"
+SETPOINT_TIMEOUT = 2.0  # seconds without a new setpoint, after which the firmware locks the drone
 BAROMETER = 140.0  # metres above the sea
 
 
@@ -37,7 +38,7 @@ class ModelledDrone(ABC):
     def __init__(self, pose_noise: float, seed: int, positioning: bool) -> None:
         self.commander = HighLevelCommander()
         self.linked = True
-        self.locked = False  # by an emergency stop
+        self.locked = False  # until a reboot
         self.time = self._thrust_at = -math.inf
         self._noise, self._random, self._positioning = pose_noise, random.Random(seed), positioning
         self._telemetry = Telemetry(connected=True)
@@ -69,6 +70,8 @@ class ModelledDrone(ABC):
         steps = int((now - self.time) / self.step + 1e-6)
         for _ in range(steps):
             self.time += self.step
+            if self.time > self.commander.disabled_at + SETPOINT_TIMEOUT:
+                self._lock()
             reference = self.commander.advance(self.time, self.pose)
             if reference:
                 self._thrust_at = self.time
@@ -83,15 +86,18 @@ class ModelledDrone(ABC):
     def poll(self, now: float) -> Telemetry:
         """Simulate up to `now`, and give the latest telemetry that has come over the link."""
         if self.advance(now) and self.linked:
-            fault = "locked by an emergency stop" if self.locked else None
+            setpoint = self.commander.setpoint
             self._telemetry = Telemetry(
                 connected=True,
                 position=self.measure(),
                 position_time=now,
                 can_fly=not self.locked,
-                fault=fault,
+                fault="locked by an emergency stop or the failsafe" if self.locked else None,
                 motors=self.says_flying,
                 yaw=self.pose[3],
+                reference=(setpoint[0], setpoint[1], setpoint[2]) if setpoint else None,
+                reference_time=now,
+                stops_motors=True,
             )
         return self._telemetry
 
@@ -136,8 +142,11 @@ class ModelledDrone(ABC):
     def emergency_stop(self) -> None:
         """Cut the motors and lock the drone against further commands, if it obeys."""
         if self.obeys("emergency"):
-            self.commander.stop()
-            self.locked = True
+            self._lock()
 
     def close(self) -> None:  # noqa: B027
         """Do nothing, since there is nothing to release."""
+
+    def _lock(self) -> None:
+        self.commander.stop()
+        self.locked = True

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from tl_filter_ros.driver.descent import UNDERSHOOT
-from tl_filter_ros.driver.failsafe import HOLD
 from tl_filter_ros.driver.gazebo.loop import Command, PositionLoop
+from tl_filter_ros.driver.memory import HOLD
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.mission.grid import Grid, Point
 
