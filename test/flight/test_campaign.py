@@ -62,9 +62,10 @@ def check(table, flight, history):
     if history and not flight.grid.layered:  # there, a failsafe sinks through other cells
         assert table.value(history) >= 0, "the mission was lost"
         for drone in range(len(flight.drones)):
-            # The drone went where the history says, though its last move may not have begun.
-            flown = route(flight.visited, drone)
-            assert flown in (route(history, drone), route(history[:-1], drone)), "another way"
+            # The drone went where the history says. Its last move may not have begun, or have been
+            # taken back as overdue and then finished before the landing.
+            ways = (history, history[:-1], history + flight.sent[-1:])
+            assert route(flight.visited, drone) in [route(way, drone) for way in ways], "astray"
 
 
 @pytest.mark.parametrize("batch", range(BATCHES))

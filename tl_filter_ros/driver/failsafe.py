@@ -67,7 +67,8 @@ class Failsafe:
         self._free_slot = 0  # for a move of its own; the drone may be flying the other
         self._goal: Point | None = None  # where the last move ends; None unless flying
         self._pending: _PendingMove | None = None
-        self._aloft = False  # seen off the floor since takeoff
+        self._took_off = False  # whether a takeoff has been asked for in this flight
+        self._aloft = False  # seen off the floor since then
         self._relative_moves = 0
         self._move_ends: float | None = None  # when it is due to; None once it is seen to be over
         self._renew_at = math.inf
@@ -114,6 +115,7 @@ class Failsafe:
 
     def takeoff(self, height: float, duration: float) -> None:
         """Rise to `height` from the measured position. With no position, this does nothing."""
+        self._took_off = True
         if position := self._vehicle.position:
             self._pending = _PendingMove((*position[:2], height), duration, self._now, takeoff=True)
             self._send_due()
@@ -130,9 +132,8 @@ class Failsafe:
         left the floor, and if it did it comes down by itself.
         """
         seen = self._aloft or self._vehicle.position or self._vehicle.motors_running
-        takeoff_unconfirmed = self._goal and not seen
         self._stop_commanding()
-        if not takeoff_unconfirmed:
+        if seen or not self._took_off:
             self._drone.land(height, duration)
 
     def notify_stop(self) -> None:
@@ -155,7 +156,7 @@ class Failsafe:
     def release(self) -> None:
         """Forget the flight, which is over, and send nothing more for it."""
         self._stop_commanding()
-        self._goal, self._aloft = None, False
+        self._goal, self._took_off, self._aloft = None, False, False
 
     @property
     def _stored(self) -> bool:

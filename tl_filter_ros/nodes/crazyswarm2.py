@@ -1,30 +1,29 @@
 """A Crazyflie behind crazyswarm2's server, on hardware or in its simulator."""
 
 import math
+from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
+from rclpy.duration import Duration
 from std_srvs.srv import Empty
 
 from tl_filter_ros.driver.backend import Telemetry
-from tl_filter_ros.driver.backends.python_server import MemoryImage
+from tl_filter_ros.driver.backends.server_calls import EmergencyStop, MemoryImage, UploadQueue
 from tl_filter_ros.driver.backends.server_telemetry import (
     REFERENCE_TOPIC,
     VARIANCE_TOPIC,
     ServerTelemetry,
 )
-from tl_filter_ros.driver.trajectory import Trajectory
+from tl_filter_ros.driver.trajectory import Piece, Trajectory
 from tl_filter_ros.link.protocol import POSE_TOPIC
 from tl_filter_ros.mission.grid import Point
-from tl_filter_ros.nodes.crazyswarm2_uploads import UploadQueue, duration_message, request_fields
 from tl_filter_ros.nodes.pose_sources import SHARED_TOPIC, interface
 from tl_filter_ros.nodes.running import NEWEST, BaseNode, point_of
 from tl_filter_ros.tracking.frames import FrameTree
-
-STUCK = 0.2  # seconds without a reply to an emergency stop, which show that the server is stuck
 
 
 class Crazyswarm2Backend:
@@ -49,7 +48,6 @@ class Crazyswarm2Backend:
         self._node, self._drone, self._frame, self._pose_source = node, drone, frame, pose_source
         self._frames = FrameTree([frame])
         self._uploads, self._image = uploads or UploadQueue(), MemoryImage()
-        self._stop: tuple[Any, float] | None = None  # the oldest unanswered one's future and time
         self._telemetry = telemetry = ServerTelemetry(mocap)
         self._frame_fault: str | None = None
         service_types = {
@@ -67,7 +65,8 @@ class Crazyswarm2Backend:
             name: node.create_client(service_type, f"/{drone}/{name}")
             for name, service_type in service_types.items()
         }
-        self._stop_all = node.create_client(Empty, "/all/emergency")
+        stop_all = partial(node.create_client(Empty, "/all/emergency").call_async, Empty.Request())
+        self._stop = EmergencyStop(partial(self._call, "emergency"), stop_all)
         node.create_subscription(messages.Status, f"/{drone}/status", self._on_status, NEWEST)
         logs = {VARIANCE_TOPIC: telemetry.hear_variances, REFERENCE_TOPIC: telemetry.hear_reference}
         for topic, hear in logs.items():
@@ -86,7 +85,7 @@ class Crazyswarm2Backend:
     def poll(self, now: float) -> Telemetry:
         """Give the latest telemetry. It is "not connected" until the server offers its services."""
         self._uploads.tick(now)
-        self._stop_all_if_stuck(now)
+        self._stop.tick(now)
         if not all(map(self._offers, ("takeoff", "go_to", "land"))):
             return Telemetry()  # the server may yet come up
         hardware = self._pose_source == "pose" or self._offers("arm")
@@ -105,17 +104,17 @@ class Crazyswarm2Backend:
     def takeoff(self, height: float, duration: float) -> None:
         """Undo any streamed setpoint, and climb to `height` metres in `duration` seconds."""
         self.notify_stop()
-        self._call("takeoff", height=float(height), duration=duration_message(duration))
+        self._call("takeoff", height=float(height), duration=_duration(duration))
 
     def go_to(self, goal: Point, yaw: float, duration: float) -> None:
         """Fly to `goal` in `duration` seconds, and hold it. `yaw` is in radians."""
         point = self._node.pose_message(goal, self._frame).pose.position
         # GoTo.srv says degrees, but every server hands the number to firmware that takes radians.
-        self._call("go_to", goal=point, yaw=float(yaw), duration=duration_message(duration))
+        self._call("go_to", goal=point, yaw=float(yaw), duration=_duration(duration))
 
     def land(self, height: float, duration: float) -> None:
         """Descend to `height` metres in `duration` seconds."""
-        self._call("land", height=float(height), duration=duration_message(duration))
+        self._call("land", height=float(height), duration=_duration(duration))
 
     def notify_stop(self) -> None:
         """Undo a streamed setpoint, which masks all other commands."""
@@ -125,7 +124,7 @@ class Crazyswarm2Backend:
         """Store and define trajectories on the drone. `done` is called after the last reply."""
         if self._offers("add_logging"):
             trajectories = self._image.uploads(trajectories)
-        requests = map(request_fields, trajectories)
+        requests = map(_upload_fields, trajectories)
         self._uploads.add([partial(self._call, "upload_trajectory", **r) for r in requests], done)
 
     def start(self, number: int, relative: bool) -> None:
@@ -134,23 +133,10 @@ class Crazyswarm2Backend:
 
     def emergency_stop(self) -> None:
         """Cut the motors. If the server is stuck, this cuts those of all its drones."""
-        reply = self._call("emergency")
-        if reply is not None and self._stop is None:
-            self._stop = (reply, self._node.now())
+        self._stop.send(self._node.now())
 
     def close(self) -> None:
         """Do nothing, since the node owns the clients and the subscriptions."""
-
-    def _stop_all_if_stuck(self, now: float) -> None:
-        """Fall back on /all/emergency, if the drone's own service has not answered.
-
-        In the C++ server, one upload to a drone that is out of reach blocks every service but that.
-        """
-        if self._stop and self._stop[0].done():
-            self._stop = None
-        elif self._stop and abs(now - self._stop[1]) >= STUCK:
-            self._stop = None
-            self._stop_all.call_async(Empty.Request())
 
     def _offers(self, service: str) -> bool:
         return bool(self._clients[service].service_is_ready())
@@ -196,3 +182,22 @@ class Crazyswarm2Backend:
             self._frame_fault = None
         else:
             self._frame_fault = f"its pose is in frame '{frame}', but the map is in '{self._frame}'"
+
+
+def _upload_fields(trajectory: Trajectory) -> dict[str, Any]:
+    """The fields of the UploadTrajectory request for this trajectory."""
+    number, offset, pieces = trajectory
+    return {"trajectory_id": number, "piece_offset": offset, "pieces": list(map(_piece, pieces))}
+
+
+def _duration(seconds: float) -> Any:
+    """A builtin_interfaces/Duration of so many seconds, which may be negative."""
+    return Duration(nanoseconds=round(seconds * 1e9)).to_msg()
+
+
+def _piece(piece: Piece) -> Any:
+    # Some versions of rclpy refuse a list that holds NaN, and all take an array as it is.
+    x, y, z, yaw = (array("f", polynomial) for polynomial in piece[1:])
+    return interface("crazyflie_interfaces", "msg").TrajectoryPolynomialPiece(
+        duration=_duration(piece.duration), poly_x=x, poly_y=y, poly_z=z, poly_yaw=yaw
+    )

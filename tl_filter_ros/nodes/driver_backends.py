@@ -8,6 +8,7 @@ from tl_filter_ros import extras, limits
 from tl_filter_ros.driver.backend import Backend
 from tl_filter_ros.driver.backends.modelled import HEIGHT_ERROR
 from tl_filter_ros.driver.backends.point_mass import PointMass
+from tl_filter_ros.driver.backends.server_calls import UploadQueue
 from tl_filter_ros.driver.backends.uris import parse_uris
 from tl_filter_ros.driver.radio.capacity import DRONES_PER_RADIO, check_capacity
 from tl_filter_ros.driver.settings import DriverSettings
@@ -15,7 +16,6 @@ from tl_filter_ros.errors import TLFilterError, suggest
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.mission.mission import Mission
 from tl_filter_ros.nodes.crazyswarm2 import Crazyswarm2Backend
-from tl_filter_ros.nodes.crazyswarm2_uploads import UploadQueue
 from tl_filter_ros.nodes.running import BaseNode
 
 
