@@ -214,6 +214,7 @@ def test_a_namespace_takes_the_nodes_their_parameters_and_the_simulator_s_clock(
     )
 
 
+DOZEN = f"mission:={ROOT}/maps/dozen.yaml uris:=" + ",".join(f"{RADIO}{i:02}" for i in range(12))
 REFUSED = {
     "sim namespace:=a-b": "such as lab_a",
     "sim mission:=": "nothing to fly",
@@ -247,6 +248,8 @@ REFUSED = {
     "hardware crazyflies_yaml_file:=framed.yaml": "reference_frame of cf1 is 'odom'",
     "hardware crazyflies_yaml_file:=unlogged.yaml": "would send no pose",
     "hardware crazyflies_yaml_file:=slow.yaml": "pose: frequency: 5 or more",
+    f"hardware {DOZEN}": "12 drones need 2 radios",
+    f"hardware backend:=cflib {DOZEN}": "12 drones need 2 radios",
     "hardware uris:=radio://0/80/2M": "Write it in full",
     f"hardware mission:=pair.yaml uris:={RADIO}E7,radio://0/90/2M/E7E7E7E7E7 "
     "motion_capture_yaml_file:=mocap.yaml": "end in the same byte",

@@ -30,6 +30,7 @@ class BackendPlan:
     servers: list[list[str]] = field(default_factory=list)  # `ros2` commands
     # Parameters that the user may override, by node.
     defaults: dict[str, dict[str, Any]] = field(default_factory=dict)
+    uris: list[str] = field(default_factory=list)  # of the real drones that will be connected to
 
 
 def _hardware(given: LaunchArguments, mission: Mission, folder: Path) -> BackendPlan:
@@ -37,8 +38,8 @@ def _hardware(given: LaunchArguments, mission: Mission, folder: Path) -> Backend
     if given.choice("backend", "crazyswarm2", "cflib") == "cflib":
         given.refuse("with backend:=cflib", "server", *_YAML_FILES)
         extras.require("cflib")
-        parse_uris(given["uris"], drones)
-        return BackendPlan({"backend": "cflib", "uris": given["uris"]})
+        uris = parse_uris(given["uris"], drones)
+        return BackendPlan({"backend": "cflib", "uris": given["uris"]}, uris=uris)
     chosen = BackendPlan({"backend": "crazyswarm2"})
     server = given.choice("server", "cpp", "cflib", "none")
     if server == "none":
@@ -56,6 +57,7 @@ def _hardware(given: LaunchArguments, mission: Mission, folder: Path) -> Backend
         chosen.defaults["tl_filter"] = {"pose_source": "mocap", "same_frames": frame}
     if server == "cpp":
         crazyswarm2.check_uris(robots, robots_file or "uris", bool(mocap))
+    chosen.uris = list(crazyswarm2.enabled_uris(robots).values())
     robots = crazyswarm2.with_custom_logs(robots, drones)
     chosen.servers.append(crazyswarm2.command(server, robots, mocap, folder))
     return chosen

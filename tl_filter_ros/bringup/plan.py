@@ -15,6 +15,7 @@ from tl_filter_ros.bringup.arguments import LaunchArguments
 from tl_filter_ros.bringup.backends import GET_HARMONIC, PLAN_BY_LAUNCH
 from tl_filter_ros.core.table import Table
 from tl_filter_ros.core.table_file import is_table
+from tl_filter_ros.driver.radio.capacity import DRONES_PER_RADIO, check_capacity
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.errors import TLFilterError
 from tl_filter_ros.files import explaining_os_errors, shipped
@@ -65,8 +66,9 @@ class Plan:
         if backend == "gazebo":
             return "watchdog_node lands the drones." if failsafe else "The drones drift on."
         lands = failsafe and backend in ("cflib", "crazyswarm2")  # only these store the failsafe
-        fate = "lands by itself, and idles its motors on the floor" if lands else "hovers on"
-        return f"Any drone that was flying {fate}. A new launch finds it and lands it."
+        if lands:
+            return "Any drone that was flying lands by itself. Switch it off and on to fly again."
+        return "Any drone that was flying hovers on. A new launch finds it and lands it."
 
     def environment(self, executable: str) -> dict[str, str]:
         """What to add to a node's environment.
@@ -136,7 +138,9 @@ def _plan_flight(
         node: backend.defaults.get(node, {}) | values for node, values in given.parameters().items()
     }
     common = {"table": str(table), "use_sim_time": launch != "hardware"}
-    driver = stored["tl_driver"] | given.typed(move_duration=float) | common | backend.driver
+    driver: dict[str, Any] = stored["tl_driver"] | given.typed(move_duration=float)
+    driver |= common | backend.driver
+    check_capacity(backend.uris, driver.get("drones_per_radio", DRONES_PER_RADIO))
     filtering = stored["tl_filter"] | given.typed(
         patience=int, reserve=int, step_period=float, allow_unsafe=bool
     )

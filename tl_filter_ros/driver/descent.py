@@ -39,16 +39,12 @@ class Descent:
         self._duration = 0.0  # of that command
 
     @property
-    def over(self) -> bool:
-        """Whether no command is under way, and the first is not still to come."""
-        unsent = self._flying and self._vehicle.telemetry.motors is not False
-        return not unsent and self._elapsed >= self._duration + COMMAND_GAP
-
-    @property
     def landed(self) -> bool:
-        """Whether it is `over`, and the drone is down with no motors seen running."""
+        """Whether the last command is over, and the drone is down with no motors seen running."""
         vehicle, motors = self._vehicle, self._vehicle.telemetry.motors
-        if not self.over or vehicle.telemetry.idling:
+        if (self._flying and motors is not False) or self._elapsed < self._duration + COMMAND_GAP:
+            return False
+        if vehicle.telemetry.idling:
             return False
         # With its motors off, it may also be on something that the map does not have.
         return (vehicle.down and not motors) or (motors is False and vehicle.still)

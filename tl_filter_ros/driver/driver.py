@@ -1,7 +1,6 @@
 """One drone's driver: it turns certified waypoints into flight, and lands when in doubt."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +12,19 @@ from tl_filter_ros.driver.memory import HOLD
 from tl_filter_ros.driver.motors import MotorStopper
 from tl_filter_ros.driver.moves import HEIGHT_TOLERANCE, MoveSender
 from tl_filter_ros.driver.settings import DriverSettings
+from tl_filter_ros.driver.troubles import TroubleTimer, flight_troubles
 from tl_filter_ros.driver.vehicle_state import VehicleState
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.link.protocol import ASKS_TO_LAND, IN_FLIGHT, NO_POSE, DriverState, Phase
+from tl_filter_ros.link.protocol import ASKS_TO_LAND, IN_FLIGHT, DriverState, Phase
 from tl_filter_ros.mission.grid import Grid, Point
 from tl_filter_ros.mission.ground import Ground
 from tl_filter_ros.mission.motion import Motion
 
 ARM_TIME = 3.0  # seconds; brushless motors take 2 s to spin up, and status comes at 1 Hz
 SAG_TIME = 2.0  # seconds; a healthy battery dips for less than this under a burst of thrust
-BLIND_TIME = 1.0  # seconds without positioning, in which a drone drifts by a few centimetres
 LATE_WAYPOINT_TIME = 0.3  # seconds by which word of a landing may overtake the last waypoint
 MOST_YAW_ERROR = 0.2  # radians off `yaw`, beyond which a first move that also turned would swerve
+_FLYING = (DriverState.TAKING_OFF, DriverState.AIRBORNE)
 _STEPPING = (Phase.FLYING, Phase.HOLDING, Phase.RETURNING)
 
 
@@ -76,7 +76,7 @@ class Driver:
         self._now = self._entered_at = -math.inf
         self._phase, self._phase_time = Phase.WAITING, -math.inf
         self._cause = ""  # why the present state was entered
-        self._trouble_since: dict[str, float] = {}  # when each present trouble began
+        self._troubles = TroubleTimer()
         self._landing_request: _LandingRequest | None = None
         self._flying_height: float | None = None  # None unless it is known to be flying
         self._out_of_reach = False  # whether it has failed only for want of a link
@@ -115,7 +115,7 @@ class Driver:
         """Finish the certified move, then descend. The first reason given is the one kept."""
         if self.state is DriverState.TAKING_OFF:
             self._cancel_unsent()
-        if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
+        if self.state in _FLYING:
             request = self._landing_request
             self._enter(DriverState.LANDING, request.reason if request else reason)
         elif self.state in (DriverState.CONNECTING, DriverState.GROUNDED):
@@ -137,7 +137,7 @@ class Driver:
         if elapsed < 0:
             self._moves.shift(elapsed)
             self._entered_at += elapsed
-            if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
+            if self.state in _FLYING:
                 self._now = now
                 self.land("the clock jumped backwards", now)
         elif elapsed > HOLD and self.settings.failsafe:
@@ -149,7 +149,7 @@ class Driver:
         reset = self.state is DriverState.LANDED and self._filter_says(Phase.WAITING, Phase.READY)
         if reset or (self._out_of_reach and self.telemetry.connected):
             self._enter(DriverState.CONNECTING)
-        if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
+        if self.state in _FLYING:
             self._handle_troubles()
         if self.state in (DriverState.CONNECTING, DriverState.GROUNDED):
             self._prepare()
@@ -162,14 +162,8 @@ class Driver:
             self._descend(self._descent, max(elapsed, 0.0))
         elif self.state is DriverState.LANDING:
             self._finish_move()
-        self._motors.tick(now, self._needs_motors())
-
-    def _needs_motors(self) -> bool:
-        """Whether the drone is being armed, or is flying as far as this driver knows."""
-        if self.state is DriverState.GROUNDED:
-            return self._moves.attempts > 0
-        landed = self._descent is not None and self._descent.over
-        return self.state in IN_FLIGHT and self._flying_height is not None and not landed
+        arming = self.state is DriverState.GROUNDED and self._moves.attempts > 0
+        self._motors.tick(now, may_idle=arming or self.state in _FLYING)
 
     def _cancel_unsent(self) -> None:
         if self._failsafe:
@@ -187,51 +181,33 @@ class Driver:
             self._moves.goal = self._flying_height = self._descent = None
         else:
             return
-        if self.state in (DriverState.TAKING_OFF, DriverState.AIRBORNE):
+        if self.state in _FLYING:
             self._moves.goal = None
             self.land(reason, now)
 
     def _handle_troubles(self) -> None:
         """Hover through each trouble for as long as it may last, and then land."""
         vehicle, telemetry = self._vehicle, self.telemetry
-        wait = self.settings.land_after
         if telemetry.fault and telemetry.motors is False:
             self._enter(DriverState.FAILED, f"{telemetry.fault}, so its motors have stopped")
             return
         if vehicle.position and not vehicle.on_floor:
             self._flying_height = vehicle.position[2]
-        allowed: dict[str, float] = {}  # seconds for which each present trouble may last
-        if telemetry.fault:
-            allowed[telemetry.fault] = 0.0
-        if vehicle.reference.landing:
-            allowed["another program or its own failsafe is landing it"] = 0.0
-        if self.state is DriverState.AIRBORNE and vehicle.on_floor:
-            allowed["the drone fell to the floor"] = 0.0
-        if vehicle.position is None:
-            allowed[telemetry.blind or NO_POSE] = min(BLIND_TIME, wait) if telemetry.blind else wait
-        if not self._filter_says(*Phase):
-            allowed["the filter is silent"] = wait
-        elif self._filter_says(Phase.WAITING, Phase.READY):
-            allowed["the filter is not flying"] = wait
-        lasted = self._time_troubles([*allowed, "low battery"] if vehicle.battery_low else allowed)
+        phase = self._phase if self._filter_says(*Phase) else None
+        allowed = flight_troubles(vehicle, phase, self.state is DriverState.AIRBORNE, self.settings)
+        troubles = [*allowed, "low battery"] if vehicle.battery_low else allowed
+        lasted = self._troubles.lasted(troubles, self._now)
         self.reason = next(iter(lasted), self._moves.notice)
-        if self.reason == telemetry.blind:
-            self.reason = f"{NO_POSE} ({telemetry.blind})"
         if overdue := [trouble for trouble in allowed if lasted[trouble] >= allowed[trouble]]:
             self.land(overdue[0], self._now)
         elif lasted.get("low battery", 0) >= SAG_TIME:
-            self.ask_to_land("low battery", self._now, wait)
+            self.ask_to_land("low battery", self._now, self.settings.land_after)
         if self._landing_request:
             why, since, until = self._landing_request
             self.reason = f"{ASKS_TO_LAND}{why}"
             being_led = self._filter_says(Phase.RETURNING) and self._now < until
             if not being_led and self._now - since >= self.settings.filter_timeout:
                 self.land(why, self._now)
-
-    def _time_troubles(self, troubles: Iterable[str]) -> dict[str, float]:
-        """Note the present troubles, and give the seconds for which each has lasted."""
-        self._trouble_since = {each: self._trouble_since.get(each, self._now) for each in troubles}
-        return {trouble: self._now - since for trouble, since in self._trouble_since.items()}
 
     def _found_flying(self) -> str | None:
         """What to say of a drone that is flying, though this driver did not take it off."""
@@ -244,7 +220,7 @@ class Driver:
         """Check that the drone is fit to fly, and arm it and take off once the filter starts."""
         telemetry, moves = self.telemetry, self._moves
         found = self._found_flying()
-        lasted = self._time_troubles([found] if found else [])
+        lasted = self._troubles.lasted([found] if found else [], self._now)
         if telemetry.fault and not telemetry.connected:
             self._enter(DriverState.FAILED, telemetry.fault)
             self._out_of_reach = True
@@ -352,7 +328,7 @@ class Driver:
             self.state, self.reason = DriverState.LANDING, self._cause + again
 
     def _enter(self, state: DriverState, reason: str = "") -> None:
-        self.state, self._entered_at, self._trouble_since = state, self._now, {}
+        self.state, self._entered_at, self._troubles = state, self._now, TroubleTimer()
         self.reason = self._cause = reason
         self._landing_request, self._descent, self._out_of_reach = None, None, False
         if state is not DriverState.LANDING:

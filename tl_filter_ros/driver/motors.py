@@ -37,12 +37,18 @@ class MotorStopper:
             self._stops = 0
         elif self._stops and abs(now - self._stopped_at) >= STOP_PERIOD:
             self._send_stop(now)
-        grounded = telemetry.motors is False or (vehicle.down and vehicle.reference.point is None)
         due = abs(now - self._disarmed_at) >= DISARM_PERIOD
-        needless = vehicle.idling and grounded and not may_idle
+        needless = vehicle.idling and not may_idle and self._is_grounded()
         if needless and due and isinstance(self._backend, Disarms):
             self._disarmed_at = now
             self._backend.disarm()
+
+    def _is_grounded(self) -> bool:
+        """Whether disarming cannot drop the drone. Word of its motors lags, so it is not enough."""
+        vehicle = self._vehicle
+        if vehicle.telemetry.motors is False:
+            return vehicle.position is None or vehicle.down or vehicle.still
+        return vehicle.down and vehicle.reference.idle
 
     def _send_stop(self, now: float) -> None:
         self._stops, self._stopped_at = self._stops + 1, now

@@ -47,10 +47,6 @@ class BackendSettings:
         for name in ("pose_noise", "speed"):
             if not 0 <= (value := getattr(self, name)) < math.inf:
                 raise TLFilterError(f"parameter '{name}' is {value}. Give 0 or more.")
-        if self.drones_per_radio < 1:
-            raise TLFilterError(
-                f"parameter 'drones_per_radio' is {self.drones_per_radio}. Give 1 or more."
-            )
         if self.speed and self.backend != "sim":
             raise TLFilterError("parameter 'speed' is only for backend 'sim'. Leave it at 0.")
         if not abs(self.height_error) <= 1:
@@ -85,7 +81,7 @@ def make_backends(
             from tl_filter_ros.driver.backends.cflib_link import CflibBackend
 
             uris = parse_uris(options.uris, names)
-            check_capacity(uris, options.drones_per_radio, "parameter 'uris'")
+            check_capacity(uris, options.drones_per_radio)
             return list(map(CflibBackend, uris, starts))
         case "sim":
             return _simulated_drones(starts, options, settings.yaw)

@@ -190,7 +190,7 @@ class DriverNode(BaseNode):
             driver.tick(now)
             if self._winding_down:
                 driver.ask_to_land("the driver was asked to stop", now, RETURN_TIME)
-            self._publish_pose(name, stamp)
+            self._publish_pose(name, now)
         self._report(stamp)
         if self._winding_down:
             self.finished = not any(driver.state in IN_FLIGHT for driver in self.drivers.values())
@@ -214,17 +214,18 @@ class DriverNode(BaseNode):
         early = time.monotonic() - self._ticked_at < SIMULATED_TICK
         return lagging and early and self._options.speed > 1 and not self._winding_down
 
-    def _publish_pose(self, name: str, stamp: Any) -> None:
+    def _publish_pose(self, name: str, now: float) -> None:
+        """Publish a new pose, stamped with when it was measured, unless it is old or blind."""
         telemetry = self.drivers[name].telemetry
-        if (
-            name in self._pose_publishers
-            and telemetry.position
-            and not telemetry.blind
-            and telemetry.position_time != self._pose_times.get(name)
-        ):
-            self._pose_times[name] = telemetry.position_time
-            message = self.pose_message(telemetry.position, self._frame)
-            message.header.stamp = stamp
+        position, measured = (
+            telemetry.fresh(now, self._settings.pose_timeout),
+            telemetry.position_time,
+        )
+        is_new = measured != self._pose_times.get(name)
+        if name in self._pose_publishers and position and measured is not None and is_new:
+            self._pose_times[name] = measured
+            message = self.pose_message(position, self._frame)
+            message.header.stamp = Time(nanoseconds=round(measured * 1e9)).to_msg()
             self._pose_publishers[name].publish(message)
 
     def _report(self, stamp: Any) -> None:
@@ -234,7 +235,7 @@ class DriverNode(BaseNode):
         heartbeat_due = ticks_since_heartbeat == 0
         for name, text in self._reported.items():
             if without_measurements(text) != without_measurements(before.get(name, "")):
-                self.get_logger().info(f"{name}: {text}")
+                self._log_report(name, text)
             if text != before.get(name) or heartbeat_due:
                 self._state_publishers[name].publish(String(data=text))
         diagnostics_due = heartbeat_due and heartbeats % HEARTBEATS_PER_DIAGNOSTIC == 0
@@ -247,6 +248,13 @@ class DriverNode(BaseNode):
             message = DiagnosticArray(status=list(map(self._diagnostic_status, names)))
             message.header.stamp = stamp
             self._diagnostics.publish(message)
+
+    def _log_report(self, name: str, text: str) -> None:
+        driver = self.drivers[name]
+        if driver.state is DriverState.GROUNDED and driver.reason:
+            self.get_logger().warning(f"{name}: {text}")  # it will take off in spite of this
+        else:
+            self.get_logger().info(f"{name}: {text}")
 
     def _diagnostic_status(self, name: str) -> DiagnosticStatus:
         driver = self.drivers[name]

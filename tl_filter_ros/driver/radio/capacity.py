@@ -13,11 +13,13 @@ DRONES_PER_RADIO = 8
 _RADIO = re.compile(r"radio://(?P<radio>[^/]+)(?:/(?P<channel>\d+))?(?P<slow>/250K)?")
 
 
-def check_capacity(uris: Iterable[str], most: int, source: str) -> None:
-    """Refuse URIs that put more than `most` drones on one radio. `source` names them in the error.
+def check_capacity(uris: Iterable[str], most: int = DRONES_PER_RADIO) -> None:
+    """Refuse URIs that put more than `most` drones on one radio.
 
     A drone at 250 kbit/s counts as two. With `*` for its radio, crazyswarm2 gives a channel to one.
     """
+    if type(most) is not int or most < 1:
+        raise TLFilterError(f"parameter 'drones_per_radio' is {most!r}. Give 1 or more.")
     loads: Counter[str] = Counter()
     drones: Counter[str] = Counter()
     for match in filter(None, map(_RADIO.match, uris)):
@@ -30,7 +32,7 @@ def check_capacity(uris: Iterable[str], most: int, source: str) -> None:
             slow = ", or half as many at 250K" if load > drones[radio] else ""
             needed = plural(math.ceil(loads.total() / most), "radio")
             raise TLFilterError(
-                f"{source}: {radio} would carry {plural(drones[radio], 'drone')}, and one radio "
+                f"The URIs put {plural(drones[radio], 'drone')} on {radio}, and one radio "
                 f"carries {most}{slow}. These {drones.total()} drones need {needed}, each with a "
                 "channel of its own, as in radio://0/80/2M/... and radio://1/90/2M/... If yours "
                 "has carried more, raise parameter 'drones_per_radio'."
