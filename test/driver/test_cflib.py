@@ -247,10 +247,8 @@ def test_on_a_congested_radio_a_pose_is_as_old_as_the_drone_s_clock_says(fake, c
     flight.until_state(DriverState.GROUNDED, Phase.READY)
 
 
-def test_drones_on_one_radio_download_the_tables_once_and_need_little_of_it(
-    connect, plug_in, monkeypatch
-):
-    monkeypatch.setattr(cflib_connection, "_TABLES", cflib_connection._TableCache())  # as at launch
+def test_drones_on_one_radio_download_the_tables_once_and_need_little_of_it(connect, plug_in):
+    cflib_connection._tables.cache_clear()  # as in a new process
     with ExitStack() as stack:
         fakes = [stack.enter_context(FakeCrazyflie(START)) for _ in range(3)]
         plug_in(*fakes)
@@ -310,14 +308,16 @@ def test_firmware_that_is_not_known_to_stop_its_motors_is_named_and_not_asked_to
         assert not any(math.isnan(piece.x[0]) for piece in fake.body.commander.memory)
 
 
-def test_an_emergency_stop_does_not_wait_for_the_connection(fake, connect):
-    fake.silent = True
-    flight = connect(fake)
-    flight.driver.emergency_stop(fake.now())
-    flight.run(1)
-    fake.silent = False
-    flight.until(lambda: fake.body.locked)
-    assert fake.names()[0] == "emergency_stop"
+def test_an_emergency_stop_waits_for_no_drone_s_tables(fake, connect):
+    cflib_connection._tables.cache_clear()
+    with FakeCrazyflie(START) as slow:
+        slow.delay = 0.3
+        other = connect(slow)
+        other.until(lambda: slow.entries_sent)
+        flight = connect(fake)
+        flight.driver.emergency_stop(fake.now())
+        flight.until(lambda: fake.body.locked)
+        assert fake.names()[0] == "emergency_stop" and slow.entries_sent < len(LOG)
 
 
 def test_old_firmware_is_named(connect):

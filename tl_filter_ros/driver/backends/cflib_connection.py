@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import cflib.crtp
@@ -48,30 +49,32 @@ class _TableCache:
     """
 
     def __init__(self) -> None:
-        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._folder = tempfile.TemporaryDirectory(prefix="tl_filter_cflib_")
         self._turn = threading.Lock()
         self._filled = False
 
     @contextmanager
-    def folder(self) -> Iterator[str]:
-        """Give the cache's folder, for as long as it takes to connect."""
-        with self._turn:
-            if self._folder is None:
-                self._folder = tempfile.TemporaryDirectory(prefix="tl_filter_cflib_")
-            if not self._filled:
-                yield self._folder.name
-                self._filled = True
-                return
-        yield self._folder.name
+    def folder(self, cannot_wait: Callable[[], bool]) -> Iterator[str]:
+        """Wait for a turn, and give the cache's folder for as long as it takes to connect."""
+        has_turn = False
+        while not (has_turn or self._filled or cannot_wait()):
+            has_turn = self._turn.acquire(timeout=0.02)
+        try:
+            yield self._folder.name
+            self._filled = True
+        finally:
+            if has_turn:
+                self._turn.release()
 
 
-_TABLES = _TableCache()
+_tables = cache(_TableCache)  # one for the process, made by `load_drivers`
 
 
 def load_drivers() -> None:
     """Make cflib ready to open links."""
     if not cflib.crtp.CLASSES:
         cflib.crtp.init_drivers()
+    _tables()
     # By default it gives up after 100 tries, which take 0.15 s. A connection times its own silence.
     radiodriver.set_retries_before_disconnect(10**9)
 
@@ -104,8 +107,8 @@ class Connection:
 
     def open(self) -> None:
         """Open the link, start the logs, and wait for the first of them."""
-        with _TABLES.folder() as cache:
-            cf = self._cf = Crazyflie(rw_cache=cache)
+        with _tables().folder(lambda: self._outbox.has_stop or self._closing.is_set()) as folder:
+            cf = self._cf = Crazyflie(rw_cache=folder)
             self._connect(cf)
         self.protocol = cf.platform.get_protocol_version()
         memories = cf.mem.get_mems(MemoryElement.TYPE_TRAJ)

@@ -39,6 +39,11 @@ class Outbox(Generic[Command]):
         self._batches: deque[_Batch] = deque()
         self._lock, self._changed = threading.RLock(), threading.Event()
 
+    @property
+    def has_stop(self) -> bool:
+        """Whether an emergency stop is waiting."""
+        return self._stop is not None
+
     def add_stop(self, command: Command) -> None:
         """Put this before all else, and drop the commands that are waiting."""
         with self._lock:

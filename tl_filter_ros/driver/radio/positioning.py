@@ -49,7 +49,7 @@ class Positioning:
     def __init__(self) -> None:
         self.problem: str | None = None
         self._recent: deque[_Sample] = deque()
-        self._period = math.inf  # the least time between two samples
+        self._gaps: deque[float] = deque(maxlen=8)  # seconds between the last samples
 
     @property
     def heard(self) -> bool:
@@ -58,7 +58,8 @@ class Positioning:
 
     def overdue(self, now: float) -> bool:
         """Whether the latest sample is too old to vouch for the drone's position at `now`."""
-        return self.heard and now - self._recent[-1].time > self._period + LATE
+        period = min(self._gaps, default=math.inf)
+        return self.heard and now - self._recent[-1].time > period + LATE
 
     def hear(self, variances: Sequence[float], height: float, time: float) -> None:
         """Take the values of `VARIANCES`, with the height and the time of their measurement."""
@@ -66,7 +67,7 @@ class Positioning:
         new = _Sample(time, height, abs(z) ** (1 / 3), abs(sum(speeds) / 2) ** (1 / 3))
         recent = self._recent
         if recent and time > recent[-1].time:
-            self._period = min(self._period, time - recent[-1].time)
+            self._gaps.append(time - recent[-1].time)
         else:
             recent.clear()
         while len(recent) > 1 and recent[1].time <= time - WINDOW:
