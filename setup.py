@@ -34,6 +34,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    py_modules=["tl_filter_nodes"],
     package_data={NAME: ["py.typed"], f"{NAME}.compat": ["*.txt"], f"{NAME}.replay": ["page/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
@@ -46,7 +47,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"tl-filter = {NAME}.cli.main:main",
-            *(f"{node}_node = {NAME}.nodes.{node}_node:main" for node in NODES),
+            *(f"{node}_node = tl_filter_nodes:{node}_node" for node in NODES),
         ]
     },
     zip_safe=False,
