@@ -2,15 +2,19 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+GAZEBO := $(VENV)/gazebo
 PIP ?= $(BIN)/pip
 
-.PHONY: demo test lint bench clean
+.PHONY: demo gazebo test lint bench clean
 
 demo: $(VENV)/all.installed
 	$(BIN)/tl-filter demo $(ARGS)
 
+# Real Gazebo for the tests, which skip their flights where there is no `gz`. It takes 3 GB.
+gazebo: $(GAZEBO)/installed
+
 test: $(VENV)/all,test.installed
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	PATH="$$PATH:$(abspath $(GAZEBO))/bin" $(BIN)/python -m pytest -n 2 $(ARGS)
 
 lint: $(VENV)/all,lint.installed
 	$(BIN)/ruff check .
@@ -25,6 +29,13 @@ clean:
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
+
+# Its Python bindings must be of the same minor version as the Python that runs the tests.
+$(GAZEBO)/installed: | $(BIN)/pip
+	micromamba create --quiet --yes --prefix "$(abspath $(GAZEBO))" --override-channels \
+	  --channel conda-forge gz-sim9 gz-transport14-python gz-msgs11-python \
+	  python=$$($(BIN)/python -c 'import sys; print(*sys.version_info[:2], sep=".")') >/dev/null
+	@touch $@
 
 # The stem lists the extras of setup.py to install.
 $(VENV)/%.installed: setup.py | $(BIN)/pip

@@ -74,7 +74,7 @@ API = {
         "write_report": "(result, path)",
     },
     "tl_filter_ros.driver.gazebo": {
-        "write_files": "(mission, folder)",
+        "write_files": "(mission, folder, namespace='')",
         "GazeboFiles": "(world, bridge)",
     },
 }

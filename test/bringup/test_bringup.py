@@ -2,10 +2,12 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from ctypes.util import find_library
 from pathlib import Path
 
 import pytest
@@ -163,7 +165,7 @@ def test_gazebo_gets_a_world_and_a_bridge_that_exist():
 
 
 def test_gazebo_has_a_watchdog_that_keeps_the_servers_up_and_is_never_fortress(home):
-    chosen = planned("gazebo move_duration:=2")
+    chosen = planned("gazebo gui:=false move_duration:=2")
     assert chosen.nodes[chosen.last_to_land] == {
         "table": chosen.nodes["driver_node"]["table"],
         "use_sim_time": True,
@@ -179,13 +181,38 @@ def test_gazebo_has_a_watchdog_that_keeps_the_servers_up_and_is_never_fortress(h
         check_gazebo(str(home))
 
 
-def test_a_watched_driver_keeps_out_of_shared_memory_unless_the_user_chose(home, monkeypatch):
-    monkeypatch.delenv("FASTDDS_BUILTIN_TRANSPORTS", raising=False)
-    chosen = planned("gazebo")
-    assert chosen.environment("driver_node") == {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
-    assert chosen.environment("watchdog_node") == planned("sim").environment("driver_node") == {}
-    monkeypatch.setenv("FASTDDS_BUILTIN_TRANSPORTS", "LARGE_DATA")
-    assert chosen.environment("driver_node") == {}
+def test_each_gazebo_shares_a_partition_only_with_its_bridge_unless_the_user_chose(monkeypatch):
+    def partition():
+        said = []
+        chosen = planned("gazebo gui:=false", said.append)
+        (name,) = {chosen.environment(command[1])["GZ_PARTITION"] for command in chosen.servers}
+        assert said[-1].endswith(f"export GZ_PARTITION={name}")
+        return name
+
+    monkeypatch.delenv("GZ_PARTITION", raising=False)
+    assert partition() != partition()
+    monkeypatch.setenv("GZ_PARTITION", "mine")
+    assert partition() == "mine"
+
+
+def test_a_window_without_a_display_is_refused_before_anything_starts(home, monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)
+    monkeypatch.delenv("QT_QPA_PLATFORM", raising=False)
+    with pytest.raises(TLFilterError, match="DISPLAY is not set. Give gui:=false"):
+        planned("gazebo")
+    assert not list(home.glob(".ros/tl_filter/flights/*"))
+    monkeypatch.setenv("QT_QPA_PLATFORM", "vnc")
+    assert "-s" not in options(planned("gazebo").servers[0])["gz_args"].split()
+
+
+@pytest.mark.skipif(not find_library("X11"), reason="libX11 is not installed")
+def test_a_display_that_does_not_answer_is_refused(monkeypatch):
+    monkeypatch.delenv("QT_QPA_PLATFORM", raising=False)
+    with socket.socket() as deaf:  # X display N is at port 6000 + N
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("DISPLAY", f"127.0.0.1:{deaf.getsockname()[1] - 6000}")
+        with pytest.raises(TLFilterError, match="does not answer"):
+            planned("gazebo")
 
 
 def test_under_ros_a_missing_library_is_got_by_the_readme_s_own_line(monkeypatch):
@@ -269,7 +296,7 @@ def test_bad_arguments_are_refused_and_leave_no_flight_behind(home, command):
 @pytest.mark.parametrize(
     ("command", "needed"),
     [
-        ("gazebo", {"ros_gz_sim", "ros_gz_bridge"}),
+        ("gazebo gui:=false", {"ros_gz_sim", "ros_gz_bridge"}),
         ("sim rviz:=true", {"rviz2"}),
         ("sim backend:=crazyswarm2", {"crazyflie", "crazyflie_interfaces", "crazyflie_sim"}),
         ("hardware server:=none", {"crazyflie_interfaces"}),
@@ -349,12 +376,27 @@ def test_a_server_does_not_wait_for_ever_for_a_launch_that_has_gone():
 
 
 def test_a_server_s_failure_is_passed_on():
-    command = [
-        sys.executable,
-        keep_alive.__file__,
-        "600",
-        sys.executable,
-        "-c",
-        "raise SystemExit(3)",
-    ]
-    assert subprocess.run(command).returncode == 3
+    server = [sys.executable, "-c", "import sys; print('why', file=sys.stderr); sys.exit(3)"]
+    result = subprocess.run(
+        [sys.executable, keep_alive.__file__, "600", *server], stderr=subprocess.PIPE
+    )
+    assert (result.returncode, result.stderr) == (3, b"why\n")
+
+
+# Like Gazebo, it has a part in another process group. That keeps our pipe open while it lives.
+LOADING = """
+import os, sys, time
+if not os.fork():
+    os.setpgid(0, 0)
+    print("loading", flush=True)
+time.sleep(600)
+"""
+
+
+def test_a_server_that_is_stopped_as_it_loads_leaves_no_traceback_and_no_process():
+    command = [sys.executable, "-I", "-S", keep_alive.__file__, "0", sys.executable, "-c", LOADING]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline() == b"loading\n"
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=60) == (b"", b"")
+        assert process.returncode == 0

@@ -146,7 +146,7 @@ def test_a_misspelt_argument_starts_nothing(start):
 
 @pytest.mark.skipif("ros_gz_sim" in PACKAGES, reason="Gazebo is installed")
 def test_without_gazebo_nothing_starts(start):
-    launch = start("gazebo")
+    launch = start("gazebo", "gui:=false")
     assert (launch.status(), launch.pids()) == (1, [])
     assert "ros-jazzy-ros-gz" in launch.said
 

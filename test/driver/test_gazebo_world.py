@@ -1,6 +1,7 @@
 """The world and the bridge configuration that a mission turns into."""
 
-import shutil
+import math
+import os
 import subprocess
 from dataclasses import replace
 from xml.etree import ElementTree
@@ -8,16 +9,21 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import yaml
+from scipy.spatial.transform import Rotation
 
-from support.gazebo_plant import Plant, numbers, read_world, systems
+from support.gazebo import GZ, RESTING, gz_environment, needs_gz
+from support.missions import mission_text
 from tl_filter_ros.driver.gazebo import write_files
-from tl_filter_ros.driver.gazebo.scene import merge
+from tl_filter_ros.driver.gazebo.boxes import merge
+from tl_filter_ros.driver.gazebo.doors import Door, find_doors
+from tl_filter_ros.driver.gazebo.scene import world_sdf
 from tl_filter_ros.errors import LimitError, TLFilterError
 from tl_filter_ros.files import shipped
 from tl_filter_ros.mission.grid import Grid
 from tl_filter_ros.mission.read.loader import load_mission, parse_mission
 
 FLAT = load_mission(shipped("maps/worksite.yaml"))
+DEPOT = load_mission(shipped("maps/depot.yaml"))
 # The drones are named after things that the world has of its own.
 LAYERED = parse_mission("""
 map:
@@ -33,10 +39,19 @@ OPEN = parse_mission("{map: {grid: '..'}, drones: {cf1: {start: [0, 0]}}, spec: 
 both_maps = pytest.mark.parametrize("mission", [FLAT, LAYERED], ids=["flat", "layered"])
 
 
+def read_world(mission):
+    return ElementTree.fromstring(world_sdf(mission)).find("world")
+
+
+def numbers(element, path):
+    return np.array(element.find(path).text.split(), dtype=float)
+
+
 def boxes(world, model, kind):
     return [
         (numbers(box, "pose")[:3], numbers(box, "geometry/box/size"))
         for box in world.findall(f"model[@name='{model}']/link/{kind}")
+        if box.find("geometry/box") is not None
     ]
 
 
@@ -88,11 +103,60 @@ def test_each_drone_rests_on_the_floor_below_its_start(mission):
     world = read_world(mission)
     floor = boxes(world, "floor", "collision")
     for drone, cell in mission.drones.items():
-        plant = Plant(world, drone)
-        assert plant.position[:2] == pytest.approx(mission.grid.centre(cell)[:2])
-        assert plant.mass == pytest.approx(0.0282)
-        assert inside(plant.position - (0, 0, plant.resting_height + 1e-4), floor)
-        assert not inside(plant.position - (0, 0, plant.resting_height - 1e-4), floor)
+        position = numbers(world, f"model[@name='drone_{drone}']/pose")[:3]
+        assert position[:2] == pytest.approx(mission.grid.centre(cell)[:2])
+        assert inside(position - (0, 0, RESTING + 1e-4), floor)
+        assert not inside(position - (0, 0, RESTING - 1e-4), floor)
+
+
+@both_maps
+def test_each_region_s_name_is_written_on_its_own_cells(mission):
+    world, grid = read_world(mission), mission.grid
+    for name in mission.regions.keys() - {"wall"}:
+        label = world.find(f"model[@name='region_{name}']//visual[@name='label']")
+        corners = np.array([point.text.split() for point in label.iter("point")], float)
+        assert np.ptp(corners[:, 0]) > grid.cell_size / 2
+        for x, y in corners + numbers(label, "pose")[:2]:
+            assert mission.regions[name][grid.cell_at((x, y, grid.altitude))[:2]].any()
+
+
+@pytest.mark.parametrize(
+    "mission", [FLAT, DEPOT, LAYERED, OPEN], ids=["flat", "wide", "layered", "tiny"]
+)
+def test_the_window_opens_on_the_whole_map_with_x_to_the_right_and_y_up(mission):
+    view, grid = read_world(mission).find("gui/plugin[@filename='MinimalScene']"), mission.grid
+    camera, half_width = (
+        numbers(view, "camera_pose"),
+        math.tan(math.radians(numbers(view, "horizontal_fov")[0] / 2)),
+    )
+    cells = np.array([grid.centre(cell) for cell in np.ndindex(grid.shape)])
+    points = np.vstack([cells, cells * (1, 1, 0)])
+    # A camera in Gazebo looks along its own x axis, with y to its left and z above.
+    ahead, left, up = Rotation.from_euler("xyz", camera[3:]).inv().apply(points - camera[:3]).T
+    screen = np.column_stack([-left, up]) / ahead[:, None] / half_width
+    assert (ahead > 0).all() and (abs(screen) < (1, 1 / 1.6)).all()
+    assert np.ptp(screen, axis=0).max() > 0.4, "it is a speck"
+    slopes = np.linalg.lstsq(points[:, :2] - points[:, :2].mean(axis=0), screen, rcond=None)[0]
+    assert slopes[0, 0] > 0 and abs(slopes[0, 1]) < slopes[0, 0] / 10 and slopes[1, 1] >= 0
+
+
+@pytest.mark.parametrize(
+    ("grid", "rule", "doors"),
+    [
+        (".#./.d./.#.", "G(d -> e)", [Door("d", "e", True)]),
+        (".#./.d./.#.", "G(e -> !d)", [Door("d", "e", False)]),
+        (".#./.d./.#.", "G(d -> F e)", []),
+        (".../.d./...", "G(d -> e)", []),
+    ],
+)
+def test_a_door_is_a_gap_in_a_wall_that_an_event_opens(grid, rule, doors):
+    assert (
+        find_doors(parse_mission(mission_text(grid, rule, events={"e": {"start": True}}))) == doors
+    )
+
+
+def test_a_region_that_is_called_a_door_stands_open():
+    assert find_doors(FLAT) == [Door("door")]
 
 
 @pytest.mark.parametrize(
@@ -124,39 +188,29 @@ def test_names_stay_text_and_nothing_is_fetched(tmp_path):
     assert not root.findall(".//uri")
 
 
-def test_the_bridge_carries_the_topics_that_the_plugins_use(tmp_path):
-    files = write_files(LAYERED, tmp_path)
-    world = ElementTree.parse(files.world).find("world")
-    expected = {"/clock": ("gz.msgs.Clock", "GZ_TO_ROS")}
-    for drone in LAYERED.drones:
-        plant = Plant(world, drone)
-        expected[plant.controller.twist_topic] = ("gz.msgs.Twist", "ROS_TO_GZ")
-        expected[plant.controller.enable_topic] = ("gz.msgs.Boolean", "ROS_TO_GZ")
-        expected[plant.odometry_topic] = ("gz.msgs.Odometry", "GZ_TO_ROS")
-    rows = yaml.safe_load(files.bridge.read_text())
-    assert {row["topic_name"]: (row["gz_type_name"], row["direction"]) for row in rows} == expected
-    assert len(rows) == 7
+def test_only_an_event_s_topic_follows_the_namespace(tmp_path):
+    rows = yaml.safe_load(write_files(DEPOT, tmp_path, "/lab").bridge.read_text())
+    (event,) = (row for row in rows if "topic_name" not in row)
+    assert (
+        event["ros_topic_name"] == "/lab" + event["gz_topic_name"] == "/lab/tl_filter/events/open"
+    )
 
 
-def test_the_controller_watches_the_link_that_carries_the_rotors():
-    """Otherwise gz-sim never works out that link's world pose, and the rotors stay still."""
-    model = read_world(OPEN).find("model[@name='drone_cf1']")
-    (controller,) = systems(model, "MulticopterVelocityControl")
-    parents = {parent.text for parent in model.findall("joint/parent")}
-    assert parents == {controller.findtext("comLinkName")}
-
-
-@pytest.mark.skipif(
-    not shutil.which("ign"), reason="`ign` is absent: apt install ignition-tools libsdformat-dev"
-)
-@pytest.mark.parametrize("mission", [FLAT, LAYERED, OPEN], ids=["flat", "layered", "open"])
-def test_sdformat_accepts_the_world(mission, tmp_path):
-    def check(path):
-        return subprocess.run(["ign", "sdf", "-k", path], capture_output=True, text=True)
-
-    path = write_files(mission, tmp_path).world
-    result = check(path)
-    assert (result.returncode, result.stdout.strip()) == (0, "Valid."), result.stderr
-    assert "Warning" not in result.stderr
-    path.write_bytes(path.read_bytes().replace(b"<child>rotor_0", b"<child>absent"))
-    assert check(path).returncode != 0, "the checker cannot tell good from bad"
+@needs_gz
+@pytest.mark.parametrize("mission", [FLAT, DEPOT, LAYERED], ids=["flat", "depot", "layered"])
+def test_gazebo_runs_the_world_without_a_complaint(mission, tmp_path):
+    private = {"HOME": str(tmp_path), "GZ_PARTITION": f"test_{os.getpid()}"}
+    environment = gz_environment(os.environ | private)
+    command = [
+        GZ,
+        "sim",
+        "-r",
+        "-s",
+        "-v",
+        "2",
+        "--iterations",
+        "10",
+        write_files(mission, tmp_path).world,
+    ]
+    result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+    assert (result.returncode, result.stdout + result.stderr) == (0, "")

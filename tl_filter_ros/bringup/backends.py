@@ -1,6 +1,7 @@
 """For each way to fly, the nodes' parameters and the servers that the driver talks to."""
 
 import math
+import os
 import re
 import shlex
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from typing import Any
 from tl_filter_ros import extras
 from tl_filter_ros.bringup import crazyswarm2
 from tl_filter_ros.bringup.arguments import LaunchArguments
+from tl_filter_ros.bringup.display import why_no_window
 from tl_filter_ros.driver import gazebo
 from tl_filter_ros.driver.backends.uris import parse_uris
 from tl_filter_ros.errors import TLFilterError
@@ -31,6 +33,7 @@ class BackendPlan:
     # Parameters that the user may override, by node.
     defaults: dict[str, dict[str, Any]] = field(default_factory=dict)
     uris: list[str] = field(default_factory=list)  # of the real drones that will be connected to
+    environment: dict[str, str] = field(default_factory=dict)  # added to that of the servers
 
 
 def _hardware(given: LaunchArguments, mission: Mission, folder: Path) -> BackendPlan:
@@ -80,7 +83,11 @@ def _sim(given: LaunchArguments, mission: Mission, folder: Path) -> BackendPlan:
 
 
 def _gazebo(given: LaunchArguments, mission: Mission, folder: Path) -> BackendPlan:
-    files = gazebo.write_files(mission, folder)
+    if given.flag("gui") and (problem := why_no_window()):
+        raise TLFilterError(
+            f"Gazebo's window cannot open, since {problem}. Give gui:=false to fly without it."
+        )
+    files = gazebo.write_files(mission, folder, given.namespace)
     options = "-r" if given.flag("gui") else "-r -s"
     gz_args = f"gz_args:={options} {shlex.quote(str(files.world))}"  # ros_gz_sim runs it in a shell
     bridge = ["--ros-args", "-p", f"config_file:={files.bridge}"]
@@ -88,7 +95,9 @@ def _gazebo(given: LaunchArguments, mission: Mission, folder: Path) -> BackendPl
         ["launch", "ros_gz_sim", "gz_sim.launch.py", gz_args],
         ["run", "ros_gz_bridge", "parameter_bridge", *bridge],
     ]
-    return BackendPlan({"backend": "gazebo"}, servers)
+    # Gazebos in one partition take each other's topics, and by default a user has only one.
+    partition = os.environ.get("GZ_PARTITION") or f"tl_filter_{folder.name}"
+    return BackendPlan({"backend": "gazebo"}, servers, environment={"GZ_PARTITION": partition})
 
 
 def check_gazebo(prefix: str) -> None:

@@ -11,6 +11,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -28,18 +29,46 @@ def main(grace: float, command: Sequence[str]) -> int:
     signal.signal(signal.SIGUSR1, lambda *_: released.append(True))
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: asked.append(time.monotonic()))
-    server = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
+    server = subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, start_new_session=True
+    )
+    interrupted = threading.Event()
+    errors = threading.Thread(target=_pass_on_errors, args=(server, interrupted), daemon=True)
+    errors.start()
     while server.poll() is None:
         if time.monotonic() >= min(asked, default=math.inf) + (0 if released else grace):
             break
         time.sleep(0.05)
     status = server.returncode or 0
+    if server.returncode is None:
+        interrupted.set()
     with suppress(ProcessLookupError):
         os.killpg(server.pid, signal.SIGINT)
         with suppress(subprocess.TimeoutExpired):
             server.wait(STOP_TIME)
-        os.killpg(server.pid, signal.SIGKILL)
+    _kill_session(server.pid)
+    errors.join(STOP_TIME)
     return status
+
+
+def _pass_on_errors(server: "subprocess.Popen[bytes]", interrupted: threading.Event) -> None:
+    """Copy the server's standard error to ours, until we have interrupted it.
+
+    One that is still loading answers with a traceback, which would bury the reason for the stop.
+    """
+    assert server.stderr is not None
+    for line in server.stderr:
+        if not interrupted.is_set():
+            with suppress(OSError):  # the launch may have gone, and the server must not notice
+                os.write(sys.stderr.fileno(), line)
+
+
+def _kill_session(leader: int) -> None:
+    """Kill what is left of a server. Gazebo puts its parts into process groups of their own."""
+    for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
+        with suppress(ProcessLookupError, PermissionError):
+            if os.getsid(pid) == leader:
+                os.kill(pid, signal.SIGKILL)
 
 
 if __name__ == "__main__":

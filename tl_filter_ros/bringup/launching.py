@@ -47,8 +47,10 @@ def _actions(context: Any, launch: str) -> list[Any]:
         check_gazebo(prefixes["ros_gz_sim"])
     servers = [
         ExecuteProcess(
-            cmd=[sys.executable, keep_alive.__file__, str(GRACE), "ros2", *command],
+            # Without site packages (-S) it is ready for Ctrl-C within a few milliseconds.
+            cmd=[sys.executable, "-I", "-S", keep_alive.__file__, str(GRACE), "ros2", *command],
             name=command[1],
+            additional_env=chosen.environment(command[1]),
             on_exit=partial(_on_server_exit, command[1]),
             **_PATIENT,
         )
@@ -61,7 +63,6 @@ def _actions(context: Any, launch: str) -> list[Any]:
             executable=executable,
             **place,
             parameters=[{k: ParameterValue(v, value_type=type(v)) for k, v in parameters.items()}],
-            additional_env=chosen.environment(executable),
             respawn=executable == "filter_node",  # it resumes from its journal
             respawn_delay=RESPAWN_DELAY,
             on_exit=partial(_on_node_exit, executable, chosen, servers),

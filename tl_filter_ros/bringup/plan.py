@@ -1,6 +1,7 @@
 """What each launch file starts. Nothing here imports `launch`, so all of it can be tested."""
 
 import os
+import shlex
 import shutil
 import tempfile
 import time
@@ -28,7 +29,6 @@ from tl_filter_ros.solving import load_table, solve
 from tl_filter_ros.tasks import narrated, task
 
 Say = Callable[[str], None]  # shows the user a line
-_TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
 _PACKAGE_BY_OPTION = {
     "backend:=sim": "crazyflie_sim",
     "backend:=cflib": "crazyflie_server_py",
@@ -44,6 +44,7 @@ class Plan:
     servers: list[list[str]] = field(default_factory=list)  # `ros2` commands that the driver needs
     rviz: list[str] | None = None  # its arguments, or None for no RViz
     namespace: str = ""  # of the nodes and RViz
+    server_environment: dict[str, str] = field(default_factory=dict)  # added to the launch's own
 
     @property
     def remappings(self) -> list[tuple[str, str]]:
@@ -64,20 +65,16 @@ class Plan:
         if backend == "sim":
             return "The simulator was part of it."
         if backend == "gazebo":
-            return "watchdog_node lands the drones." if failsafe else "The drones drift on."
+            return "watchdog_node lands the drones." if failsafe else "The drones hover on."
         lands = failsafe and backend in ("cflib", "crazyswarm2")  # only these store the failsafe
         if lands:
             return "Any drone that was flying lands by itself. Switch it off and on to fly again."
         return "Any drone that was flying hovers on. A new launch finds it and lands it."
 
     def environment(self, executable: str) -> dict[str, str]:
-        """What to add to a node's environment.
-
-        A driver that is killed may leave Fast DDS's shared memory locked, which would stall the
-        watchdog just when it is needed. Over UDP it shares nothing. The user's own choice stands.
-        """
-        watched = executable == "driver_node" and "watchdog_node" in self.nodes
-        return {_TRANSPORTS: "UDPv4"} if watched and _TRANSPORTS not in os.environ else {}
+        """What to add to the environment of one of our nodes, or of a package's server."""
+        is_server = any(command[1] == executable for command in self.servers)
+        return self.server_environment if is_server else {}
 
     def require_packages(self, installed: Container[str]) -> None:
         """Refuse to start some of the processes when others are sure to fail."""
@@ -118,6 +115,8 @@ def plan(launch: str, arguments: Mapping[str, str], say: Say = print) -> Plan:
         shutil.rmtree(flight_folder)
         raise
     say(f"this flight's files are in {flight_folder}")
+    if partition := chosen.server_environment.get("GZ_PARTITION"):
+        say(f"to reach this Gazebo with the gz tools: export GZ_PARTITION={shlex.quote(partition)}")
     if not chosen.nodes["filter_node"]["autostart"]:
         start = f"{chosen.namespace}/tl_filter/start"
         say(f"nothing takes off until: ros2 service call {start} std_srvs/srv/Trigger")
@@ -164,6 +163,8 @@ def _plan_flight(
         if launch == "hardware" or not mission.world:
             given.refuse("on hardware, or where nothing acts", "world")
         nodes["world_node"] = common | poses | {"world": given["world"]}
+        if launch == "gazebo":
+            nodes["world_node"]["gazebo"] = True
     if given["record"].lower() not in ("", "false"):
         extras.require("replay")
         bag = folder / "bag" if given["record"].lower() == "true" else given.path("record")
@@ -171,7 +172,8 @@ def _plan_flight(
             raise TLFilterError(f"{bag}: this exists, so it is kept. Record to a new path.")
         nodes["recorder_node"] = common | poses | {"bag": str(bag)}
         nodes["filter_node"]["wait_for_recorder"] = True
-    return Plan(nodes, backend.servers, _rviz_arguments(given, mission.grid.frame), given.namespace)
+    rviz = _rviz_arguments(given, mission.grid.frame)
+    return Plan(nodes, backend.servers, rviz, given.namespace, backend.environment)
 
 
 def _check(nodes: Mapping[str, Mapping[str, Any]], table: Table) -> None:

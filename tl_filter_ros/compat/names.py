@@ -243,6 +243,11 @@ NAMES = {
         "STORED": "driver.memory:STORED",
     },
     "flight.frames": {"across": "transform_point"},
+    "flight.gazebo.world": {
+        "Box": "driver.gazebo.boxes:Box",
+        "HEADROOM": "driver.gazebo.boxes:HEADROOM",
+        "merge": "driver.gazebo.boxes:merge",
+    },
     "flight.logbook": {"Logbook": "compat.flight:Logbook"},
     "flight.mover": {"Mover": "MoveSender"},
     "flight.plausibility": {

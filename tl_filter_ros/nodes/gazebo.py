@@ -1,14 +1,21 @@
-"""The Gazebo back end: the position loop, on the topics of ros_gz_bridge."""
+"""Drones and movers in Gazebo, on the topics of ros_gz_bridge."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from std_msgs.msg import Bool
+from std_msgs.msg import Bool, Float64
 
 from tl_filter_ros.driver.backend import Telemetry
-from tl_filter_ros.driver.gazebo.bridge import ENABLE_TOPIC, ODOMETRY_TOPIC, TWIST_TOPIC
+from tl_filter_ros.driver.gazebo.bridge import (
+    AXES,
+    ENABLE_TOPIC,
+    ODOMETRY_TOPIC,
+    OFFSET_TOPIC,
+    TWIST_TOPIC,
+)
 from tl_filter_ros.driver.gazebo.loop import Command, PositionLoop
 from tl_filter_ros.mission.grid import Point
 from tl_filter_ros.nodes.running import NEWEST, point_of
@@ -35,7 +42,7 @@ class GazeboTopics:
         return point_of(pose.position), (*point_of(pose.orientation), pose.orientation.w)
 
     def steer(self, command: Command) -> None:
-        """Publish a command's velocity and yaw rate, which Gazebo keeps to until the next."""
+        """Publish a command's velocity and yaw rate, which Gazebo keeps to until it brakes."""
         twist = Twist()
         twist.linear.x, twist.linear.y, twist.linear.z = command.velocity
         twist.angular.z = command.yaw_rate
@@ -57,6 +64,7 @@ class GazeboBackend:
 
     def __init__(self, node: Node, drone: str) -> None:
         self._loop, self._topics = PositionLoop(), GazeboTopics(node, drone)
+        self._polled_at = -math.inf
 
     def poll(self, now: float) -> Telemetry:
         """Run one cycle of the position loop, and give the latest telemetry."""
@@ -66,8 +74,11 @@ class GazeboBackend:
             # This goes out in every cycle, so that a lost message is made good, and the watchdog
             # knows that the driver is alive.
             self._topics.switch_rotors(command.rotors_on)
-            if command.rotors_on:
+            # The clock may have stopped only for us. The same velocity, sent over and over, would
+            # then keep the brake off.
+            if command.rotors_on and now != self._polled_at:
                 self._topics.steer(command)
+        self._polled_at = now
         return self._loop.telemetry()
 
     def arm(self) -> None:
@@ -95,6 +106,26 @@ class GazeboBackend:
         self._topics.switch_rotors(False)
 
     def close(self) -> None:
-        """Leave a flying drone hovering, since Gazebo would keep to the last velocity."""
-        if self._loop.telemetry().motors:
-            self._topics.steer(Command(rotors_on=True))
+        """Do nothing. The world's brake leaves a flying drone hovering."""
+
+
+class GazeboMover:
+    """One mover in Gazebo, which began at `start`. `hear` gets each position that it reports."""
+
+    def __init__(self, node: Node, name: str, start: Point, hear: Callable[[Point], None]) -> None:
+        self._start = start
+        self._offsets = [
+            node.create_publisher(Float64, OFFSET_TOPIC.format(mover=name, axis=axis), 1)
+            for axis in AXES
+        ]
+        node.create_subscription(
+            Odometry,
+            ODOMETRY_TOPIC.format(drone=name),
+            lambda odometry: hear(point_of(odometry.pose.pose.position)),
+            NEWEST,
+        )
+
+    def send_to(self, goal: Point) -> None:
+        """Have it slide to a point in the map's frame."""
+        for publisher, to, start in zip(self._offsets, goal, self._start, strict=True):
+            publisher.publish(Float64(data=float(to - start)))

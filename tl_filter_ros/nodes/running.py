@@ -30,6 +30,10 @@ RELIABLE = QoSProfile(depth=100)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 ALL_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # of many senders
 
+STOPPED_CLOCK = (
+    3.0  # seconds of wall time without a tick, after which a simulator counts as stopped
+)
+
 Settings = TypeVar("Settings")
 _arguments: list[str] = []  # of this process, as ROS was given them
 
@@ -128,7 +132,7 @@ def run(
 
     Ctrl-C, SIGTERM and a closed terminal leave ROS running for up to `grace` seconds, so that
     drones can land. A repeat does not cut that short, because a terminal and `ros2 launch` each
-    send their own.
+    send their own. A simulator's clock that stands still does, because nothing can land then.
     """
     stop_times: list[float] = []  # when each signal to stop came
     stop_signals = [signal.SIGINT, signal.SIGTERM]
@@ -149,8 +153,8 @@ def run(
         while not (stop_times or node.finished):
             spinner.spin_once(0.1)
         node.wind_down()
-        while stop_times and not node.finished and time.monotonic() < stop_times[0] + grace:
-            spinner.spin_once(0.1)
+        if stop_times:
+            _let_finish(node, spinner, stop_times[0] + grace)
     except TLFilterError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -161,6 +165,18 @@ def run(
         if stop_times:  # Python drops its handlers as it exits, and a late repeat would kill it
             signal.signal(signal.SIGINT, signal.SIG_IGN)
     return 0
+
+
+def _let_finish(node: BaseNode, spinner: Spinner, deadline: float) -> None:
+    """Spin a node until it has finished, its clock has stopped, or the wall clock's `deadline`."""
+    last_time, ticked_at = node.now(), time.monotonic()
+    while not node.finished and (wall := time.monotonic()) < deadline:
+        spinner.spin_once(0.1)
+        if node.now() != last_time:
+            last_time, ticked_at = node.now(), time.monotonic()
+        elif wall - ticked_at > STOPPED_CLOCK:
+            node.get_logger().warning("the simulator's clock has stopped, so no landing is awaited")
+            return
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from geometry_msgs.msg import PoseStamped
@@ -16,6 +17,7 @@ from tl_filter_ros.flight.settings import FlightSettings
 from tl_filter_ros.link import protocol
 from tl_filter_ros.mission.grid import Point, point_between
 from tl_filter_ros.nodes import pose_sources
+from tl_filter_ros.nodes.gazebo import GazeboMover
 from tl_filter_ros.nodes.mission_source import table_of
 from tl_filter_ros.nodes.running import LATCHED, RELIABLE, BaseNode, in_namespace, run
 from tl_filter_ros.sim.changes import must_wait
@@ -47,6 +49,8 @@ class WorldNode(BaseNode):
     It answers each certified step as `tl-filter simulate --world` would, but makes no gusts.
     A change that would catch a drone in the cell that it is leaving, as a door that shuts would,
     waits until the drones are measured in their new cells.
+
+    With parameter `gazebo` it steers Gazebo's movers, and publishes the poses that they report.
     """
 
     def __init__(self) -> None:
@@ -74,6 +78,12 @@ class WorldNode(BaseNode):
         self._shown = dict(self._history.world)  # the history's world, but for changes that wait
         starts = {name: table.mission.grid.centre(m.start) for name, m in actors.movers.items()}
         self._glides = {name: _Glide(start, start, -math.inf) for name, start in starts.items()}
+        self._gazebo_movers: dict[str, GazeboMover] = {}
+        if self.parameter("gazebo", False):
+            self._gazebo_movers = {
+                name: GazeboMover(self, name, start, partial(self._publish_pose, name))
+                for name, start in starts.items()
+            }
         self._tracks = self._track_drones()
         self.create_subscription(
             String, in_namespace(protocol.DECISION_TOPIC), self._on_decision, RELIABLE
@@ -137,9 +147,15 @@ class WorldNode(BaseNode):
     def _publish(self) -> None:
         for name, publisher in self._events.items():
             publisher.publish(Bool(data=bool(self._shown[name])))
-        for name, publisher in self._movers.items():
-            position = self._glides[name].position(self.now())
-            publisher.publish(self.pose_message(position, self._table.mission.grid.frame))
+        for name, glide in self._glides.items():
+            position = glide.position(self.now())
+            if name in self._gazebo_movers:
+                self._gazebo_movers[name].send_to(position)
+            else:
+                self._publish_pose(name, position)
+
+    def _publish_pose(self, mover: str, position: Point) -> None:
+        self._movers[mover].publish(self.pose_message(position, self._table.mission.grid.frame))
 
 
 def main(args: Sequence[str] | None = None) -> int:

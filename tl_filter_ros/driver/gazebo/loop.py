@@ -100,7 +100,7 @@ class PositionLoop:
             self.stop("the simulation's time went backwards")
         stalled = now - self._now > ODOMETRY_TIMEOUT
         if stalled and self._landing and self._move and self._fix and self._flying():
-            # The watchdog has held the drone meanwhile, so ending on time would drop it.
+            # The brake has held the drone meanwhile, so ending on time would drop it.
             self._move = Move(self._fix.position, self._move.goal, now, self._move.duration)
             self._velocity = np.zeros(3)
         elapsed = min(now - self._now, ODOMETRY_TIMEOUT)
@@ -112,8 +112,8 @@ class PositionLoop:
             return Command(rotors_on=False)
         if self._fresh():
             return self._track(self._move, self._fix, elapsed)
-        # Gazebo holds the last Twist for ever, so silence would not stop the drone. A landing
-        # goes on blind, or else its end would drop the drone from where it hovers.
+        # Without odometry the drone stands still. But a landing goes on blind, or else its end
+        # would drop the drone from where it hovers.
         sink = max(self._move.velocity(now)[2], -MAX_SPEED) if self._landing else 0.0
         self._velocity = np.array([0.0, 0.0, sink])
         return Command(True, (0.0, 0.0, sink))

@@ -1,26 +1,27 @@
-"""Takes over a drone whose driver has died. Gazebo would keep to the last velocity for ever."""
+"""Lands a drone whose driver has died. The world's brake has stopped it, and it would hover on."""
 
 import math
 from collections.abc import Sequence
 
 from tl_filter_ros.driver.descent import UNDERSHOOT
-from tl_filter_ros.driver.gazebo.loop import Command, PositionLoop
+from tl_filter_ros.driver.gazebo.loop import ODOMETRY_TIMEOUT, Command, PositionLoop
 from tl_filter_ros.driver.memory import HOLD
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.mission.grid import Grid, Point
 
-SILENCE = 0.1  # seconds of simulated time; five of the driver's cycles
+SILENCE = 1.0  # seconds of simulated time; a driver on a busy machine is often silent for 0.1 s
 
 
 class Watchdog:
     """A stand-in for one drone's driver, which takes over when that falls silent.
 
-    It finishes the certified move, holds and lands, and gives way if a driver speaks again.
+    It finishes the certified move and lands, and gives way if a driver speaks again.
     """
 
     def __init__(self, grid: Grid, settings: DriverSettings) -> None:
         self._grid, self._settings = grid, settings
         self._heard_at = math.inf  # when the driver last had the rotors on; inf if they are off
+        self._stepped_at = math.inf
         self._waypoint: Point | None = None
         self._odometry: tuple[Point, Sequence[float], float] | None = None
         self._loop: PositionLoop | None = None  # while it is in charge
@@ -61,6 +62,11 @@ class Watchdog:
 
         That is None while the driver is alive or the rotors are off, and before any odometry.
         """
+        # If the clock has jumped, the bridge has stalled or we have, and the driver may be well.
+        unseen = now - self._stepped_at - ODOMETRY_TIMEOUT
+        if unseen > 0 and self.flying and not self.in_charge:
+            self._heard_at = min(self._heard_at + unseen, now)
+        self._stepped_at = now
         if self._odometry is None or now - self._heard_at <= SILENCE:
             return None
         position, settings = self._odometry[0], self._settings
@@ -85,5 +91,6 @@ class Watchdog:
         loop.step(now)
         duration = self._settings.move_duration
         loop.fly_to((*goal[:2], position[2]), loop.telemetry().yaw or 0.0, duration)
-        self._land_at = now + duration + HOLD
+        # A driver that has stalled for less than HOLD flies on, and must find its drone in the air.
+        self._land_at = max(now + duration, self._heard_at + HOLD)
         return loop
