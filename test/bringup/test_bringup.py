@@ -1,6 +1,7 @@
 """What the launch files start and refuse, without ROS."""
 
 import os
+import select
 import signal
 import socket
 import subprocess
@@ -336,7 +337,7 @@ def test_every_argument_is_documented():
 
 ECHO = """
 import signal, sys
-signal.signal(signal.SIGINT, lambda *_: sys.exit(print("interrupted")))
+signal.signal(signal.SIGINT, lambda *_: sys.exit(open("interrupted", "w").close()))
 for line in open(sys.argv[1]):
     print(line, end="", flush=True)
 """
@@ -365,14 +366,14 @@ def test_a_server_stops_only_when_asked_and_the_driver_has_ended(signals):
         time.sleep(0.3)
         assert answers()
         process.send_signal(second)
-        assert (process.wait(30), process.stdout.read()) == (0, b"interrupted\n")
+        assert process.wait(30) == 0 and os.path.exists("interrupted")
 
 
 def test_a_server_does_not_wait_for_ever_for_a_launch_that_has_gone():
     with shielded(0.1) as (process, answers):
         assert answers()
         process.terminate()
-        assert (process.wait(30), process.stdout.read()) == (0, b"interrupted\n")
+        assert process.wait(30) == 0 and os.path.exists("interrupted")
 
 
 def test_a_server_s_failure_is_passed_on():
@@ -383,20 +384,25 @@ def test_a_server_s_failure_is_passed_on():
     assert (result.returncode, result.stderr) == (3, b"why\n")
 
 
-# Like Gazebo, it has a part in another process group. That keeps our pipe open while it lives.
+# Like Gazebo, it has a part in another process group. That keeps a pipe open while it lives.
 LOADING = """
 import os, sys, time
 if not os.fork():
     os.setpgid(0, 0)
+    pipe = open("pipe", "wb", buffering=0)
     print("loading", flush=True)
 time.sleep(600)
 """
 
 
 def test_a_server_that_is_stopped_as_it_loads_leaves_no_traceback_and_no_process():
+    os.mkfifo("pipe")
     command = [sys.executable, "-I", "-S", keep_alive.__file__, "0", sys.executable, "-c", LOADING]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process,
+        open("pipe", "rb") as pipe,
+    ):
         assert process.stdout.readline() == b"loading\n"
         process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=60) == (b"", b"")
-        assert process.returncode == 0
+        assert (*process.communicate(timeout=60), process.returncode) == (b"", b"", 0)
+        assert select.select([pipe], [], [], 60)[0], "a part of it lives on"

@@ -91,6 +91,18 @@ def test_a_move_that_asks_too_much_is_flown_late_and_within_the_caps(flight):
     assert path[-1] == pytest.approx(goal, abs=0.02)
 
 
+@pytest.mark.parametrize("cell", [0.1, 0.25, 0.5, 1.0])
+@pytest.mark.parametrize("duration", [0.3, 0.6, 1.0])
+def test_the_brake_stops_a_drone_within_its_cell_whenever_the_commands_end(flight, cell, duration):
+    goal = flight.move((cell, 0, 0), duration)
+    for _ in range(round(1.5 / CYCLE)):
+        flight.run(CYCLE)
+        # At worst, the last command holds for a whole period of the brake.
+        coasting = flight.commands[-1].velocity[0] * BRAKE_PERIOD
+        stopping = flight.plant.velocity[0] * VELOCITY_LAG
+        assert flight.plant.position[0] + coasting + stopping < goal[0] + cell / 2
+
+
 def test_yaw_turns_the_short_way_and_leaves_the_path_alone(flight):
     flight.plant.yaw = 2.6
     goal = flight.move((0.25, 0, 0), 1.0, yaw=-2.6)

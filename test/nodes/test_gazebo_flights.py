@@ -52,7 +52,7 @@ def until_full_speed(flight):
 
 
 def test_a_drone_flies_round_a_wall_and_lands_on_ctrl_c(fly):
-    flight = fly(mission_text("..../.#a#", "GF a & G !wall", (0, 1)))
+    flight = fly(mission_text("..../.#a#", "F G a & G !wall", (0, 1)))
     flight.until(lambda: flight.mission.grid.cell_at(flight.position()) == (2, 0))
     assert set(flight.interrupt().values()) == {0}
     assert flight.landed() and "cf1: landed" in flight.said("driver_node")
@@ -117,14 +117,14 @@ def test_a_stalled_relay_leaves_the_drone_hovering_and_a_dead_one_does_not_hold_
     flight = fly(DEAD_END)
     until_full_speed(flight)
     flight.relay.send_signal(signal.SIGSTOP)
-    flight.wait(1.2)
+    flight.wait(0.9)
     stopped_at, position = flight.now, flight.position()
-    flight.wait(0.5)
+    flight.wait(0.2)
+    flight.relay.send_signal(signal.SIGCONT)  # in good time, or the driver would give up the flight
     assert abs(flight.path(since=stopped_at) - position).max() < 0.01
     assert position[2] == pytest.approx(flight.mission.grid.altitude, abs=NEAR)
 
-    flight.relay.send_signal(signal.SIGCONT)
-    flight.wait(1.5)
+    flight.wait(1.0)
     flight.until(lambda: abs(flight.position()[0] - GOAL[0]) < 0.01)
     flight.relay.kill()
     assert set(flight.interrupt().values()) == {0}

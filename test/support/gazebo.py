@@ -105,7 +105,7 @@ class GazeboFlight:
             if crashed or time.monotonic() > deadline:
                 logs = (
                     f"{log.stem}: {log.read_text()[-1500:]}"
-                    for log in self.group.logs.glob("*.log")
+                    for log in self.group.logs.glob("*[a-z].log")
                 )
                 raise AssertionError("gave up waiting; the processes said:\n" + "\n".join(logs))
             time.sleep(0.01)

@@ -8,6 +8,7 @@ asked to stop, this waits for SIGUSR1 ("the landing is over") or SECONDS, and th
 
 import math
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -15,6 +16,9 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from glob import glob
+from subprocess import PIPE
+from typing import IO
 
 STOP_TIME = 8.0  # seconds, before the server is killed
 
@@ -30,11 +34,15 @@ def main(grace: float, command: Sequence[str]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: asked.append(time.monotonic()))
     server = subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, start_new_session=True
+        command, stdin=subprocess.DEVNULL, stdout=PIPE, stderr=PIPE, start_new_session=True
     )
     interrupted = threading.Event()
-    errors = threading.Thread(target=_pass_on_errors, args=(server, interrupted), daemon=True)
-    errors.start()
+    copiers = [
+        threading.Thread(target=_copy, args=(source, target, interrupted), daemon=True)
+        for source, target in ((server.stdout, sys.stdout), (server.stderr, sys.stderr))
+    ]
+    for copier in copiers:
+        copier.start()
     while server.poll() is None:
         if time.monotonic() >= min(asked, default=math.inf) + (0 if released else grace):
             break
@@ -46,26 +54,27 @@ def main(grace: float, command: Sequence[str]) -> int:
         os.killpg(server.pid, signal.SIGINT)
         with suppress(subprocess.TimeoutExpired):
             server.wait(STOP_TIME)
+        os.killpg(server.pid, signal.SIGKILL)
     _kill_session(server.pid)
-    errors.join(STOP_TIME)
+    for copier in copiers:
+        copier.join(1.0)  # its last words may say why it ended
     return status
 
 
-def _pass_on_errors(server: "subprocess.Popen[bytes]", interrupted: threading.Event) -> None:
-    """Copy the server's standard error to ours, until we have interrupted it.
+def _copy(source: IO[bytes], target: IO[str], interrupted: threading.Event) -> None:
+    """Pass on what the server prints, until we have interrupted it.
 
     One that is still loading answers with a traceback, which would bury the reason for the stop.
     """
-    assert server.stderr is not None
-    for line in server.stderr:
+    while output := os.read(source.fileno(), select.PIPE_BUF):  # so much is written whole
         if not interrupted.is_set():
             with suppress(OSError):  # the launch may have gone, and the server must not notice
-                os.write(sys.stderr.fileno(), line)
+                os.write(target.fileno(), output)
 
 
 def _kill_session(leader: int) -> None:
     """Kill what is left of a server. Gazebo puts its parts into process groups of their own."""
-    for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
+    for pid in map(int, glob("[0-9]*", root_dir="/proc")):
         with suppress(ProcessLookupError, PermissionError):
             if os.getsid(pid) == leader:
                 os.kill(pid, signal.SIGKILL)

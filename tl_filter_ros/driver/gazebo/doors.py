@@ -30,8 +30,8 @@ OPEN = math.radians(75)  # the leaf's angle; a shut one has 0
 SWING_TIME = 0.3  # seconds
 MOST_DOORWAYS = 16  # a region of more blocks is an area, whatever its name
 FRAME_COLOUR: Colour = (0.5, 0.3, 0.14, 1)
-LEAF_COLOUR: Colour = (1, 0.68, 0.32, 1)
-HANDLE_COLOUR: Colour = (0.2, 0.2, 0.2, 1)
+LEAF_COLOUR: Colour = (1, 0.45, 0.1, 0.6)  # what lies behind it can be seen
+RAIL_COLOUR: Colour = (*LEAF_COLOUR[:3], 1)  # the leaf's top edge
 _DOOR_NAME = re.compile(r"(.*_)?(door|doorway|gate)s?(_.*|\d*)", re.IGNORECASE)
 
 
@@ -107,13 +107,13 @@ def _add_frame_and_leaf(
     """Build a door that spans the model's x axis from its hinge. `beam` is the wood's thickness."""
     frame = add(model, "link", "frame")
     for name, x in (("hinge_post", 0), ("latch_post", width)):
-        add_box(frame, name, (x, 0, height / 2), (beam, 2 * beam, height), FRAME_COLOUR)
+        add_box(frame, name, (x, 0, height / 2), (beam, beam, height), FRAME_COLOUR, glow=True)
     add_box(frame, "lintel", (width / 2, 0, height), (width + beam, beam / 2, beam), FRAME_COLOUR)
     add(model, "joint", "anchor", parent="world", child="frame").set("type", "fixed")
     leaf = add(model, "link", "leaf", pose=pose((0, 0, 0), yaw=angle))
     size = (width - beam, beam, height - 2 * beam)
-    add_box(leaf, "panel", (width / 2, 0, height / 2), size, LEAF_COLOUR)
-    add_box(leaf, "handle", (width * 0.8, 0, height / 2), (beam, 3 * beam, beam), HANDLE_COLOUR)
+    add_box(leaf, "panel", (width / 2, 0, height / 2), size, LEAF_COLOUR, glow=True)
+    add_box(leaf, "rail", (width / 2, 0, height - beam), (width - beam, beam, beam), RAIL_COLOUR)
     add_joint(model, "hinge", "revolute", "frame", "leaf", (0, 0, 1))
 
 

@@ -105,8 +105,12 @@ def add_visual(
     colour: Colour,
     *,
     shadow: bool = True,
+    glow: bool = False,
 ) -> None:
-    """Append a shape that is only seen, at the pose `where`. Only an opaque one casts a shadow."""
+    """Append a shape that is only seen, at the pose `where`. Only an opaque one casts a shadow.
+
+    One that glows keeps its colour on its sides, which the sun does not reach.
+    """
     *parts, opacity = colour
     light = (*(round(part**GAMMA, 4) for part in parts), 1)
     add(
@@ -115,7 +119,7 @@ def add_visual(
         name,
         pose=tuple(where),
         geometry=geometry,
-        material={"ambient": light, "diffuse": light},
+        material={"emissive": light} if glow else {"ambient": light, "diffuse": light},
         transparency=1 - opacity,
         cast_shadows="true" if shadow and opacity == 1 else "false",
     )
@@ -134,9 +138,10 @@ def add_box(
     colour: Colour,
     *,
     solid: bool = False,
+    glow: bool = False,
 ) -> None:
     """Append a visible box to a link, in metres. Only a `solid` one can be collided with."""
-    add_visual(link, name, pose(centre), box(size), colour)
+    add_visual(link, name, pose(centre), box(size), colour, glow=glow)
     if solid:
         add_collision(link, name, centre, size)
 

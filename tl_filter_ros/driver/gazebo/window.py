@@ -64,7 +64,8 @@ def add_window(world: Element, grid: Grid) -> None:
     for tool in _TOOLS:
         _add_part(gui, tool, {"state": "floating", "width": 5, "height": 5})
     controls = {"play_pause": "true", "step": "true", "start_paused": "false", "use_event": "true"}
-    _anchor(_add_part(gui, "WorldControl", _floating(121, 72), **controls), "left")
+    # This width leaves out the third button, a reset, after which no driver flies again.
+    _anchor(_add_part(gui, "WorldControl", _floating(106, 72), **controls), "left")
     readings = {"sim_time": "true", "real_time_factor": "true"}
     _anchor(_add_part(gui, "WorldStats", _floating(290, 110), **readings), "right")
 
