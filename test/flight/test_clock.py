@@ -37,8 +37,8 @@ def test_a_hold_or_a_late_move_uses_up_steps(tmp_path, trouble, seconds, verdict
         crew.flight.hold(crew.now)
         crew.run(3.3).flight.resume(crew.now)
     else:
-        crew.drones[0].loss = 1.0
-        crew.run(0.6).drones[0].loss = 0.0
+        crew.drones[0].obeys = lambda _: False
+        del crew.run(0.6).drones[0].obeys
     crew.run(9)
     kinds = [event.kind for event in crew.events]
     assert kinds.count("observed" if trouble == "hold" else "delayed") >= 2

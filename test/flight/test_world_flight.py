@@ -24,7 +24,6 @@ from tl_filter_ros.flight.way_down import way_down
 from tl_filter_ros.game.verdict import judge_turns
 from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.replay import replay
-from tl_filter_ros.sim.nominal import WaypointPilot
 
 FLIGHTS = int(os.environ.get("TL_FLIGHTS", 1000)) // 20
 WORLD = {
@@ -263,8 +262,10 @@ class KickedRecord(Kicked, Recorded):
 
 def test_replay_counts_a_gust_as_part_of_its_step(windy, tmp_path):
     crew = KickedRecord(windy, step_period=2.5, patience=-1)
-    crew._pilots = [WaypointPilot([(3, 2)], 0)]
-    crew.run(50)
+    crew._pilots = []
+    for _ in range(50):
+        crew.aim((3, 2))  # back into the wind
+        crew.run(1)
     result = replay(bags.write(tmp_path / "bag", crew.messages))
     assert (result.status, result.audit.status) == (0, "same")
     assert result.verdict.reason.endswith("the world kept its word")

@@ -267,7 +267,7 @@ class FaultyFlight(Crew):
         super().tick_filter()
         cells = flight.inputs.locate(now)
         if flying and not isinstance(cells, str) and any(map(self.in_wall, cells)):
-            self.said_in_wall.append(self.said)
+            self.said_in_wall.append(f"{self.said}; {flight.log.held}")  # a trouble may hide that
         if rng.random() < 0.002:
             raise Killed
         if flight.log.held and rng.random() < 0.1:

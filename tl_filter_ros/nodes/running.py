@@ -30,9 +30,7 @@ RELIABLE = QoSProfile(depth=100)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 ALL_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # of many senders
 
-STOPPED_CLOCK = (
-    3.0  # seconds of wall time without a tick, after which a simulator counts as stopped
-)
+STOPPED_CLOCK = 3.0  # seconds of wall time without a tick, after which a simulator has stopped
 
 Settings = TypeVar("Settings")
 _arguments: list[str] = []  # of this process, as ROS was given them
