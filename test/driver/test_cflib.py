@@ -84,7 +84,7 @@ def test_a_drone_whose_driver_dies_in_mid_move_lands_in_its_cell_and_the_next_st
     flight.until_state(DriverState.AIRBORNE)
     flight.driver.hear_waypoint(GRID.centre((2, 1)), fake.now())
     flight.until(lambda: fake.position[0] > 0.4, Phase.FLYING)
-    assert fake.arguments("start") == [(0, False), (2, True)]
+    assert fake.arguments("start") == [(0, True), (2, True)]
     flight.backend.close()
     deadline = time.monotonic() + 30
     while not fake.body.on_ground and time.monotonic() < deadline:

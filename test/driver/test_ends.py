@@ -39,7 +39,7 @@ def over_the_shelf(**options):
 def test_an_ordinary_flight_is_never_late_and_no_move_seems_ignored(name):
     crew = Crew(example(name), drone={"height_error": 0.06}, patience=0).until_steps(30)
     assert max(event.late for event in crew.events) < 0.11  # one tick
-    assert crew.reasons <= {"", "not at rest"}
+    assert crew.reasons <= {"", "not at rest", "storing its failsafe"}
 
 
 @pytest.mark.parametrize("failsafe", [True, False])
@@ -94,9 +94,9 @@ def test_a_hold_of_any_length_keeps_its_height_and_a_long_flight_does_not_drift(
 
 
 def test_a_lost_takeoff_is_not_followed_by_anything_that_starts_the_motors():
-    crew = Crew(corridor(), link={"kind": "udp"})
-    crew.until(lambda: crew.drivers[0].state is DriverState.TAKING_OFF).links[0].loss = 1.0
-    crew.run(0.2).links[0].loss = 0.0
+    crew = Crew(corridor())
+    crew.drones[0].drop["start"] = 1
+    crew.until(lambda: not crew.drones[0].drop)
     crew.flight.land(crew.now)
     assert crew.until_landed().drones[0].starts == []
 

@@ -8,7 +8,7 @@ from support.campaign import Crew
 from support.missions import example, table_of
 from tl_filter_ros.driver.backends.commander import MEMORY, HighLevelCommander
 from tl_filter_ros.driver.driver import Driver
-from tl_filter_ros.driver.memory import HOLD, OWN, STAY, MemoryLayout
+from tl_filter_ros.driver.memory import HOLD, STAY, MemoryLayout
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.driver.trajectory import Move, pieces_by_place
 from tl_filter_ros.flight import records
@@ -21,6 +21,14 @@ KINDS = ["radio", "udp", "server"]
 
 def patrol(**options):
     return Crew(table_of("#a..b#", "GF a & GF b & G !wall", (1, 0)), patience=0, **options)
+
+
+def abreast(count, **options):
+    """A swarm whose drones each patrol a row of their own."""
+    drones = {f"cf{i}": {"start": [0, 2 * i], "spec": "GF a & GF b"} for i in range(count)}
+    rows = "/".join(["..a..b"] * 2 * count)
+    table = table_of(rows, "G dist(all) >= 2", drones=drones, swarm=True)
+    return Crew(table, patience=0, **options)
 
 
 @pytest.mark.parametrize(
@@ -74,6 +82,14 @@ def test_no_step_is_certified_on_an_old_or_unfed_position(kind, fault, moment):
     assert max(event.time for event in crew.events if event.kind == records.STEP) < began + 1
 
 
+def test_a_driver_that_asks_to_land_still_says_that_it_is_blind():
+    crew = patrol(link={"kind": "server"}).until_steps(2)
+    crew.drones[0].unfed = (crew.now, math.inf)
+    crew.until(lambda: crew.drivers[0].telemetry.blind)
+    crew.drivers[0].ask_to_land("low battery", crew.now, 10)
+    assert "asks to land" in crew.run(0.1).flight.inputs.unsteerable(crew.now)[0]
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_short_loss_of_positioning_or_of_the_link_is_flown_through(kind):
     crew = patrol(link={"kind": kind}).until_steps(2)
@@ -122,12 +138,31 @@ def test_an_error_in_the_reference_is_mended_by_the_next_move():
     assert crew.run(3).drones[0].commander.setpoint[:3] == pytest.approx(centre, abs=1e-5)
 
 
+def test_a_takeoff_that_ends_a_little_low_does_not_make_a_move_down_look_like_a_landing():
+    crew = Crew(example("shelves"), patience=0, autostart=False)
+    crew.drones[0].measure = lambda: (*crew.drones[0].at[:2], crew.drones[0].at[2] + 0.003)
+    crew.run(2).flight.start(crew.now)
+    heights = [cell[2] for (cell,) in crew.until_steps(30).sent]
+    assert heights != sorted(heights) and crew.said == "flying"
+
+
+def test_a_drone_that_is_carried_and_turned_after_it_was_ready_takes_off_from_where_it_is():
+    crew = patrol(autostart=False).run(2)
+    (drone,) = crew.drones
+    assert crew.flight.phase is Phase.READY
+    drone.at[0], drone.yaw = drone.at[0] + 0.25, 1.0
+    crew.run(3).flight.start(crew.now)
+    crew.until(lambda: drone.running)
+    assert drone.commander.setpoint == pytest.approx((0.625, 0.125, 0.0, 1.0), abs=0.005)
+
+
 def test_a_takeoff_that_its_upload_holds_up_is_dropped_if_the_filter_stops_asking():
     crew = patrol(link={"delay": 0.3})
-    crew.until(lambda: crew.drivers[0].state is DriverState.TAKING_OFF)
+    crew.drones[0].drop["start"] = 1  # the second attempt needs an upload
+    crew.until(lambda: "trying again" in crew.drivers[0].reason)
     crew.flight.tick = lambda _: None
     crew.drivers[0].hear_phase = lambda _, now: Driver.hear_phase(crew.drivers[0], Phase.READY, now)
-    assert OWN in crew.run(20).drones[0].commander.defined and crew.drones[0].starts == []
+    assert crew.run(20).drones[0].starts == []
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -140,6 +175,7 @@ def test_a_brushless_is_disarmed_before_it_is_called_landed(kind, aborted):
     else:
         crew.until_steps(2)
     crew.flight.land(crew.now)
+    crew.drivers[0].hear_phase(crew.flight.phase, crew.now)
     crew.until(lambda: not drone.running and crew.drivers[0].state is DriverState.LANDING)
     assert not crew.run(1.5).drones[0].propellers_turn
     assert len(crew.until_landed().drones[0].starts) == (not aborted)
@@ -151,6 +187,16 @@ def test_an_emergency_stop_outlasts_an_outage(kind):
     crew.drones[0].cut = (crew.now, crew.now + 5)
     crew.run(0.1).drivers[0].emergency_stop(crew.now)
     assert crew.run(4).drones[0].running and crew.run(1.2).drones[0].locked
+
+
+def test_an_emergency_stop_gets_past_a_server_that_is_stuck_on_another_drone_s_upload():
+    crew = abreast(2, link={"kind": "server"})
+    crew.radio.capacity = 500
+    crew.drones[1].at[0] += 0.03  # off its centre, so that its first move is uploaded
+    crew.until(lambda: crew.sent and crew.links[1].is_uploading)
+    crew.drones[1].cut = (crew.now, math.inf)
+    crew.drivers[0].emergency_stop(crew.now)
+    assert crew.run(0.4).drones[0].locked
 
 
 @pytest.mark.parametrize(
@@ -168,3 +214,13 @@ def test_an_eighth_of_a_slow_radio_that_loses_a_fifth_of_its_exchanges_carries_a
     crew.radio.capacity = 500 * 12 / 8
     assert crew.until_steps(6).said == "flying"
     assert not any("pose" in reason or "again" in reason for reason in crew.reasons)
+
+
+def test_eight_drones_take_off_together_through_a_server_that_serves_one_upload_at_a_time():
+    crew = abreast(8, link={"kind": "server", "loss": 0.2}, autostart=False)
+    crew.radio.capacity = 800
+    for drone in crew.drones:
+        drone.at[0] += 0.03
+    crew.until(lambda: crew.flight.phase is Phase.READY, 120).flight.start(crew.now)
+    assert crew.until_steps(4).said == "flying"
+    assert len({start for drone in crew.drones for start in drone.starts}) == 1

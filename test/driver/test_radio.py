@@ -46,6 +46,13 @@ def test_a_rebooted_drone_s_packets_are_not_old(uptime):
     assert clock.measured_at(uptime, 80.0) == 80.0
 
 
+@pytest.mark.parametrize("gap", [1.5, 8])
+def test_the_packet_that_ends_a_silence_may_be_old(gap):
+    clock = DroneClock()
+    clock.measured_at(60_000, 50.0)
+    assert clock.measured_at(60_100, 50.0 + gap) == pytest.approx(50.1, abs=0.01)
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_an_upload_is_done_only_when_it_is_written_whatever_is_lost_or_late(seed):
     rng, outbox, drone = random.Random(seed), Outbox(), StockDrone((0.0, 0.0, 0.0))
@@ -91,6 +98,14 @@ DECKS = {
         [(1.9e-6, 8.3e-4), (1.9e-6, 1.2e-3), (1.9e-6, 1.7e-3), (1.9e-6, 2.3e-3)],
     ),
     "Lighthouse": (2e-6, [(2.2e-6, 7.8e-5), (1.5e-5, 2.1e-4), (5.6e-5, 4e-4), (1.4e-4, 6.9e-4)]),
+    "motion capture beside a ranger": (
+        7.6e-6,
+        [(2.1e-6, 1.7e-4), (2.4e-6, 3.5e-4), (2.4e-6, 6.1e-4), (2.4e-6, 9.7e-4)],
+    ),
+    "Loco beside a ranger": (
+        1.9e-3,
+        [(2.4e-6, 3.1e-3), (2.4e-6, 4e-3), (2.4e-6, 5.1e-3), (2.4e-6, 6.3e-3)],
+    ),
     "Loco": (1e-3, [(2.2e-3, 2.4e-3), (2.8e-3, 3.1e-3), (3.6e-3, 4.1e-3), (4.5e-3, 5.2e-3)]),
 }
 
@@ -124,6 +139,36 @@ def test_a_position_needs_recent_word_of_its_source():
             news.hear_variances(normal, tick / 10)
         seen.append(news.telemetry(tick / 10 + 0.01, True, True).position is not None)
     assert seen == [True] * 7 + [False] * 3
+
+
+def test_a_pose_from_before_positioning_came_back_is_not_believed():
+    news, normal = ServerTelemetry(mocap=False), (7e-6, 7e-6, 7e-6, 1e-4, 1e-4)
+    news.hear_status(8, 4.0, 0)
+    news.hear_variances((1.0,) * 5, 0.0)
+    news.hear_pose((1.0, 1.0, 0.0), 0.0, 0.1)
+    news.hear_variances(normal, 0.2)
+    assert news.telemetry(0.2, True, True).position is None
+    news.hear_pose((1.1, 1.0, 0.0), 0.0, 0.25)
+    assert news.telemetry(0.25, True, True).position == (1.1, 1.0, 0.0)
+
+
+def test_a_pose_without_its_time_is_no_newer_than_the_variances_behind_it():
+    news, normal = ServerTelemetry(mocap=False), (7e-6, 7e-6, 7e-6, 1e-4, 1e-4)
+    news.hear_variances(normal, 0.0)
+    news.hear_variances(normal, 0.2)
+    news.hear_pose((1.0, 1.0, 0.0), 0.0, 3.0)
+    assert news.latest(3.0).position_time == pytest.approx(0.4)
+
+
+def test_a_driver_that_starts_on_a_congested_radio_believes_nothing_until_that_has_cleared():
+    news, seen = ServerTelemetry(mocap=False), []
+    news.hear_status(16, 4.0, 0)
+    news.hear_pose((1.0, 1.0, 0.5), 0.0, 0.0)
+    for latency in (0.9, 0.02, 0.9):  # from then on, the drone's clock shows a backlog
+        news.hear_latency(latency)
+        telemetry = news.telemetry(0.1, True, False)
+        seen.append((telemetry.motors, "congested" in str(telemetry.blind)))
+    assert seen == [(None, True), (True, False), (True, False)]
 
 
 def radio(index, count, rate="2M", channel=80):

@@ -247,7 +247,7 @@ def test_no_faulted_flight_loses_its_mission_to_gusts_that_it_allows_for(windy, 
                 turns.pop()
             elif event.moves_history:
                 turns.append(Turn(state, state, {}))
-        assert not any(flight.in_wall(cell) for (cell,) in flight.visited), seed
+        assert not any(flight.in_wall(cell) for (cell,) in flight.visited_while_fed), seed
         assert not turns or judge_turns(windy, turns)[0].value == 1, seed
         totals.update(
             [e.kind for e in events if e.kind in (STEP, HOLD, OBSERVED)], kicks=flight.kicks

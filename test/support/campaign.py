@@ -2,9 +2,11 @@
 
 import math
 import random
+from collections import Counter
 
 from support.flying import TICK, Bench
-from support.radio import STEP, Link, Radio
+from support.radio import STEP, CflibLink, Radio
+from support.server import Server, ServerLink
 from support.stock_drone import StockDrone
 from tl_filter_ros.driver.driver import Driver
 from tl_filter_ros.driver.settings import DriverSettings
@@ -29,9 +31,11 @@ class FaultyDrone(StockDrone):
         super().__init__(start, noise, seed, **options)
         self.blind_until, self.gust, self.heard = 0.0, ((0.0, 0.0), 0.0), []
         self.cut = self.unfed = (0.0, 0.0)
+        self.drop = Counter()  # how many commands of each name to lose
 
     def obeys(self, command):
-        obeyed = super().obeys(command)
+        obeyed = super().obeys(command) and not self.drop[command]
+        self.drop -= Counter([command])
         self.heard += [command] * obeyed
         return obeyed
 
@@ -54,7 +58,11 @@ class Crew(Bench):
         ]
         for each in self.drones if self.grid.layered else ():
             each.surface = self.ground.surface
-        self.links = [Link(each, self.rng, **link or {}) for each in self.drones]
+        link, server = link or {}, Server()
+        if link.get("kind") == "server":
+            self.links = [ServerLink(each, server, **link) for each in self.drones]
+        else:
+            self.links = [CflibLink(each, self.rng, **link) for each in self.drones]
         self.radio = Radio(self.links, self.now, capacity=2000 * len(self.links))
         self.visited, self.reasons = [], set()  # where the drones truly were, and what was said
         self._published = [None] * len(self.links)  # the time of each drone's last pose
@@ -168,6 +176,12 @@ class FaultyFlight(Crew):
         self.blindest, self.drifted_at = 0.0, None
 
     def fly(self):
+        if self.rng.random() < 0.9:  # most flights do not end while their failsafe is being stored
+            began = self.now
+            ends = self.ends_at, self.lands_at
+            self.ends_at = self.lands_at = math.inf
+            self.until(lambda: self.flight.phase is not Phase.WAITING or self.now > began + 40)
+            self.ends_at, self.lands_at = (time + self.now - began for time in ends)
         self.until(lambda: self.now >= self.ends_at, 90)
         self.finish()
         self.run(2)
@@ -232,7 +246,6 @@ class FaultyFlight(Crew):
             if max(map(abs, drone.bias)) * drone.unfed_for**2 / 2 > 0.02:
                 self.drifted_at = len(self.visited)
         for driver, drone in zip(self.drivers, self.drones, strict=False):
-            self.starting += [self.now] * (driver.state is DriverState.TAKING_OFF)
             if driver.state in (DriverState.LANDED, DriverState.GROUNDED):
                 self.falsely_landed |= drone.running or not drone.on_ground
             if driver.state is DriverState.LANDED:
@@ -256,6 +269,8 @@ class FaultyFlight(Crew):
 
     def tick_filter(self):
         flight, rng, now = self.flight, self.rng, self.now
+        if any(driver.state is DriverState.TAKING_OFF for driver in self.drivers):
+            self.starting.append(now)
         if now < self.dead_until:
             return
         if now >= self.lands_at:
@@ -279,6 +294,14 @@ class FaultyFlight(Crew):
 
     @property
     def started_on_the_floor(self):
-        """When motors started other than for a takeoff, which a fade may have held up."""
-        starts = (time for drone in self.drones for time in drone.starts)
-        return [t for t in starts if not any(-0.25 < t - when < 1.25 for when in self.starting)]
+        """When motors started other than for a takeoff, which a fade may have held up.
+
+        No driver can take back a command that crazyswarm2's server has kept, so those are left out.
+        """
+        return [
+            t
+            for link in self.links
+            for t in link.drone.starts
+            if not any(-0.25 < t - when < 1.25 for when in self.starting)
+            and not any(-0.01 < t - when < 0.11 for when in link.kept)
+        ]

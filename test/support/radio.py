@@ -9,10 +9,8 @@ from collections import deque
 from dataclasses import replace
 
 from tl_filter_ros.driver.backend import Telemetry
-from tl_filter_ros.driver.backends.server_telemetry import ServerTelemetry
 from tl_filter_ros.driver.radio import logs, requests
 from tl_filter_ros.driver.radio.outbox import Outbox
-from tl_filter_ros.driver.radio.positioning import VARIANCES
 
 STEP = 0.05  # seconds
 QUEUE = 200  # packets that wait in a drone
@@ -38,56 +36,87 @@ class Radio:
 
 
 class Link:
-    """The way to one drone, of one `kind`.
+    """The way to one drone. A subclass is the program at our end of it.
 
-    - "radio" is cflib over a Crazyradio. A lost packet is sent again, and so only takes capacity.
-    - "udp" is cflib over UDP, where it is gone.
-    - "server" is crazyswarm2's C++ server. It keeps commands through an outage, never gets the logs
-      back after one, and stamps each pose as it arrives.
+    With `mocap`, the drone's position comes by this link too. `measured_at` is when the drone's
+    last pose that has been passed on was last truly fed. `kept` lists when it got a command that
+    had been on its way for over a second.
     """
 
-    def __init__(self, drone, rng, kind="radio", loss=0.0, delay=0.0, mocap=False):
-        self.drone, self.rng, self.kind = drone, rng, kind
-        self.loss, self.delay, self.mocap = loss, delay, mocap
-        self.pose, self.measured_at = None, -math.inf  # the latest; when it was last truly fed
-        self._now = self._heard_at = self._connects_at = -math.inf
+    def __init__(self, drone, kind, loss=0.0, delay=0.0, mocap=False):
+        self.drone, self.kind, self.loss, self.delay, self.mocap = drone, kind, loss, delay, mocap
+        self.in_reach, self.measured_at, self.kept = True, -math.inf, []
+        self._now = self._heard_at = -math.inf
         self._up, self._down = deque(), deque()  # each packet, with when it is through
         self._steps, self._credit, self._logging = 0, 0.0, True
-        self._outbox, self._frozen = Outbox(), Telemetry(connected=True)
-        self.connect()
-
-    def connect(self):
-        """Begin anew, as a new driver does."""
-        self._logs = ServerTelemetry(False) if self.kind == "server" else logs.LogTelemetry()
-        self._outbox.drop_requests()
-        if self.kind != "server":
-            self._down.clear()
-            self._logging, self._lost, self._steps = True, False, 0
+        self._polled = Telemetry(connected=True)
 
     def step(self, now, exchanges):
         drone, self._now = self.drone, now
         began, ends = drone.cut
-        self._through = not began <= now < ends
-        drone.fed = not drone.unfed[0] <= now < drone.unfed[1] and (self._through or not self.mocap)
+        self.in_reach = not began <= now < ends
+        drone.fed = not drone.unfed[0] <= now < drone.unfed[1] and (self.in_reach or not self.mocap)
         drone.advance(now)
-        if self._through:
+        if self.hears_radio:
             self._heard_at = now
         elif now > self._heard_at + 1:
             self._logging = False
             self._down.clear()
-        if self.kind != "server":
-            self._reconnect(now)
         if self._logging:
-            self._log(now)
+            packets = self.log_packets(round(1000 * now) % 2**24, now - drone.unfed_for)
+            self._down.extend((now + self.delay, *p) for p in packets[: QUEUE - len(self._down)])
+            self._steps += 1
+        # A radio sends a lost packet again, which only takes capacity.
         share = 1 if self.kind == "udp" else 1 - self.loss
         self._credit = self._credit % 1 + exchanges * share
         self.exchange()
 
+    @property
+    def hears_radio(self):
+        return self.in_reach
+
+    def poll(self, now):
+        telemetry = self.telemetry(now)
+        if now >= self.drone.blind_until:
+            self._polled = telemetry
+        return self._polled
+
+    def _command(name):  # noqa: N805
+        return lambda self, *arguments, **options: self.send(name, *arguments, *options.values())
+
+    arm, disarm, notify_stop, close = map(_command, ("arm", "disarm", "notify_stop", "close"))
+    takeoff, go_to, land, start = map(_command, ("takeoff", "go_to", "land", "start"))
+
+
+class CflibLink(Link):
+    """cflib, of the `kind` "radio" over a Crazyradio, or "udp", where a lost packet is gone."""
+
+    def __init__(self, drone, rng, kind="radio", **options):
+        super().__init__(drone, kind, **options)
+        self._rng, self._outbox, self._connects_at = rng, Outbox(), -math.inf
+        self.connect()
+
+    def connect(self):
+        """Begin anew, as a new driver does."""
+        self._logs = logs.LogTelemetry()
+        self._outbox.drop_requests()
+        self._down.clear()
+        self._logging, self._lost, self._steps = True, False, 0
+
+    def step(self, now, exchanges):
+        if not self._lost and self._logs.silent(now):
+            self._lost = True
+            self._outbox.drop_requests()
+        if not (self._lost and self.in_reach):
+            self._connects_at = now + RECONNECT
+        elif now >= self._connects_at:
+            self.connect()
+        super().step(now, exchanges)
+
     def exchange(self):
         now, up, down = self._now, self._up, self._down
-        while self._credit >= 1 and (self._through or self.kind == "udp"):
-            ready = self.kind == "server" or not self._lost
-            due = self._outbox.take(now, commands=ready)
+        while self._credit >= 1 and (self.in_reach or self.kind == "udp"):
+            due = self._outbox.take(now, commands=not self._lost)
             if due is not None and self._arrives():
                 up.append((now + self.delay, due))
             while up and up[0][0] <= now + 1e-6:
@@ -100,16 +129,15 @@ class Link:
                 return
             self._credit -= 1
 
-    def poll(self, now):
-        if now < self.drone.blind_until:
-            return self._frozen
-        if self.kind == "server":
-            self._frozen = self._logs.telemetry(now, hardware=True, logs_variances=True)
-        elif self._lost or not self._logs.complete:
-            self._frozen = Telemetry(fault="link lost" if self._lost else None)
-        else:
-            self._frozen = replace(self._logs.latest(now), stops_motors=True)
-        return self._frozen
+    def telemetry(self, now):
+        if self._lost or not self._logs.complete:
+            return Telemetry(fault="link lost" if self._lost else None)
+        return replace(
+            self._logs.latest(now), stops_motors=True, uploading=self._outbox.has_requests
+        )
+
+    def send(self, *command):
+        self._outbox.add_command(command, self._now)
 
     def upload(self, trajectories, done):
         self._outbox.add_requests(requests.upload(trajectories, 0), done)
@@ -117,27 +145,14 @@ class Link:
     def emergency_stop(self):
         self._outbox.add_stop(("emergency_stop",))
 
-    def _command(name):  # noqa: N805
-        def queue(self, *arguments, **options):
-            queued_at = math.inf if self.kind == "server" else self._now
-            self._outbox.add_command((name, *arguments, *options.values()), queued_at)
-
-        return queue
-
-    arm, disarm, notify_stop, close = map(_command, ("arm", "disarm", "notify_stop", "close"))
-    takeoff, go_to, land, start = map(_command, ("takeoff", "go_to", "land", "start"))
+    def log_packets(self, uptime, fed_at):
+        packets = [(self._hear_state, self.drone.log_state(), uptime, fed_at)]
+        if self._steps % 4 == 0:
+            packets.append((self._hear_block, self.drone.log_health(), uptime))
+        return packets
 
     def _arrives(self):
-        return self.kind != "udp" or (self._through and self.rng.random() >= self.loss)
-
-    def _reconnect(self, now):
-        if not self._lost and self._logs.silent(now):
-            self._lost = True
-            self._outbox.drop_requests()
-        if not (self._lost and self._through):
-            self._connects_at = now + RECONNECT
-        elif now >= self._connects_at:
-            self.connect()
+        return self.kind != "udp" or (self.in_reach and self._rng.random() >= self.loss)
 
     def _deliver(self, packet):
         if isinstance(packet, requests.Packet):
@@ -146,36 +161,9 @@ class Link:
         else:
             getattr(self.drone, packet[0])(*packet[1:])
 
-    def _log(self, now):
-        drone, uptime, fed_at = self.drone, round(1000 * now) % 2**24, now - self.drone.unfed_for
-        state, steps = drone.log_state(), self._steps
-        packets = [(self._hear_state, state, uptime, fed_at)]
-        if steps % 4 == 0:
-            packets.append((self._hear_health, drone.log_health(), uptime))
-        if self.kind == "server" and steps % 2 == 0:
-            packets.append((self._hear_reference, state, uptime))
-        if self.kind == "server" and steps % 10 == 0:
-            packets.append((self._logs.hear_status, state["supervisor.info"], drone.battery, 0))
-        self._steps += 1
-        for packet in packets:
-            if len(self._down) < QUEUE:
-                self._down.append((now + self.delay, *packet))
-
     def _hear_state(self, values, uptime, fed_at):
-        point = tuple(values[name] for name in logs.POSITION)
-        self.pose, self.measured_at = (point, self._now), fed_at
-        if self.kind == "server":
-            self._logs.hear_pose(point, self.drone.yaw, self._now)
-        else:
-            self._logs.hear_block(values, uptime, self._now)
+        self.measured_at = fed_at
+        self._hear_block(values, uptime)
 
-    def _hear_health(self, values, uptime):
-        if self.kind == "server":
-            self._logs.hear_uptime(uptime, self._now)
-            self._logs.hear_variances([values[name] for name in VARIANCES], self._now)
-        else:
-            self._logs.hear_block(values, uptime, self._now)
-
-    def _hear_reference(self, values, uptime):
-        self._logs.hear_uptime(uptime, self._now)
-        self._logs.hear_reference([values[name] for name in logs.REFERENCE], self._now)
+    def _hear_block(self, values, uptime):
+        self._logs.hear_block(values, uptime, self._now)

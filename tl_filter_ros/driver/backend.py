@@ -30,6 +30,7 @@ class Telemetry:
     reference_time: float | None = None
     idling: bool = False  # armed, on a model whose propellers then turn, such as the Brushless
     stops_motors: bool = False  # whether its firmware is known to obey `Piece.motor_stop`
+    uploading: bool = False  # whether the back end is still at work on uploads, ours or others'
 
     def fresh(self, now: float, timeout: float) -> Point | None:
         """The position, if it is real and at most `timeout` seconds old, and otherwise None."""

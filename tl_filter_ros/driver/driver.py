@@ -15,7 +15,7 @@ from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.driver.troubles import TroubleTimer, flight_troubles
 from tl_filter_ros.driver.vehicle_state import VehicleState
 from tl_filter_ros.errors import TLFilterError
-from tl_filter_ros.link.protocol import ASKS_TO_LAND, IN_FLIGHT, DriverState, Phase
+from tl_filter_ros.link.protocol import ASKS_TO_LAND, IN_FLIGHT, NO_POSE, DriverState, Phase
 from tl_filter_ros.mission.grid import Grid, Point
 from tl_filter_ros.mission.ground import Ground
 from tl_filter_ros.mission.motion import Motion
@@ -62,6 +62,7 @@ class Driver:
                 f"the flying height, {self.height:g} m, is not above the floor at "
                 f"{settings.floor:g} m. Raise the map's 'altitude' or lower parameter 'floor'."
             )
+        self._takeoff_time = settings.vertical_time(self.height, settings.takeoff_duration)
         self.state = DriverState.CONNECTING
         self.reason = ""
         self._vehicle = VehicleState(Ground(grid, walls, settings.floor), settings, self.height)
@@ -204,7 +205,8 @@ class Driver:
             self.ask_to_land("low battery", self._now, self.settings.land_after)
         if self._landing_request:
             why, since, until = self._landing_request
-            self.reason = f"{ASKS_TO_LAND}{why}"
+            blind = "" if vehicle.position else f"; {NO_POSE}"
+            self.reason = f"{ASKS_TO_LAND}{why}{blind}"
             being_led = self._filter_says(Phase.RETURNING) and self._now < until
             if not being_led and self._now - since >= self.settings.filter_timeout:
                 self.land(why, self._now)
@@ -232,6 +234,8 @@ class Driver:
                 self.land(found, self._now)
         elif unfit := self._vehicle.why_unfit(self.height):
             self._enter(DriverState.CONNECTING, unfit)
+        elif self._failsafe and not self._failsafe.prepare(self.height, self._takeoff_time):
+            self._enter(DriverState.CONNECTING, "storing its failsafe")
         elif self.state is DriverState.CONNECTING or not self._filter_says(Phase.STARTING):
             self._enter(DriverState.GROUNDED, self._caution())
         elif moves.attempts and telemetry.can_fly is not False:
@@ -255,11 +259,10 @@ class Driver:
         return "if its link dies it will land, but its motors will run on. See 'stop_motors'"
 
     def _take_off(self) -> None:
-        duration = self.settings.vertical_time(self.height, self.settings.takeoff_duration)
         self._vehicle.reference.expect(self.height)
-        self._drone.takeoff(self.height, duration)
+        self._drone.takeoff(self.height, self._takeoff_time)
         self._flying_height = self.height
-        self._moves.sent(duration, self._now)
+        self._moves.sent(self._takeoff_time, self._now)
 
     def _climb(self) -> None:
         position, moves, settings = self._vehicle.position, self._moves, self.settings

@@ -6,7 +6,7 @@ trajectory that goes on with a hold and a descent, and a living driver keeps sta
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from operator import sub
 
 from tl_filter_ros.driver.backend import COMMAND_GAP, Firmware, Telemetry
@@ -20,6 +20,7 @@ from tl_filter_ros.mission.motion import Motion
 RENEW = 0.4  # seconds between fresh starts of the hold
 LATEST_RENEWAL = HOLD / 2  # seconds after a move that is not seen to end
 UPLOAD_TIME = 15.0  # seconds, after which an upload is given up, and a move that waits for it
+TURNED = 0.2  # radians on the floor, after which a drone's takeoff is stored again
 ON_TRACK = 0.1  # metres from its reference, within which a drone is following that
 RELATIVE_MOVES = 50  # in a row, if the reference is not reported; each may add a millimetre to it
 
@@ -33,6 +34,14 @@ class _Upload:
 
 
 @dataclass
+class _Preparation:
+    """The upload of the library and the takeoff, and the heading that the takeoff turns from."""
+
+    upload: _Upload
+    heading: float
+
+
+@dataclass
 class _PendingMove:
     """A takeoff or a move that has been asked for, and not yet started."""
 
@@ -41,14 +50,15 @@ class _PendingMove:
     since: float
     takeoff: bool = False
     upload: _Upload | None = None
+    relative: bool = False  # whether its trajectory is shifted to begin at the drone's reference
 
 
 class Failsafe:
     """A `Backend` around another, whose moves end in a landing unless the driver lives on.
 
     A move of one cell starts a stored trajectory from the drone's reference, and takes one packet.
-    That would keep any error, and a repeat would fly it twice. So every other move, and any move in
-    doubt, is uploaded as a trajectory of its own, in the map's coordinates.
+    So does the takeoff. That would keep any error, and a repeat would fly it twice. So every other
+    move, and any move in doubt, is uploaded as a trajectory of its own, in the map's coordinates.
 
     A command may arrive late, and the next would then cut its move short. So nothing more is sent
     until the move is seen to be over.
@@ -61,9 +71,8 @@ class Failsafe:
         self._track_tolerance = min(ON_TRACK, 0.4 * motion.grid.cell_size)
         self._now, self._telemetry = -math.inf, Telemetry()
         self._layout = MemoryLayout(motion, settings, self.stops_motors)
-        self._library: _Upload | None = None  # of this flight
+        self._preparation: _Preparation | None = None  # for the next takeoff
         self._last_upload = _Upload(-math.inf, written=True)
-        self._arming = False  # whether the drone is to be armed once the library is written
         self._free_slot = 0  # for a move of its own; the drone may be flying the other
         self._goal: Point | None = None  # where the last move ends; None unless flying
         self._pending: _PendingMove | None = None
@@ -81,44 +90,55 @@ class Failsafe:
 
     @property
     def waiting(self) -> bool:
-        """Whether a command that was given has yet to be sent, for `UPLOAD_TIME` at most."""
-        return self._arming or self._pending is not None
+        """Whether a move that was asked for has yet to be sent, for `UPLOAD_TIME` at most."""
+        return self._pending is not None
 
     def poll(self, now: float) -> Telemetry:
-        """Poll the drone, send a command that is ready, and renew the hold if that is due.
-
-        `can_fly` is False until the trajectories are stored.
-        """
+        """Poll the drone, send a command that is ready, and renew the hold if that is due."""
         if now < self._now:
             self._renew_at -= self._now - now
             if self._move_ends is not None:
                 self._move_ends -= self._now - now
         self._now, self._telemetry = now, self._drone.poll(now)
         self._vehicle.reference.update(self._telemetry)
+        if not self._telemetry.connected:  # out of reach, it may be rebooted
+            self._preparation = None
         if self._goal and (position := self._vehicle.position):
             climb = self._goal[2] - self._settings.floor
             self._aloft = position[2] > self._settings.floor + climb / 3
-        self._arm_when_stored()
         self._send_due()
-        return self._telemetry if self._stored else replace(self._telemetry, can_fly=False)
+        return self._telemetry
+
+    def prepare(self, height: float, duration: float) -> bool:
+        """Store the library and this takeoff in a drone on the floor. Says whether that is done.
+
+        A reboot wipes them, so they are stored before each flight. That can take a team a minute,
+        and hold up its poses, so it must be over before the operator is asked for a start.
+        """
+        if (position := self._vehicle.position) and self._must_prepare():
+            self._layout = MemoryLayout(self._motion, self._settings, self.stops_motors)
+            takeoff = _PendingMove((*position[:2], height), duration, self._now, takeoff=True)
+            upload = self._upload(
+                [self._own_trajectory(takeoff, position), *self._layout.library()]
+            )
+            self._preparation = _Preparation(upload, self._heading)
+        return self._preparation is not None and self._preparation.upload.written
 
     def arm(self) -> None:
-        """Store the trajectories in the drone, and then arm it.
-
-        They are stored before each flight, since a reboot wipes them.
-        """
-        if self._library is None:
-            self._layout = MemoryLayout(self._motion, self._settings, self.stops_motors)
-            self._library = self._upload(self._layout.library())
-        self._arming = True
-        self._arm_when_stored()
+        """Arm the drone."""
+        self._drone.arm()
 
     def takeoff(self, height: float, duration: float) -> None:
-        """Rise to `height` from the measured position. With no position, this does nothing."""
-        self._took_off = True
+        """Rise to `height` from where the drone is. With no position, this does nothing."""
         if position := self._vehicle.position:
-            self._pending = _PendingMove((*position[:2], height), duration, self._now, takeoff=True)
+            move = _PendingMove((*position[:2], height), duration, self._now, takeoff=True)
+            if not self._took_off:  # a second attempt may find it half-way up
+                self.prepare(height, duration)
+                assert self._preparation is not None
+                move.upload, move.relative = self._preparation.upload, True
+            self._pending = move
             self._send_due()
+        self._took_off = True
 
     def go_to(self, goal: Point, yaw: float, duration: float) -> None:
         """Fly to `goal` once the last move is over, facing the settings' yaw and not `yaw`."""
@@ -150,8 +170,8 @@ class Failsafe:
         self._drone.close()
 
     def cancel(self) -> None:
-        """Drop the command that has yet to be sent, if there is one."""
-        self._pending, self._arming = None, False
+        """Drop the move that has yet to be sent, if there is one."""
+        self._pending = None
 
     def release(self) -> None:
         """Forget the flight, which is over, and send nothing more for it."""
@@ -159,26 +179,24 @@ class Failsafe:
         self._goal, self._took_off, self._aloft = None, False, False
 
     @property
-    def _stored(self) -> bool:
-        return self._library is not None and self._library.written
+    def _heading(self) -> float:
+        return self._settings.yaw if self._telemetry.yaw is None else self._telemetry.yaw
 
     def _stop_commanding(self) -> None:
         """Send no more moves, and let the hold run out."""
         self.cancel()
-        self._library = self._move_ends = None
+        self._preparation = self._move_ends = None
         self._renew_at = math.inf
 
     def _expired(self, since: float) -> bool:
         return abs(self._now - since) > UPLOAD_TIME
 
-    def _arm_when_stored(self) -> None:
-        library = self._library
-        failed = library is not None and not library.written and self._expired(library.since)
-        if failed or not self._telemetry.connected:  # out of reach, it may be rebooted
-            self._library, self._arming = None, False
-        elif self._arming and self._stored:
-            self._arming = False
-            self._drone.arm()
+    def _must_prepare(self) -> bool:
+        if (last := self._preparation) is None:
+            return True
+        if not last.upload.written:
+            return self._expired(last.upload.since) and not self._telemetry.uploading
+        return abs(math.remainder(self._heading - last.heading, math.tau)) > TURNED
 
     def _send_due(self) -> None:
         if self._vehicle.reference.landing:
@@ -206,6 +224,7 @@ class Failsafe:
         """Start a stored move, or else upload the move and start it once it is written."""
         if move.upload is None:
             if (number := self._stored_number(move)) is not None:
+                move.relative = True
                 self._start(number, move)
             elif self._last_upload.written or self._expired(self._last_upload.since):
                 move.upload = self._upload([self._own_trajectory(move, position)])
@@ -234,9 +253,7 @@ class Failsafe:
         # A lower start than the reference would be taken for a landing.
         height = (self._vehicle.reference.point or position)[2]
         start = self._followed_reference() or (*position[:2], height)
-        heading = self._settings.yaw
-        if move.takeoff and self._telemetry.yaw is not None:
-            heading = self._telemetry.yaw
+        heading = self._heading if move.takeoff else self._settings.yaw
         return self._layout.own(self._free_slot, start, move.goal, move.duration, heading)
 
     def _upload(self, trajectories: Sequence[Trajectory]) -> _Upload:
@@ -245,8 +262,10 @@ class Failsafe:
         return upload
 
     def _start(self, number: int, move: _PendingMove) -> None:
-        self._drone.start(number, relative=number != OWN)
-        self._relative_moves = 0 if number == OWN else self._relative_moves + 1
+        self._drone.start(number, move.relative)
+        # A relative takeoff ends as far off as the drone's estimate was noisy.
+        error = RELATIVE_MOVES if move.takeoff else 1
+        self._relative_moves = self._relative_moves + error if move.relative else 0
         self._goal, self._pending = move.goal, None
         self._move_ends = self._now + move.duration
         self._renew_at = self._move_ends + LATEST_RENEWAL

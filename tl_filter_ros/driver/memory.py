@@ -12,6 +12,7 @@ The memory holds 31 pieces, and older firmware has only 10 numbers for trajector
 import math
 from collections.abc import Sequence
 
+from tl_filter_ros.driver.reference import SLACK
 from tl_filter_ros.driver.settings import DriverSettings
 from tl_filter_ros.driver.trajectory import Piece, Trajectory
 from tl_filter_ros.mission.grid import Point
@@ -21,11 +22,12 @@ HOLD = 2.0  # seconds from the end of a move to the descent
 SINK = 0.25  # m/s, of the descent
 DEPTH = 0.3  # metres below the floor at which the descent ends, which takes the thrust to its least
 # Metres further down, for the 2 s until the motors stop. A drone whose estimate has drifted may
-# still be in the air then, and comes down at the controller's limit of 1.1 m/s instead of falling.
+# still be in the air then. The PID controller brings it down at its limit of 1.1 m/s.
 PLUNGE = 3.0
 PLUNGE_TIME = 0.1  # seconds; enough for the commander to pass it on
 STORED = 8  # moves; no more fit in the drone's memory
 OFF_CENTRE = 0.005  # metres from its goal, within which a stored move must end
+OFF_HEIGHT = SLACK / 2  # the same in height, where a larger error would be taken for a landing
 
 OWN, STAY = 0, 1  # the numbers of a move that is uploaded on its own, and of a hold in place
 _OWN_PIECES = 5
@@ -52,7 +54,8 @@ class MemoryLayout:
     def number_of(self, shift: Sequence[float], duration: float) -> int | None:
         """The number of the stored move with this shift and duration, or None if there is none."""
         for number, (stored, seconds) in self._moves.items():
-            if math.dist(shift, stored) <= OFF_CENTRE and math.isclose(duration, seconds):
+            level = abs(shift[2] - stored[2]) <= OFF_HEIGHT
+            if level and math.dist(shift, stored) <= OFF_CENTRE and math.isclose(duration, seconds):
                 return number
         return None
 

@@ -170,7 +170,7 @@ class FilterInputs:
             state, report, time = self._drivers.get(drone, (None, "", -math.inf))
             if abs(now - time) > DRIVER_TIMEOUT:
                 return f"the driver of {drone} is silent"
-            blind = state is DriverState.AIRBORNE and report.partition(": ")[2].startswith(NO_POSE)
+            blind = state is DriverState.AIRBORNE and NO_POSE in report
             if blind or state not in wanted:
                 return f"{drone} is {report.replace('_', ' ', 1)}"
         return None

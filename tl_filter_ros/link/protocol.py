@@ -24,7 +24,7 @@ EXTRA_HEIGHT_TOLERANCE = 0.04  # metres by which a Crazyflie's half height is le
 SETTLE = 0.5  # seconds in a step beyond its move: stock firmware lags its reference by that
 # This begins the reason of an airborne driver that wants the flight ended.
 ASKS_TO_LAND = "asks to land: "
-# This begins the reason of an airborne driver that has no position to fly on. It can tell when a
+# This is in the reason of an airborne driver that has no position to fly on. It can tell when a
 # pose that looks fresh is old or rests on no measurement, so the filter then holds.
 NO_POSE = "no fresh pose"
 GRACE = 45.0  # seconds for landing after Ctrl-C; a simulator may run at a tenth of real time

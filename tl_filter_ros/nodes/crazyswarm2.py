@@ -90,7 +90,9 @@ class Crazyswarm2Backend:
             return Telemetry()  # the server may yet come up
         hardware = self._pose_source == "pose" or self._offers("arm")
         logs_variances = self._node.count_publishers(f"/{self._drone}/{VARIANCE_TOPIC}") > 0
-        telemetry = self._telemetry.telemetry(now, hardware, logs_variances)
+        telemetry = self._telemetry.telemetry(
+            now, hardware, logs_variances, self._uploads.busy(now)
+        )
         return replace(telemetry, fault=telemetry.fault or self._frame_fault)
 
     def arm(self) -> None:

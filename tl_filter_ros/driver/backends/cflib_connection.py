@@ -150,7 +150,8 @@ class Connection:
             link, cf.link = cf.link, None
             if link is not None:
                 link.close()
-            cf.close_link()
+            # This waits a second for cflib's thread, which would hold up the next link.
+            threading.Thread(target=cf.close_link, daemon=True).start()
 
     def _connect(self, cf: Crazyflie) -> None:
         def note_error(_: str, message: str) -> None:

@@ -67,6 +67,7 @@ class CflibBackend:
             position_time=self._sample_times[1],
             reference_time=self._sample_times[1],
             stops_motors=connection.protocol in STOPS_MOTORS,
+            uploading=self._outbox.has_requests,
         )
 
     def arm(self) -> None:

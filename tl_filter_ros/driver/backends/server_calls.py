@@ -9,6 +9,7 @@ from tl_filter_ros.driver.failsafe import UPLOAD_TIME
 from tl_filter_ros.driver.trajectory import PIECE_BYTES, Piece, Trajectory, pieces_by_place
 
 STUCK = 0.2  # seconds without a reply to an emergency stop, which show that the server is stuck
+CATCH_UP = 0.5  # seconds after an upload, in which the server publishes the logs that it held up
 _BLANK = Piece.sink((0.0, 0.0, 0.0), 0.0, 0.0, 0.0)
 
 
@@ -58,7 +59,11 @@ class UploadQueue:
     def __init__(self) -> None:
         self._waiting: deque[tuple[deque[Call], Callable[[], None]]] = deque()
         self._reply: Reply | None = None  # to the request that is under way
-        self._sent_at = -math.inf
+        self._sent_at = self._busy_at = -math.inf
+
+    def busy(self, now: float) -> bool:
+        """Whether uploads are waiting or under way, or have only just ended."""
+        return bool(self._waiting) or abs(now - self._busy_at) < CATCH_UP
 
     def add(self, calls: Sequence[Call], done: Callable[[], None]) -> None:
         """Queue the requests of one upload. `done` is called after the reply to the last."""
@@ -66,6 +71,8 @@ class UploadQueue:
 
     def tick(self, now: float) -> None:
         """Make the next request, if the last is answered. One that never is fails its upload."""
+        if self._waiting:
+            self._busy_at = now
         if self._reply is not None and not self._reply.done():
             if abs(now - self._sent_at) <= UPLOAD_TIME:
                 return

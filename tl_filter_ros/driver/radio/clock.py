@@ -2,10 +2,9 @@
 
 import math
 
-from tl_filter_ros.driver.radio.status import SILENCE
-
 WRAP = 2**24  # milliseconds; the time in a log packet has 24 bits
 DRIFT = 5e-4  # seconds a second by which the drone's clock may be slower than ours
+REORDERED = 1.0  # seconds by which one topic's packet may be older than the last of another
 
 
 class DroneClock:
@@ -17,13 +16,16 @@ class DroneClock:
 
     def __init__(self) -> None:
         self._uptime = 0  # of the last packet, in milliseconds
-        self._measured = self._arrival = -math.inf
+        self._measured = -math.inf
 
     def measured_at(self, uptime: int, arrival: float) -> float:
         """When a packet was measured, given its `uptime` in milliseconds and when it arrived."""
         elapsed = math.remainder(uptime - self._uptime, WRAP) / 1000
-        # After a silence the drone's queue is empty, and the drone may have been rebooted.
-        afresh = arrival - self._arrival > SILENCE or elapsed < -SILENCE
-        self._measured = arrival if afresh else min(arrival, self._measured + elapsed * (1 + DRIFT))
-        self._uptime, self._arrival = uptime, arrival
+        # A silence alone shows no reboot, since the packet that ends one may be the oldest of all.
+        booted_since_last = self._uptime <= uptime <= 1000 * (arrival - self._measured)
+        if booted_since_last or elapsed < -REORDERED:
+            self._measured = arrival
+        else:
+            self._measured = min(arrival, self._measured + elapsed * (1 + DRIFT))
+        self._uptime = uptime
         return self._measured

@@ -22,7 +22,8 @@ class LogTelemetry:
     """Collects what one drone logs. Each `now` is when a packet arrived.
 
     Tell it a packet's time with `hear_uptime` first. A packet that comes without its time has
-    waited in the same queue, so it is taken to be as late as the last that had one.
+    waited in the same queue. So it is taken to be as late as the last that had one, and to be no
+    newer than the next variances, which have yet to come.
     """
 
     def __init__(self) -> None:
@@ -42,9 +43,12 @@ class LogTelemetry:
 
     def latest(self, now: float) -> Telemetry:
         """The telemetry at `now`. It has no position while nothing vouches for that."""
-        position = None if self._positioning.overdue(now) else self._latest.position
-        blind = self._positioning.problem
-        return replace(self._latest, connected=True, position=position, blind=blind)
+        position, measured = self._latest.position, self._latest.position_time
+        if measured is not None and not self._positioning.vouches_for(measured, now):
+            position = None
+        return replace(
+            self._latest, connected=True, position=position, blind=self._positioning.problem
+        )
 
     def hear_block(self, values: Mapping[str, float], uptime: int, now: float) -> None:
         """Take a packet of `STATE` or of `HEALTH`, with its values by name."""
@@ -53,7 +57,7 @@ class LogTelemetry:
             x, y, z, *reference, bits = (values[name] for name in STATE)
             self._hear_bits(int(bits))
             self.hear_reference(reference, now)
-            self.hear_pose((x, y, z), self._latest.yaw, now)
+            self._hear_pose((x, y, z), self._latest.yaw, now, now - self._delay)
         else:
             *variances, degrees, volts, power_state = (values[name] for name in HEALTH)
             self._hear_battery(volts, int(power_state))
@@ -65,9 +69,8 @@ class LogTelemetry:
         self._delay = now - self._clock.measured_at(uptime, now)
 
     def hear_pose(self, position: Point, yaw: float | None, now: float) -> None:
-        """Take the drone's own estimate of its pose."""
-        self._pose_arrival, time = now, now - self._delay
-        self._latest = replace(self._latest, position=position, position_time=time, yaw=yaw)
+        """Take the drone's own estimate of its pose, from a packet that came without its time."""
+        self._hear_pose(position, yaw, now, min(now - self._delay, self._positioning.next_due))
 
     def hear_reference(self, values: Sequence[float], now: float) -> None:
         """Take the values of `REFERENCE`, which are all 0 while the motors are off."""
@@ -89,6 +92,10 @@ class LogTelemetry:
             height = self._latest.position[2] if self._latest.position else 0.0
             arrival = self._pose_arrival if now is None else now
             self._positioning.hear(values, height, arrival - self._delay)
+
+    def _hear_pose(self, position: Point, yaw: float | None, now: float, measured: float) -> None:
+        self._pose_arrival = now
+        self._latest = replace(self._latest, position=position, position_time=measured, yaw=yaw)
 
     def _hear_bits(self, bits: int) -> None:
         self._latest = replace(

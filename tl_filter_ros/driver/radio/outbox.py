@@ -44,6 +44,11 @@ class Outbox(Generic[Command]):
         """Whether an emergency stop is waiting."""
         return self._stop is not None
 
+    @property
+    def has_requests(self) -> bool:
+        """Whether any request is still unanswered."""
+        return bool(self._batches)
+
     def add_stop(self, command: Command) -> None:
         """Put this before all else, and drop the commands that are waiting."""
         with self._lock:

@@ -48,6 +48,7 @@ class Positioning:
 
     def __init__(self) -> None:
         self.problem: str | None = None
+        self._fed_since = -math.inf  # the time of the sample that ended the last problem
         self._recent: deque[_Sample] = deque()
         self._gaps: deque[float] = deque(maxlen=8)  # seconds between the last samples
 
@@ -56,10 +57,17 @@ class Positioning:
         """Whether any variances have come."""
         return bool(self._recent)
 
-    def overdue(self, now: float) -> bool:
-        """Whether the latest sample is too old to vouch for the drone's position at `now`."""
-        period = min(self._gaps, default=math.inf)
-        return self.heard and now - self._recent[-1].time > period + LATE
+    @property
+    def next_due(self) -> float:
+        """When the next sample is to be measured. It is infinite while their period is unknown."""
+        return self._recent[-1].time + min(self._gaps) if self._gaps else math.inf
+
+    def vouches_for(self, measured: float, now: float) -> bool:
+        """Whether `problem` can be trusted at `now`, for a position that was `measured` then.
+
+        It cannot if the latest sample is too old, or if the position dates from an earlier problem.
+        """
+        return now <= self.next_due + LATE and measured >= self._fed_since
 
     def hear(self, variances: Sequence[float], height: float, time: float) -> None:
         """Take the values of `VARIANCES`, with the height and the time of their measurement."""
@@ -73,8 +81,11 @@ class Positioning:
         while len(recent) > 1 and recent[1].time <= time - WINDOW:
             recent.popleft()
         rising = any(new.height_root - old.height_root > HEIGHT_RISE for old in recent)
-        if min(x, y) > NEVER_MEASURED:  # a Flow deck, whose camera can fail apart from its ranger
-            level = (old for old in recent if old.height > max(LEAST_FLOW_HEIGHT, height - LEVEL))
-            rising |= any(new.speed_root - old.speed_root > SPEED_RISE for old in level)
+        # A ranger may go on feeding the height after the source of all else has died.
+        lowest = max(LEAST_FLOW_HEIGHT, height - LEVEL) if min(x, y) > NEVER_MEASURED else -math.inf
+        comparable = (old for old in recent if old.height > lowest)
+        rising |= any(new.speed_root - old.speed_root > SPEED_RISE for old in comparable)
         recent.append(new)
-        self.problem = UNFED if rising else unpositioned(variances)
+        before, self.problem = self.problem, UNFED if rising else unpositioned(variances)
+        if before and not self.problem:
+            self._fed_since = time

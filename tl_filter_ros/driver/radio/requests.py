@@ -5,10 +5,10 @@ packet, and never end if one is lost.
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from tl_filter_ros.driver.trajectory import PIECE_BYTES, Trajectory, pieces_by_place
+from tl_filter_ros.driver.trajectory import PIECE_BYTES, Piece, Trajectory, pieces_by_place
 
 PARAMETERS, MEMORY, HIGH_LEVEL = 2, 4, 8  # ports of the Crazyflie's protocol
 WRITE = 2  # the channel for writes, on the first two of those
@@ -40,23 +40,28 @@ def set_parameter(number: int, value: bytes) -> Request:
 
 
 def upload(trajectories: Sequence[Trajectory], memory: int) -> list[list[Request]]:
-    """The writes of trajectories that lie side by side in this memory, and then their definitions.
+    """The writes of trajectories to the memory with this number, and then their definitions.
 
     A reply names only what it is for, and a repeat gets a second one. But replies come in order, so
     none to these writes can follow those to the definitions, and pass for the next upload's.
     """
-    pieces = pieces_by_place(trajectories)
-    first = min(pieces) * PIECE_BYTES
-    image = b"".join(
-        struct.pack("<33f", *x, *y, *z, *yaw, duration)
-        for _, (duration, x, y, z, yaw) in sorted(pieces.items())
-    )
     writes = []
-    for at in range(0, len(image), WRITE_BYTES):
-        place = struct.pack("<BI", memory, first + at)
-        data = place + image[at : at + WRITE_BYTES]
-        writes.append(Request(Packet(MEMORY, WRITE, data), Packet(MEMORY, WRITE, place + SUCCESS)))
+    for first, image in _images(pieces_by_place(trajectories)).items():
+        for at in range(0, len(image), WRITE_BYTES):
+            place = struct.pack("<BI", memory, first + at)
+            packet = Packet(MEMORY, WRITE, place + image[at : at + WRITE_BYTES])
+            writes.append(Request(packet, reply=Packet(MEMORY, WRITE, place + SUCCESS)))
     return [writes, list(map(_define, trajectories))]
+
+
+def _images(pieces: Mapping[int, Piece]) -> dict[int, bytes]:
+    """The bytes of each row of neighbouring pieces, by the address at which it begins."""
+    images: dict[int, bytes] = {}
+    for place, (duration, x, y, z, yaw) in sorted(pieces.items()):
+        if place - 1 not in pieces:
+            images[address := place * PIECE_BYTES] = b""
+        images[address] += struct.pack("<33f", *x, *y, *z, *yaw, duration)
+    return images
 
 
 def _define(trajectory: Trajectory) -> Request:
