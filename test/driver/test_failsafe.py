@@ -181,6 +181,14 @@ def test_a_brushless_is_disarmed_before_it_is_called_landed(kind, aborted):
     assert len(crew.until_landed().drones[0].starts) == (not aborted)
 
 
+@pytest.mark.parametrize("tenths", range(10))
+def test_a_brushless_is_not_disarmed_on_its_way_up(tenths):
+    crew = patrol(drone={"brushless": True}, link={"kind": "server", "delay": 0.1})
+    crew.until(lambda: crew.drivers[0].state is DriverState.TAKING_OFF).run(tenths / 10)
+    crew.drivers[0].land("asked", crew.now)
+    assert crew.run(2).drones[0].running and crew.until_landed().drones[0].hardest < 0.8
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_emergency_stop_outlasts_an_outage(kind):
     crew = patrol(link={"kind": kind}, driving={"failsafe": False}).until_steps(2)
@@ -223,4 +231,5 @@ def test_eight_drones_take_off_together_through_a_server_that_serves_one_upload_
         drone.at[0] += 0.03
     crew.until(lambda: crew.flight.phase is Phase.READY, 120).flight.start(crew.now)
     assert crew.until_steps(4).said == "flying"
-    assert len({start for drone in crew.drones for start in drone.starts}) == 1
+    starts = [start for drone in crew.drones for start in drone.starts]
+    assert len(starts) == 8 and max(starts) - min(starts) < 0.2

@@ -6,7 +6,12 @@ from concurrent.futures import Future
 import pytest
 
 from support.stock_drone import StockDrone
-from tl_filter_ros.driver.backends.server_calls import EmergencyStop, MemoryImage, UploadQueue
+from tl_filter_ros.driver.backends.server_calls import (
+    CommandQueue,
+    EmergencyStop,
+    MemoryImage,
+    UploadQueue,
+)
 from tl_filter_ros.driver.backends.server_telemetry import ServerTelemetry
 from tl_filter_ros.driver.memory import MemoryLayout
 from tl_filter_ros.driver.radio import requests
@@ -204,6 +209,21 @@ def test_a_server_that_is_stuck_has_all_its_drones_stopped_and_no_other():
     stop.send(1.0)
     stop.tick(2.0)
     assert calls[4:] == ["one"]
+
+
+def test_a_command_waits_for_the_reply_to_the_one_before_and_replaces_a_waiting_renewal():
+    uploads, replies = UploadQueue(), {}
+    queue = CommandQueue(uploads)
+    for name in ("renew", "renew again", "land", "land again", "disarm"):
+        queue.add(lambda name=name: replies.setdefault(name, Future()), 0.0, "renew" in name)
+    assert list(replies) == ["renew"]
+    replies["renew"].set_result(None)
+    queue.tick(0.02)
+    assert list(replies) == ["renew", "land"]
+    queue.tick(1.0)  # that reply is lost
+    uploads.add([Future], print)
+    queue.tick(5.0)  # but this one is only late
+    assert list(replies) == ["renew", "land", "land again"]
 
 
 def test_a_server_gets_one_upload_at_a_time_and_an_unanswered_one_is_never_done():

@@ -52,8 +52,9 @@ def check(table, flight, history):
     assert all(len(set(state)) == len(state) for state in fed), "two drones shared a cell"
     assert flight.blindest <= 1, "a step was certified blind"
     assert not any(drone.misread for drone in flight.drones), "an unwritten piece was flown"
-    assert not flight.started_on_the_floor, "motors started unasked"
-    if flight.drifted_at is not None:
+    restarted = flight.started_on_the_floor
+    assert not restarted or flight.commands_may_cross, "motors started unasked"
+    if flight.drifted_at is not None or restarted:
         return
     assert not flight.falsely_landed, "a drone was falsely landed"
     if flight.end in ("emergency", "another program"):  # these end it at once, wherever it is

@@ -120,13 +120,14 @@ def test_a_stalled_relay_leaves_the_drone_hovering_and_a_dead_one_does_not_hold_
     flight.wait(0.9)
     stopped_at, position = flight.now, flight.position()
     flight.wait(0.2)
-    flight.relay.send_signal(signal.SIGCONT)  # in good time, or the driver would give up the flight
+    flight.relay.send_signal(signal.SIGCONT)
     assert abs(flight.path(since=stopped_at) - position).max() < 0.01
     assert position[2] == pytest.approx(flight.mission.grid.altitude, abs=NEAR)
 
     flight.wait(1.0)
     flight.until(lambda: abs(flight.position()[0] - GOAL[0]) < 0.01)
     flight.relay.kill()
+    flight.until(lambda: "the clock stands still" in flight.said("driver_node"))
     assert set(flight.interrupt().values()) == {0}
     assert CLOCK_STOPPED in flight.said("driver_node")
     assert flight.path()[:, 0].max() < GOAL[0] + 0.3 * CELL

@@ -58,7 +58,7 @@ class Crew(Bench):
         ]
         for each in self.drones if self.grid.layered else ():
             each.surface = self.ground.surface
-        link, server = link or {}, Server()
+        link, server = link or {}, Server(self.rng)
         if link.get("kind") == "server":
             self.links = [ServerLink(each, server, **link) for each in self.drones]
         else:
@@ -173,7 +173,7 @@ class FaultyFlight(Crew):
         self.gusts, self.dead_until, self.restarts = gusts, 0.0, 0
         self.drivers_due, self.stopping = math.inf, False
         self.said_in_wall, self.falsely_landed, self.starting = [], False, []
-        self.blindest, self.drifted_at = 0.0, None
+        self.blindest, self.drifted_at, self.stopped_at = 0.0, None, None
 
     def fly(self):
         if self.rng.random() < 0.9:  # most flights do not end while their failsafe is being stored
@@ -210,6 +210,7 @@ class FaultyFlight(Crew):
         elif self.end == "emergency":
             for driver in self.drivers:
                 driver.emergency_stop(now)
+            self.stopped_at = len(self.visited)
         for drone in some:
             until = now + rng.choice([1.5, 3, 8, math.inf])
             if self.end == "link":
@@ -290,18 +291,20 @@ class FaultyFlight(Crew):
 
     @property
     def visited_while_fed(self):
-        return self.visited[: self.drifted_at]
+        """It also ends at an emergency stop, since a drone then falls wherever it is heading."""
+        return self.visited[: self.drifted_at][: self.stopped_at]
 
     @property
     def started_on_the_floor(self):
-        """When motors started other than for a takeoff, which a fade may have held up.
+        """When motors started other than for a takeoff, which a fade may have held up."""
+        starts = (time for drone in self.drones for time in drone.starts)
+        return [t for t in starts if not any(-0.25 < t - when < 1.25 for when in self.starting)]
 
-        No driver can take back a command that crazyswarm2's server has kept, so those are left out.
+    @property
+    def commands_may_cross(self):
+        """Whether a command of ours may find the drone landed by someone else, and start it again.
+
+        crazyswarm2's server keeps a command for as long as it takes, and does not tell a new driver
+        how old its telemetry is.
         """
-        return [
-            t
-            for link in self.links
-            for t in link.drone.starts
-            if not any(-0.25 < t - when < 1.25 for when in self.starting)
-            and not any(-0.01 < t - when < 0.11 for when in link.kept)
-        ]
+        return self.links[0].kind == "server" and self.end in ("another program", "driver restarts")

@@ -39,13 +39,12 @@ class Link:
     """The way to one drone. A subclass is the program at our end of it.
 
     With `mocap`, the drone's position comes by this link too. `measured_at` is when the drone's
-    last pose that has been passed on was last truly fed. `kept` lists when it got a command that
-    had been on its way for over a second.
+    last pose that has been passed on was last truly fed.
     """
 
     def __init__(self, drone, kind, loss=0.0, delay=0.0, mocap=False):
         self.drone, self.kind, self.loss, self.delay, self.mocap = drone, kind, loss, delay, mocap
-        self.in_reach, self.measured_at, self.kept = True, -math.inf, []
+        self.in_reach, self.measured_at = True, -math.inf
         self._now = self._heard_at = -math.inf
         self._up, self._down = deque(), deque()  # each packet, with when it is through
         self._steps, self._credit, self._logging = 0, 0.0, True

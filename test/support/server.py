@@ -4,6 +4,7 @@ Its ways are read from its source, and from that of crazyflie_cpp and crazyflie-
 
 - One thread serves all drones. An upload holds it, and waits for the reply to each packet.
   Meanwhile no other call is served, but for /all/emergency, and no other drone's log is published.
+- It takes the calls that wait for it in any order.
 - It keeps a command until the drone has taken it, and until then it polls no other drone.
 - It times a round trip each second, and ignores one that takes longer than that.
 - It never gets the logs back after an outage, and stamps each pose as it publishes it.
@@ -14,8 +15,9 @@ from concurrent.futures import Future
 from functools import partial
 
 from support.radio import Link
-from tl_filter_ros.driver.backends.server_calls import EmergencyStop, UploadQueue
+from tl_filter_ros.driver.backends.server_calls import CommandQueue, EmergencyStop, UploadQueue
 from tl_filter_ros.driver.backends.server_telemetry import ServerTelemetry
+from tl_filter_ros.driver.memory import STAY
 from tl_filter_ros.driver.radio import logs, requests
 from tl_filter_ros.driver.radio.positioning import VARIANCES
 
@@ -23,9 +25,9 @@ from tl_filter_ros.driver.radio.positioning import VARIANCES
 class Server:
     """`uploading` is the link whose upload holds the thread. `uploads` is the driver's queue."""
 
-    def __init__(self):
+    def __init__(self, rng):
         self.links, self.uploading, self.uploads = [], None, UploadQueue()
-        self._calls = deque()
+        self._calls, self._rng = [], rng
 
     @property
     def polls(self):
@@ -34,7 +36,6 @@ class Server:
     def call(self, serve):
         """Call a service. `serve` is given the reply to complete, once the thread is free."""
         self._calls.append(partial(serve, reply := Future()))
-        self.work()
         return reply
 
     def work(self):
@@ -42,7 +43,7 @@ class Server:
             if self.uploading in (None, link):
                 link.publish()
         while self._calls and not self.uploading:
-            self._calls.popleft()()
+            self._calls.pop(self._rng.randrange(len(self._calls)))()
 
     def stop_all(self):
         for link in self.links:
@@ -66,18 +67,21 @@ class ServerLink(Link):
 
     def connect(self):
         """Begin anew, as a new driver does."""
+        if self is self._server.links[0]:
+            self._server.uploads = UploadQueue()
         self._logs = ServerTelemetry(False)
-        self._stop = EmergencyStop(partial(self.send, "emergency_stop"), self._server.stop_all)
-        self._server.uploads = UploadQueue()
+        self._commands = CommandQueue(self._server.uploads)
+        self._stop = EmergencyStop(partial(self._call, "emergency_stop"), self._server.stop_all)
 
     def exchange(self):
         now, up, down = self._now + 1e-6, self._up, self._down
+        self._commands.tick(self._now)  # a driver polls more often than this test's clock ticks
+        self._server.work()
         polled = self._server.polls
         while self._credit >= 1 and self.in_reach:
             sends = up and up[0][0] <= now
             if sends:
-                _, called_at, (name, *arguments) = up.popleft()
-                self._heard_at, self.kept = now, self.kept + [now] * (now > called_at + 1)
+                self._heard_at, (name, *arguments) = now, up.popleft()[1]
                 getattr(self.drone, name)(*arguments)
             if (sends or polled) and down and down[0][0] <= now:
                 self._unpublished.append(down.popleft()[1:])
@@ -112,8 +116,11 @@ class ServerLink(Link):
         return self._logs.telemetry(now, True, logs_variances=True, uploading=uploads.busy(now))
 
     def send(self, *command):
-        def serve(reply, called_at=self._now):
-            self._up.append((self._now + self.delay, called_at, command))
+        self._commands.add(partial(self._call, *command), self._now, command[:2] == ("start", STAY))
+
+    def _call(self, *command):
+        def serve(reply):
+            self._up.append((self._now + self.delay, command))
             reply.set_result(None)
 
         return self._server.call(serve)
@@ -123,6 +130,7 @@ class ServerLink(Link):
         self._server.uploads.add(calls, done)
 
     def emergency_stop(self):
+        self._commands.clear()
         self._stop.send(self._now)
 
     def log_packets(self, uptime, fed_at):

@@ -164,7 +164,9 @@ class Driver:
         elif self.state is DriverState.LANDING:
             self._finish_move()
         arming = self.state is DriverState.GROUNDED and self._moves.attempts > 0
-        self._motors.tick(now, may_idle=arming or self.state in _FLYING)
+        # Until a takeoff is over, word that the motors are off may date from before it.
+        on_its_way = self._flying_height is not None and self._descent is None
+        self._motors.tick(now, may_idle=arming or on_its_way or self.state in _FLYING)
 
     def _cancel_unsent(self) -> None:
         if self._failsafe:

@@ -63,7 +63,8 @@ class VehicleState:
         elif self.position:
             self._has_positioning = True
         heard = telemetry.connected and stamp is not None and abs(now - stamp) <= timeout
-        self.motors_running = bool(heard and telemetry.motors)
+        # The firmware says that they run for 2 s too long, but it has no reference then.
+        self.motors_running = bool(heard and telemetry.motors) and not self.reference.idle
         self.idling = heard and telemetry.idling
         recent = self._recent
         if self.position is None or (recent and now < recent[-1][0]):

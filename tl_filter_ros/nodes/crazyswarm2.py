@@ -12,12 +12,18 @@ from rclpy.duration import Duration
 from std_srvs.srv import Empty
 
 from tl_filter_ros.driver.backend import Telemetry
-from tl_filter_ros.driver.backends.server_calls import EmergencyStop, MemoryImage, UploadQueue
+from tl_filter_ros.driver.backends.server_calls import (
+    CommandQueue,
+    EmergencyStop,
+    MemoryImage,
+    UploadQueue,
+)
 from tl_filter_ros.driver.backends.server_telemetry import (
     REFERENCE_TOPIC,
     VARIANCE_TOPIC,
     ServerTelemetry,
 )
+from tl_filter_ros.driver.memory import STAY
 from tl_filter_ros.driver.trajectory import Piece, Trajectory
 from tl_filter_ros.link.protocol import POSE_TOPIC
 from tl_filter_ros.mission.grid import Point
@@ -48,6 +54,7 @@ class Crazyswarm2Backend:
         self._node, self._drone, self._frame, self._pose_source = node, drone, frame, pose_source
         self._frames = FrameTree([frame])
         self._uploads, self._image = uploads or UploadQueue(), MemoryImage()
+        self._commands = CommandQueue(self._uploads)
         self._telemetry = telemetry = ServerTelemetry(mocap)
         self._frame_fault: str | None = None
         service_types = {
@@ -85,6 +92,7 @@ class Crazyswarm2Backend:
     def poll(self, now: float) -> Telemetry:
         """Give the latest telemetry. It is "not connected" until the server offers its services."""
         self._uploads.tick(now)
+        self._commands.tick(now)
         self._stop.tick(now)
         if not all(map(self._offers, ("takeoff", "go_to", "land"))):
             return Telemetry()  # the server may yet come up
@@ -97,30 +105,30 @@ class Crazyswarm2Backend:
 
     def arm(self) -> None:
         """Arm the motors, if the server has that service."""
-        self._call("arm", arm=True)
+        self._command("arm", arm=True)
 
     def disarm(self) -> None:
         """Disarm the motors."""
-        self._call("arm", arm=False)
+        self._command("arm", arm=False)
 
     def takeoff(self, height: float, duration: float) -> None:
         """Undo any streamed setpoint, and climb to `height` metres in `duration` seconds."""
         self.notify_stop()
-        self._call("takeoff", height=float(height), duration=_duration(duration))
+        self._command("takeoff", height=float(height), duration=_duration(duration))
 
     def go_to(self, goal: Point, yaw: float, duration: float) -> None:
         """Fly to `goal` in `duration` seconds, and hold it. `yaw` is in radians."""
         point = self._node.pose_message(goal, self._frame).pose.position
         # GoTo.srv says degrees, but every server hands the number to firmware that takes radians.
-        self._call("go_to", goal=point, yaw=float(yaw), duration=_duration(duration))
+        self._command("go_to", goal=point, yaw=float(yaw), duration=_duration(duration))
 
     def land(self, height: float, duration: float) -> None:
         """Descend to `height` metres in `duration` seconds."""
-        self._call("land", height=float(height), duration=_duration(duration))
+        self._command("land", height=float(height), duration=_duration(duration))
 
     def notify_stop(self) -> None:
         """Undo a streamed setpoint, which masks all other commands."""
-        self._call("notify_setpoints_stop")
+        self._command("notify_setpoints_stop")
 
     def upload(self, trajectories: Sequence[Trajectory], done: Callable[[], None]) -> None:
         """Store and define trajectories on the drone. `done` is called after the last reply."""
@@ -131,10 +139,13 @@ class Crazyswarm2Backend:
 
     def start(self, number: int, relative: bool) -> None:
         """Fly an uploaded trajectory, shifted to begin at the present reference if `relative`."""
-        self._call("start_trajectory", trajectory_id=number, timescale=1.0, relative=relative)
+        fields = {"trajectory_id": number, "timescale": 1.0, "relative": relative}
+        call = partial(self._call, "start_trajectory", **fields)
+        self._commands.add(call, self._node.now(), renews_hold=number == STAY)
 
     def emergency_stop(self) -> None:
         """Cut the motors. If the server is stuck, this cuts those of all its drones."""
+        self._commands.clear()
         self._stop.send(self._node.now())
 
     def close(self) -> None:
@@ -142,6 +153,9 @@ class Crazyswarm2Backend:
 
     def _offers(self, service: str) -> bool:
         return bool(self._clients[service].service_is_ready())
+
+    def _command(self, name: str, **fields: Any) -> None:
+        self._commands.add(partial(self._call, name, **fields), self._node.now())
 
     def _call(self, name: str, **fields: Any) -> Any:
         """Call a service without waiting. Gives the reply's future, or None if it is not offered.

@@ -1,6 +1,7 @@
 """What every node shares: its QoS profiles, its parameters and its `main`."""
 
 import dataclasses
+import math
 import re
 import signal
 import sys
@@ -148,8 +149,13 @@ def run(
         node.warn_of_unknown_parameters()
         node.get_logger().info("node is up")
         spinner = Spinner(node)
+        clock = _ClockWatch(node)
         while not (stop_times or node.finished):
             spinner.spin_once(0.1)
+            if clock.has_just_stopped() and clock.has_run:
+                node.get_logger().warning(
+                    "the clock stands still. Is the simulator paused, or its bridge stalled?"
+                )
         node.wind_down()
         if stop_times:
             _let_finish(node, spinner, stop_times[0] + grace)
@@ -165,14 +171,31 @@ def run(
     return 0
 
 
+class _ClockWatch:
+    """Notices when a node's clock stands still, as a simulator's may."""
+
+    def __init__(self, node: BaseNode) -> None:
+        self.has_run = False
+        self._node, self._last_time = node, node.now()
+        self._stops_at = time.monotonic() + STOPPED_CLOCK  # unless it ticks before
+
+    def has_just_stopped(self) -> bool:
+        """Whether it has not moved for `STOPPED_CLOCK`. This is True once for each stop."""
+        wall, now = time.monotonic(), self._node.now()
+        if now != self._last_time:
+            self.has_run, self._last_time, self._stops_at = True, now, wall + STOPPED_CLOCK
+        elif wall > self._stops_at:
+            self._stops_at = math.inf
+            return True
+        return False
+
+
 def _let_finish(node: BaseNode, spinner: Spinner, deadline: float) -> None:
     """Spin a node until it has finished, its clock has stopped, or the wall clock's `deadline`."""
-    last_time, ticked_at = node.now(), time.monotonic()
-    while not node.finished and (wall := time.monotonic()) < deadline:
+    clock = _ClockWatch(node)
+    while not node.finished and time.monotonic() < deadline:
         spinner.spin_once(0.1)
-        if node.now() != last_time:
-            last_time, ticked_at = node.now(), time.monotonic()
-        elif wall - ticked_at > STOPPED_CLOCK:
+        if clock.has_just_stopped():
             node.get_logger().warning("the simulator's clock has stopped, so no landing is awaited")
             return
 

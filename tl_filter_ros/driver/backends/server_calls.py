@@ -1,4 +1,4 @@
-"""Calling crazyswarm2's servers in spite of their ways, which an upload brings out."""
+"""Calling crazyswarm2's servers in spite of their ways, most of which an upload brings out."""
 
 import math
 from collections import deque
@@ -9,6 +9,7 @@ from tl_filter_ros.driver.failsafe import UPLOAD_TIME
 from tl_filter_ros.driver.trajectory import PIECE_BYTES, Piece, Trajectory, pieces_by_place
 
 STUCK = 0.2  # seconds without a reply to an emergency stop, which show that the server is stuck
+REPLY_TIME = 0.3  # seconds after which an idle server's reply to a command is taken to be lost
 CATCH_UP = 0.5  # seconds after an upload, in which the server publishes the logs that it held up
 _BLANK = Piece.sink((0.0, 0.0, 0.0), 0.0, 0.0, 0.0)
 
@@ -86,6 +87,47 @@ class UploadQueue:
                 done()
             if self._reply is None:  # it is done, or the server has gone
                 self._waiting.popleft()
+
+
+class CommandQueue:
+    """One drone's commands, each of which is called once the one before has been answered.
+
+    A server takes the waiting calls to its services in any order. A renewal of the hold that it
+    took after `land` would cancel the landing. While it serves `uploads`, its answers come late.
+    """
+
+    def __init__(self, uploads: UploadQueue) -> None:
+        self._uploads = uploads
+        self._waiting: deque[Call] = deque()
+        self._renewal: Call | None = None  # which waits behind those
+        self._reply: Reply | None = None  # to the last call
+        self._sent_at = -math.inf
+
+    def add(self, call: Call, now: float, renews_hold: bool = False) -> None:
+        """Make this call in its turn. A renewal of the hold that has yet to be made is dropped."""
+        self._renewal = call if renews_hold else None
+        if not renews_hold:
+            self._waiting.append(call)
+        self.tick(now)
+
+    def clear(self) -> None:
+        """Drop the calls that have not been made."""
+        self._waiting.clear()
+        self._renewal = None
+
+    def tick(self, now: float) -> None:
+        """Make the calls whose turn has come."""
+        while (self._waiting or self._renewal) and not self._awaits_reply(now):
+            if self._waiting:
+                self._reply = self._waiting.popleft()()
+            elif self._renewal:
+                self._reply, self._renewal = self._renewal(), None
+            self._sent_at = now
+
+    def _awaits_reply(self, now: float) -> bool:
+        if self._reply is None or self._reply.done():
+            return False
+        return self._uploads.busy(now) or abs(now - self._sent_at) < REPLY_TIME
 
 
 class MemoryImage:

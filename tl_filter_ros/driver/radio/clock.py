@@ -15,17 +15,18 @@ class DroneClock:
     """
 
     def __init__(self) -> None:
-        self._uptime = 0  # of the last packet, in milliseconds
+        self._uptime = 0  # of the last packet, in milliseconds; this does not wrap
         self._measured = -math.inf
 
     def measured_at(self, uptime: int, arrival: float) -> float:
         """When a packet was measured, given its `uptime` in milliseconds and when it arrived."""
-        elapsed = math.remainder(uptime - self._uptime, WRAP) / 1000
+        milliseconds = round(math.remainder(uptime - self._uptime, WRAP))
+        elapsed = milliseconds / 1000
         # A silence alone shows no reboot, since the packet that ends one may be the oldest of all.
         booted_since_last = self._uptime <= uptime <= 1000 * (arrival - self._measured)
         if booted_since_last or elapsed < -REORDERED:
-            self._measured = arrival
+            self._uptime, self._measured = uptime, arrival
         else:
+            self._uptime += milliseconds
             self._measured = min(arrival, self._measured + elapsed * (1 + DRIFT))
-        self._uptime = uptime
         return self._measured
