@@ -47,6 +47,7 @@ FILES = {
     "eager.yaml": "/tl_filter: {ros__parameters: {autostart: true, wait_for_drivers: false}}",
     "misnamed.yaml": "tl_fliter: {ros__parameters: {}}",
     "nested.yaml": "tl_filter: {ros__parameters: {patience: [1]}}",
+    "weak.yaml": "tl_driver: {ros__parameters: {drones_per_radio: 5}}",
     "mistyped.yaml": "tl_driver: {ros__parameters: {move_duration: slow}}",
 }
 
@@ -278,6 +279,7 @@ REFUSED = {
     "hardware crazyflies_yaml_file:=slow.yaml": "pose: frequency: 5 or more",
     f"hardware {DOZEN}": "12 drones need 2 radios",
     f"hardware backend:=cflib {DOZEN}": "12 drones need 2 radios",
+    f"hardware params_file:=weak.yaml {DOZEN}": "12 drones need 3 radios",
     "hardware uris:=radio://0/80/2M": "Write it in full",
     f"hardware mission:=pair.yaml uris:={RADIO}E7,radio://0/90/2M/E7E7E7E7E7 "
     "motion_capture_yaml_file:=mocap.yaml": "end in the same byte",

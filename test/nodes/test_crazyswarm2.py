@@ -4,6 +4,7 @@ import math
 import time
 from functools import partial
 from importlib.util import find_spec
+from types import SimpleNamespace
 
 import pytest
 
@@ -14,6 +15,8 @@ from std_srvs.srv import Empty
 
 from support.driving import Driving
 from support.stock_drone import StockDrone
+from tl_filter_ros.driver.radio.logs import REFERENCE
+from tl_filter_ros.driver.radio.positioning import VARIANCES
 from tl_filter_ros.driver.trajectory import Piece
 from tl_filter_ros.link.protocol import Phase
 from tl_filter_ros.nodes.running import point_of
@@ -27,12 +30,12 @@ needs_crazyswarm2 = pytest.mark.skipif(
 class Server:
     """Offers what one of the servers does: `cpp`, `cflib` or `sim`. Its drone is a stock one."""
 
-    def __init__(self, probe, kind):
+    def __init__(self, probe, kind, **body):
         from crazyflie_interfaces import msg, srv
         from tf2_msgs.msg import TFMessage
 
         self.kind, self.frame, self.requests = kind, "world", []
-        self.drone, self.bits = StockDrone((0.375, 0.375, 0.0)), 0
+        self.drone, self.bits = StockDrone((0.375, 0.375, 0.0), **body), 0
         self.status = msg.Status(battery_voltage=4.0)
         kinds = {"takeoff": srv.Takeoff, "go_to": srv.GoTo, "land": srv.Land, "emergency": Empty}
         kinds["notify_setpoints_stop"] = srv.NotifySetpointsStop
@@ -52,8 +55,12 @@ class Server:
             statuses = probe.create_publisher(msg.Status, "/cf1/status", 10)
             probe.create_timer(0.05, lambda: poses.publish(self._pose()))
             probe.create_timer(0.2, lambda: statuses.publish(self._status()))
+            for topic, names in (("tl_variance", VARIANCES), ("tl_reference", REFERENCE)):
+                logs = probe.create_publisher(msg.LogDataGeneric, f"/cf1/{topic}", 10)
+                probe.create_timer(0.1, partial(self._log, logs, names))
         for name, service in kinds.items():
             probe.create_service(service, f"/cf1/{name}", partial(self._serve, name))
+        probe.create_service(Empty, "/all/emergency", partial(self._serve, "/all/emergency"))
 
     @property
     def position(self):
@@ -62,11 +69,21 @@ class Server:
     def names(self):
         return [name for name, _ in self.requests]
 
+    def ignore_emergency(self, probe):
+        """Offer the drone's own service and never answer it, as if an upload held the thread."""
+        (service,) = (each for each in probe.services if each.srv_name == "/cf1/emergency")
+        service.callback_group = SimpleNamespace(can_execute=lambda _: False)
+
+    def _log(self, publisher, names):
+        values = self.drone.log_state() | self.drone.log_health()
+        uptime = round(1000 * time.monotonic()) % 2**24
+        publisher.publish(publisher.msg_type(timestamp=uptime, values=[values[n] for n in names]))
+
     def _serve(self, name, request, response):
         self.requests.append((name, request))
         drone = self.drone
         if name == "arm":
-            self.bits |= self.status.SUPERVISOR_INFO_CAN_FLY
+            drone.arm() if request.arm else drone.disarm()
         elif name == "go_to":
             drone.go_to(point_of(request.goal), request.yaw, seconds(request.duration))
         elif name in ("takeoff", "land"):
@@ -86,7 +103,7 @@ class Server:
         self.drone.commander.defined[number] = range(defined, defined + len(pieces))
 
     def _status(self):
-        self.status.supervisor_info = self.bits | 16 * self.drone.says_flying
+        self.status.supervisor_info = self.bits | self.drone.log_state()["supervisor.info"]
         return self.status
 
     def _pose(self):
@@ -146,6 +163,33 @@ def test_hardware_is_armed_flown_in_radians_and_landed_on_a_low_battery(probe, t
     flight.until("connecting: tumbled")
     probe.trigger("/tl_driver/emergency")
     probe.spin_until(lambda: "emergency" in server.names())
+
+
+@needs_crazyswarm2
+def test_a_brushless_that_loses_its_positioning_is_landed_and_disarmed(probe, tmp_path):
+    server = Server(probe, "cpp", brushless=True)
+    flight = Driving(probe, tmp_path, backend="crazyswarm2")
+    flight.take_off()
+    server.drone.fed = False
+    flight.until("landing: no fresh pose (no positioning")
+    server.drone.fed = True
+    flight.until("landed")
+    assert server.drone.on_ground and not server.drone.propellers_turn
+
+
+@needs_crazyswarm2
+def test_another_program_s_landing_is_obeyed_and_a_stuck_server_has_all_stopped(probe, tmp_path):
+    server = Server(probe, "cpp")
+    flight = Driving(probe, tmp_path, backend="crazyswarm2")
+    flight.take_off()
+    calls = len(server.requests)
+    probe.spin_until(lambda: len(server.requests) > calls)  # so no renewal is about to cancel it
+    server.drone.land(0.0, 2.0)
+    flight.until("landing: another program")
+    server.ignore_emergency(probe)
+    probe.trigger("/tl_driver/emergency")
+    probe.spin_until(lambda: "/all/emergency" in server.names())
+    assert "emergency" not in server.names()
 
 
 @needs_crazyswarm2
