@@ -181,6 +181,16 @@ def test_a_brushless_is_disarmed_before_it_is_called_landed(kind, aborted):
     assert len(crew.until_landed().drones[0].starts) == (not aborted)
 
 
+def test_a_brushless_is_not_called_landed_while_its_arming_may_still_be_on_its_way():
+    crew = patrol(drone={"brushless": True}, link={"kind": "server"}, autostart=False).run(3)
+    (drone,), (driver,) = crew.drones, crew.drivers
+    crew.flight.start(crew.now)
+    drone.cut = (crew.now, crew.now + 0.9)
+    crew.until(lambda: driver.state is DriverState.CONNECTING).flight.land(crew.now)
+    crew.until(lambda: drone.armed)
+    assert not crew.until_landed().drones[0].propellers_turn
+
+
 @pytest.mark.parametrize("tenths", range(10))
 def test_a_brushless_is_not_disarmed_on_its_way_up(tenths):
     crew = patrol(drone={"brushless": True}, link={"kind": "server", "delay": 0.1})

@@ -302,9 +302,10 @@ class FaultyFlight(Crew):
 
     @property
     def commands_may_cross(self):
-        """Whether a command of ours may find the drone landed by someone else, and start it again.
+        """Whether a command of ours may come to a drone that has landed, and start it again.
 
         crazyswarm2's server keeps a command for as long as it takes, and does not tell a new driver
         how old its telemetry is.
         """
-        return self.links[0].kind == "server" and self.end in ("another program", "driver restarts")
+        ends = ("link", "another program", "driver restarts")
+        return self.links[0].kind == "server" and self.end in ends

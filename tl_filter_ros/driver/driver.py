@@ -123,7 +123,7 @@ class Driver:
             if found := self._found_flying():
                 self._enter(DriverState.LANDING, found)
             elif self._vehicle.down:
-                armed = self._vehicle.idling or self._moves.attempts
+                armed = self._vehicle.idling or not self._moves.at_rest(now)  # or it soon may be
                 self._cancel_unsent()
                 self._enter(DriverState.LANDING if armed else DriverState.LANDED, reason)
 
