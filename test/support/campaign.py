@@ -307,5 +307,7 @@ class FaultyFlight(Crew):
         crazyswarm2's server keeps a command for as long as it takes, and does not tell a new driver
         how old its telemetry is.
         """
-        ends = ("link", "another program", "driver restarts")
-        return self.links[0].kind == "server" and self.end in ends
+        if self.links[0].kind != "server":
+            return False
+        landed_unseen = self.end in ("another program", "driver restarts")
+        return landed_unseen or any(link.kept_one for link in self.links)

@@ -10,6 +10,7 @@ Its ways are read from its source, and from that of crazyflie_cpp and crazyflie-
 - It never gets the logs back after an outage, and stamps each pose as it publishes it.
 """
 
+import math
 from collections import deque
 from concurrent.futures import Future
 from functools import partial
@@ -54,13 +55,14 @@ class Server:
 class ServerLink(Link):
     """The way to one drone through `server`. `pose` is the last that it published, with its stamp.
 
-    `delay` makes its commands and its logs late, and does not slow an upload.
+    `delay` makes its commands and its logs late, and does not slow an upload. `kept_one` says
+    whether any command has reached the drone over a second after the driver gave it.
     """
 
     def __init__(self, drone, server, kind="server", **options):
         super().__init__(drone, kind, **options)
         self.pose, self._server, self._unpublished = None, server, deque()
-        self._latency = 0.0
+        self._latency, self.kept_one = 0.0, False
         self._exchanges = deque()  # that its upload still needs, each with what it does
         server.links.append(self)
         self.connect()
@@ -71,7 +73,9 @@ class ServerLink(Link):
             self._server.uploads = UploadQueue()
         self._logs = ServerTelemetry(False)
         self._commands = CommandQueue(self._server.uploads)
-        self._stop = EmergencyStop(partial(self._call, "emergency_stop"), self._server.stop_all)
+        self._stop = EmergencyStop(
+            partial(self._call, ("emergency_stop",), math.inf), self._server.stop_all
+        )
 
     def exchange(self):
         now, up, down = self._now + 1e-6, self._up, self._down
@@ -81,7 +85,8 @@ class ServerLink(Link):
         while self._credit >= 1 and self.in_reach:
             sends = up and up[0][0] <= now
             if sends:
-                self._heard_at, (name, *arguments) = now, up.popleft()[1]
+                _, given_at, (name, *arguments) = up.popleft()
+                self._heard_at, self.kept_one = now, self.kept_one or now > given_at + 1
                 getattr(self.drone, name)(*arguments)
             if (sends or polled) and down and down[0][0] <= now:
                 self._unpublished.append(down.popleft()[1:])
@@ -116,11 +121,12 @@ class ServerLink(Link):
         return self._logs.telemetry(now, True, logs_variances=True, uploading=uploads.busy(now))
 
     def send(self, *command):
-        self._commands.add(partial(self._call, *command), self._now, command[:2] == ("start", STAY))
+        call = partial(self._call, command, self._now)
+        self._commands.add(call, self._now, command[:2] == ("start", STAY))
 
-    def _call(self, *command):
+    def _call(self, command, given_at):
         def serve(reply):
-            self._up.append((self._now + self.delay, command))
+            self._up.append((self._now + self.delay, given_at, command))
             reply.set_result(None)
 
         return self._server.call(serve)
