@@ -87,5 +87,5 @@ class Positioning:
         rising |= any(new.speed_root - old.speed_root > SPEED_RISE for old in comparable)
         recent.append(new)
         before, self.problem = self.problem, UNFED if rising else unpositioned(variances)
-        if before and not self.problem:
+        if (before and not self.problem) or time < self._fed_since:  # or the clock went back
             self._fed_since = time
