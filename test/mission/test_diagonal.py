@@ -79,6 +79,7 @@ def test_a_flight_has_no_strays_and_replays_as_flown_with_or_without_its_waypoin
     assert crew.drones[0].heard.count("start") > 20 and crew.reasons <= {
         "",
         "not at rest",
+        "storing its failsafe",
         "the filter asked to land",
     }
     result = replay(bags.write(tmp_path / "all", crew.messages))
