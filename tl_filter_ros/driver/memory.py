@@ -4,7 +4,7 @@ The memory holds 31 pieces, and older firmware has only 10 numbers for trajector
 
 | Places  | Number           | Trajectory                                                     |
 |---------|------------------|----------------------------------------------------------------|
-| 0 to 4  | `OWN`            | a move in the map's coordinates, and its ending                |
+| 0 to 4  | `OWN`            | the takeoff or a move in the map's coordinates, and its ending |
 | 5 to 9  | `OWN`            | the same, so that one can be written while the other is flown  |
 | 10 on   | `STAY` and up    | the moves that are flown from the reference, and their ending  |
 """
