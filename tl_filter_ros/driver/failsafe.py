@@ -263,9 +263,12 @@ class Failsafe:
 
     def _start(self, number: int, move: _PendingMove) -> None:
         self._drone.start(number, move.relative)
-        # A relative takeoff ends as far off as the drone's estimate was noisy.
-        error = RELATIVE_MOVES if move.takeoff else 1
-        self._relative_moves = self._relative_moves + error if move.relative else 0
+        if not move.relative:
+            self._relative_moves = 0
+        elif move.takeoff:  # it ends as far off as the estimate was noisy, so it uses them all up
+            self._relative_moves = RELATIVE_MOVES
+        else:
+            self._relative_moves += 1
         self._goal, self._pending = move.goal, None
         self._move_ends = self._now + move.duration
         self._renew_at = self._move_ends + LATEST_RENEWAL

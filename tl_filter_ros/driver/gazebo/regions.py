@@ -35,6 +35,7 @@ def add_regions(world: Element, mission: Mission) -> None:
         depth[cells] = coats[name] = int(depth[cells].max()) + 1
     if WALL in mission.regions:
         on_top[mission.regions[WALL]] = -1
+    lift = PAINT * (int(depth.max()) + 1)  # of the names, above all the paint
     labels_at: Counter[Cell] = Counter()
     for number, name in enumerate(colours):
         link = add_scenery(world, f"region_{name}")
@@ -46,7 +47,6 @@ def add_regions(world: Element, mission: Mission) -> None:
         if number < MOST_LABELS:
             seen = on_top == number
             block = _widest_block(mission, seen if seen.any() else mission.regions[name])
-            lift = PAINT * (int(depth.max()) + 1)
             _add_name(link, name, mission, block, lift, labels_at[block.cells[0]])
             labels_at[block.cells[0]] += 1
 
